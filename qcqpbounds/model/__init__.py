@@ -1,0 +1,1 @@
+"""What a problem is: unknowns, an objective and constraints. Data only."""

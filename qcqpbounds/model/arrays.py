@@ -1,0 +1,103 @@
+"""Checked, privately owned copies of users' numbers."""
+
+import math
+import numbers
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Any  # a two-dimensional ndarray or a SciPy sparse array
+
+_SPARSE_BELOW, _DENSE_ABOVE = 0.04, 0.25
+
+
+def as_array(data: Any, what: str) -> Array:
+    """A finite float64 or complex128 copy."""
+    try:
+        array = np.asarray(data)
+    except ValueError as error:
+        raise InputError(f"{what} is not a regular array: {error}") from None
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{what} must hold numbers, not {type(data).__name__}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} holds NaN or infinity")
+    if array.dtype.kind == "c" and array.imag.any():
+        return np.array(array, dtype=complex, order="C")
+    return np.array(array.real, dtype=float, order="C")
+
+
+def as_vector(data: Any, what: str) -> Array:
+    """A finite one-dimensional copy."""
+    vector = as_array(data.toarray() if sp.issparse(data) else data, what)
+    if vector.ndim != 1:
+        raise InputError(f"{what} must be a vector, but has shape {vector.shape}")
+    return vector
+
+
+def as_matrix(data: Any, what: str) -> Matrix:
+    """A finite copy, stored by how full it is and not by how it arrived."""
+    if not sp.issparse(data):
+        data = as_array(data, what)
+    if data.ndim != 2 or 0 in data.shape:
+        raise InputError(f"{what} must be a matrix, but has shape {data.shape}")
+    if not sp.issparse(data):
+        return sp.csr_array(data) if density(data) < _SPARSE_BELOW else data
+    matrix = sp.csr_array(data, copy=True)
+    matrix.data = as_array(matrix.data, what)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix.toarray() if density(matrix) > _DENSE_ABOVE else matrix
+
+
+def as_real(value: Any, what: str) -> float:
+    """A finite real number."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Complex) or value.imag != 0:
+        raise InputError(f"{what} must be a real number, not {value!r}")
+    if not math.isfinite(real := float(value.real)):
+        raise InputError(f"{what} must be finite, not {real}")
+    return real
+
+
+def as_positive(value: Any, what: str) -> float:
+    """A finite number above zero."""
+    if (real := as_real(value, what)) <= 0:
+        raise InputError(f"{what} must be positive, not {real:g}")
+    return real
+
+
+def as_count(value: Any, what: str, least: int = 1) -> int:
+    """A whole number no smaller than `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def check_choice(value: Any, choices: tuple[str, ...], what: str) -> None:
+    """Refuse a value that is not one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{what} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def density(matrix: Matrix) -> float:
+    """The share of entries that are not zero."""
+    filled = matrix.nnz if sp.issparse(matrix) else np.count_nonzero(matrix)
+    return float(filled / max(matrix.shape[0] * matrix.shape[1], 1))
+
+
+def dense(matrix: Matrix) -> Array:
+    """The matrix as an ndarray, copied only if it is sparse."""
+    return np.asarray(matrix.toarray() if sp.issparse(matrix) else matrix)
+
+
+def scale_rows(factors: Array, matrix: Matrix) -> Matrix:
+    """`diag(factors) @ matrix` in the matrix's own storage."""
+    if sp.issparse(matrix):
+        return sp.csr_array(sp.diags_array(factors) @ matrix)
+    return factors[:, None] * matrix

@@ -1,0 +1,106 @@
+"""Families of projector constraints."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .affine import Affine
+from .arrays import Array, as_array, check_choice
+from .errors import InputError
+from .regions import region_weights
+
+
+class Projectors:
+    """On every region, the weighted sum of `conj(left) * right` is zero.
+
+    Args:
+        left, right: affine maps of equal length, or lists of them with one for each source.
+        regions: `"all"`, `"each"`, a block length, a label for each entry, or a matrix of
+            weights with a row for each region.
+        cross: also pair each source's `left` with every other source's `right`.
+        part: constrain `"both"` parts of each sum, or only its `"real"` or `"imag"` part.
+        relation: `"<="` asks for a sum that is real and not positive; with cross constraints,
+            for a matrix of sums that is Hermitian and negative semidefinite.
+        hint: a multiplier that, given to every region, makes the family's quadratic part positive
+            definite. It saves iterations, and a wrong one does no harm.
+        name: the key of this family's multipliers in a result.
+    """
+
+    def __init__(
+        self,
+        left: Affine | Sequence[Affine],
+        right: Affine | Sequence[Affine],
+        regions: Any = "all",
+        *,
+        cross: bool = True,
+        part: str = "both",
+        relation: str = "==",
+        hint: complex | None = None,
+        name: str | None = None,
+    ) -> None:
+        self.left, self.right = _sources(left, "left"), _sources(right, "right")
+        if len(self.left) != len(self.right):
+            raise InputError(f"left has {len(self.left)} sources, but right has {len(self.right)}")
+        shapes = sorted({side.shape for side in self.left + self.right})
+        if len(shapes) > 1:
+            raise InputError(f"left and right must all have one shape, but have {shapes}")
+        check_choice(part, ("both", "real", "imag"), "part")
+        check_choice(relation, ("==", "<="), "the relation of Projectors")
+        if relation == "<=" and part == "imag":
+            raise InputError('relation "<=" limits the real part, so part cannot be "imag"')
+        entries, self.size = shapes[0]
+        self.weights = region_weights(regions, entries)
+        self.cross, self.part, self.relation, self.name = bool(cross), part, relation, name
+        self.hint = None if hint is None else complex(as_array(hint, "hint"))
+
+    @property
+    def multiplier_shape(self) -> tuple[int, ...]:
+        """`(regions,)` for one source, else `(regions, sources, sources)`."""
+        regions, sources = self.weights.shape[0], len(self.left)
+        return (regions,) if sources == 1 else (regions, sources, sources)
+
+    def pairs(self) -> list[tuple[int, int]]:
+        """The sources `(a, b)` whose `left[a]` and `right[b]` are paired."""
+        every = itertools.product(range(len(self.left)), repeat=2)
+        return [(a, b) for a, b in every if self.cross or a == b]
+
+    def basis(self, real_unknowns: bool) -> Array:
+        """Matrices whose real combinations are one region's multipliers.
+
+        Each is one real constraint, and is Hermitian or anti-Hermitian.
+        """
+        data = [self.weights]
+        data += [term for side in self.left + self.right for term in (side.matrix, side.offset)]
+        all_real = real_unknowns and not any(np.iscomplexobj(term) for term in data)
+        phases: list[complex] = [] if self.part == "imag" else [1]
+        if self.part != "real" and not all_real:
+            phases.append(1j)
+        sources, matrices = len(self.left), []
+        for (a, b), phase in itertools.product(self.pairs(), phases):
+            matrix = np.zeros((sources, sources), complex)
+            matrix[b, a] = phase if a <= b else -phase
+            matrix[a, b] = phase
+            matrices.append(matrix)
+        return np.array(matrices, complex).reshape(-1, sources, sources)
+
+    def cones(self, basis: Array) -> list[tuple[Array, Array]]:
+        """Under `"<="`: groups of basis indices, and the matrices they must keep semidefinite."""
+        if self.relation == "==":
+            return []
+        hermitian = np.flatnonzero((basis == basis.conj().transpose(0, 2, 1)).all(axis=(1, 2)))
+        if self.cross:
+            return [(hermitian, basis[hermitian])]
+        return [(index[None], np.ones((1, 1, 1), complex)) for index in hermitian]
+
+    def __repr__(self) -> str:
+        regions, sources = self.weights.shape[0], len(self.left)
+        return f"Projectors({regions} regions, {sources} sources, name={self.name!r})"
+
+
+def _sources(side: Any, what: str) -> tuple[Affine, ...]:
+    maps = tuple(side) if isinstance(side, list | tuple) else (side,)
+    if not maps or not all(isinstance(entry, Affine) for entry in maps):
+        raise InputError(f"{what} must be an affine map such as A @ self.x - e, or a list of them")
+    return maps

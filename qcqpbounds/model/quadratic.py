@@ -1,0 +1,127 @@
+"""Quadratic functions, and the objectives and constraints made of one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy.sparse as sp
+
+from .arrays import Array, Matrix, as_matrix, as_real, as_vector, check_choice
+from .errors import InputError
+
+_ROUNDING_ASYMMETRY = 1e-10
+
+
+class Quadratic:
+    """The real function `xᴴ matrix x + Re(linearᴴ x) + constant`.
+
+    `matrix` is Hermitian, and dense or sparse. Any of the three terms may be left out.
+    """
+
+    def __init__(self, matrix: Matrix = None, linear: Any = None, constant: float = 0.0) -> None:
+        self.matrix = None if matrix is None else _hermitian(matrix)
+        self.linear = None if linear is None else as_vector(linear, "the linear term")
+        self.constant = as_real(constant, "the constant term")
+        sizes = [term.shape[0] for term in (self.matrix, self.linear) if term is not None]
+        if len(set(sizes)) > 1:
+            raise InputError(f"the matrix has {sizes[0]} rows, but the linear term has {sizes[1]}")
+        self.size: int | None = sizes[0] if sizes else None
+
+    def homogeneous(self, size: int, less: float = 0.0) -> Matrix:
+        """The Hermitian matrix whose form in `[x, 1]` is this function minus `less`."""
+        half = np.zeros(size) if self.linear is None else self.linear / 2
+        corner = self.constant - less
+        if isinstance(self.matrix, np.ndarray):
+            return np.block([[self.matrix, half[:, None]], [half.conj(), corner]])
+        used = np.flatnonzero(half)
+        last = np.full(used.size, size)
+        rows, columns = [used, last, [size]], [last, used, [size]]
+        values = [half[used], half[used].conj(), [corner]]
+        if self.matrix is not None:
+            rows.append(np.repeat(np.arange(size), np.diff(self.matrix.indptr)))
+            columns.append(self.matrix.indices)
+            values.append(self.matrix.data)
+        places = np.concatenate(rows), np.concatenate(columns)
+        return sp.coo_array((np.concatenate(values), places), shape=(size + 1, size + 1))
+
+    def __call__(self, x: Array) -> float:
+        """The function's value at `x`."""
+        value = self.constant
+        if self.matrix is not None:
+            value += np.vdot(x, self.matrix @ x).real
+        if self.linear is not None:
+            value += np.vdot(self.linear, x).real
+        return float(value)
+
+    def __repr__(self) -> str:
+        return f"Quadratic(of {self.size or 'no'} unknowns)"
+
+
+def _hermitian(data: Matrix) -> Matrix:
+    matrix = as_matrix(data, "the matrix of a quadratic")
+    if matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"the matrix of a quadratic must be square, not {matrix.shape}")
+    adjoint = matrix.T.conj()
+    difference = matrix - adjoint
+    asymmetry = np.abs(difference.data if sp.issparse(matrix) else difference).max(initial=0)
+    if asymmetry == 0:
+        return matrix
+    if asymmetry > _ROUNDING_ASYMMETRY * abs(matrix).max():
+        raise InputError(
+            f"the matrix of a quadratic is not Hermitian: it differs from its adjoint by "
+            f"{asymmetry:.3g}. Pass (M + M.conj().T) / 2 for the real part of xᴴMx"
+        )
+    return as_matrix((matrix + adjoint) / 2, "the matrix of a quadratic")
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A quadratic and the direction in which to push it."""
+
+    function: Quadratic
+    sense: ClassVar[str]
+    sign: ClassVar[float]
+
+    def __post_init__(self) -> None:
+        _check_quadratic(self.function, type(self).__name__)
+
+
+class Minimize(Objective):
+    """Minimise `function`. The bound is a lower one."""
+
+    sense, sign = "min", 1.0
+
+
+class Maximize(Objective):
+    """Maximise `function`. The bound is an upper one."""
+
+    sense, sign = "max", -1.0
+
+
+class Constraint:
+    """`function(x) relation value`, where the relation is `"=="`, `"<="` or `">="`."""
+
+    def __init__(
+        self,
+        function: Quadratic,
+        relation: str = "==",
+        value: float = 0.0,
+        *,
+        name: str | None = None,
+    ) -> None:
+        _check_quadratic(function, "Constraint")
+        check_choice(relation, ("==", "<=", ">="), "the relation of a constraint")
+        self.function, self.relation, self.name = function, relation, name
+        self.value = as_real(value, "the value of a constraint")
+        self.size = function.size
+        self.sign = -1.0 if relation == ">=" else 1.0
+
+    def __repr__(self) -> str:
+        return f"Constraint({self.function} {self.relation} {self.value:g}, name={self.name!r})"
+
+
+def _check_quadratic(function: object, owner: str) -> None:
+    if not isinstance(function, Quadratic):
+        raise InputError(f"{owner} takes a Quadratic, not {type(function).__name__}")

@@ -1,0 +1,30 @@
+"""Bounds on two-dimensional TM photonic devices, as `Problem` subclasses."""
+
+from .base import CoarseGridWarning, PhotonicProblem
+from .fields import Fields
+from .materials import Drude, Lorentz
+from .plane_wave import Absorption, Cloaking, Extinction, PlaneWaveProblem, Scattering
+from .emission import LDOS
+from .scene import Body
+from .shapes import Disk, Ellipse, Mask, Polygon, Rectangle, Shape
+
+__all__ = [
+    "LDOS",
+    "Absorption",
+    "Body",
+    "Cloaking",
+    "CoarseGridWarning",
+    "Disk",
+    "Drude",
+    "Ellipse",
+    "Extinction",
+    "Fields",
+    "Lorentz",
+    "Mask",
+    "PhotonicProblem",
+    "PlaneWaveProblem",
+    "Polygon",
+    "Rectangle",
+    "Scattering",
+    "Shape",
+]

@@ -1,0 +1,1 @@
+"""Dual ascent, certificates and the cvxpy relaxation. No physics."""

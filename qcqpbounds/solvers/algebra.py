@@ -1,0 +1,174 @@
+"""Matrix products and step lengths, all through SciPy's BLAS.
+
+NumPy's and SciPy's wheels each carry a BLAS, and their thread pools fight when a loop alternates.
+"""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from threadpoolctl import ThreadpoolController
+
+from ..model.arrays import Array, Matrix, dense, density
+
+_THREADS_PAY_FROM = 200
+_LANCZOS_PAYS_FROM = 90
+
+
+@functools.cache
+def _blas_pools() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextlib.contextmanager
+def one_thread_pool(order: int) -> Iterator[None]:
+    """Keep NumPy's own BLAS on one thread, and SciPy's too for matrices of a small order."""
+    pools = _blas_pools()
+    if order >= _THREADS_PAY_FROM:
+        paths = [pool.filepath for pool in pools.lib_controllers]
+        own = [path for path in paths if "numpy.libs" in path or "numpy/.dylibs" in path]
+        pools = pools.select(filepath=own if len(paths) > 1 else [])
+    with pools.limit(limits=1):
+        yield
+
+
+def for_products(matrix: Matrix) -> Matrix:
+    """The matrix in the storage whose products with dense matrices are faster."""
+    sparse = density(matrix) < 0.03 or (sp.issparse(matrix) and matrix.nnz <= 2 * matrix.shape[0])
+    return sp.csr_array(matrix) if sparse else np.ascontiguousarray(dense(matrix))
+
+
+def product(a: Matrix, b: Matrix) -> Matrix:
+    """`a @ b`."""
+    if sp.issparse(a) and not sp.issparse(b) and a.dtype == float and b.dtype == complex:
+        # SciPy's real kernel is several times faster than its complex one.
+        return (a @ np.ascontiguousarray(b).view(float)).view(complex)
+    if sp.issparse(a) or sp.issparse(b):
+        return a @ b
+    return _gemm(a, b, 0, 0)
+
+
+def product_adjoint(a: Matrix, b: Matrix) -> Matrix:
+    """`a @ bᴴ`."""
+    if sp.issparse(b):
+        return a @ b.T.conj() if sp.issparse(a) else adjoint(product(b, adjoint(a)))
+    return product(a, adjoint(b)) if sp.issparse(a) else _gemm(a, b, 0, 2)
+
+
+def adjoint_product(a: Matrix, b: Matrix) -> Matrix:
+    """`aᴴ @ b`."""
+    if sp.issparse(a) or sp.issparse(b):
+        return a.T.conj() @ b
+    return _gemm(a, b, 2, 0)
+
+
+def _gemm(a: Array, b: Array, transpose_a: int, transpose_b: int) -> Array:
+    # BLAS is column-major, so row-major operands go in transposed and swapped, without a copy.
+    gemm = scipy.linalg.get_blas_funcs("gemm", (a, b))
+    return np.asarray(gemm(1.0, b.T, a.T, trans_a=transpose_b, trans_b=transpose_a).T)
+
+
+def adjoint(matrix: Array) -> Array:
+    """A row-major copy of the conjugate transpose."""
+    return np.asarray(np.conjugate(matrix.T, order="C"))
+
+
+def hermitian(matrix: Array, factor: float = 1.0) -> Array:
+    """`factor` times the Hermitian part."""
+    result = adjoint(matrix)
+    result += matrix
+    result *= factor / 2
+    return result
+
+
+def inner(a: Array, b: Array) -> float:
+    """`trace(a @ b)` for Hermitian matrices."""
+    dot = scipy.linalg.get_blas_funcs("dotc", (a, b))
+    return float(dot(a.ravel(), b.ravel()).real)
+
+
+class Cholesky:
+    """The factor of a positive definite matrix. Raises LinAlgError for any other."""
+
+    def __init__(self, matrix: Array) -> None:
+        # Read column-major, a Hermitian matrix is its conjugate: this is the factor of that.
+        potrf = scipy.linalg.get_lapack_funcs("potrf", (matrix,))
+        self._lower, info = potrf(matrix.T, lower=True)
+        if info != 0 or not np.isfinite(self._lower[-1, -1]):
+            raise np.linalg.LinAlgError("the matrix is not positive definite")
+
+    def inverse(self) -> Array:
+        """The matrix's inverse."""
+        potri = scipy.linalg.get_lapack_funcs("potri", (self._lower,))
+        half = potri(self._lower, lower=True)[0].T
+        whole = adjoint(half)
+        whole += half
+        np.fill_diagonal(whole, half.diagonal().real)
+        return whole
+
+    def solve(self, vector: Array) -> Array:
+        """The matrix's inverse times a vector."""
+        potrs = scipy.linalg.get_lapack_funcs("potrs", (self._lower,))
+        return np.asarray(potrs(self._lower, vector.conj(), lower=True)[0].conj())
+
+    def reach(self, change: Array, accuracy: float) -> float:
+        """About the longest step along `change` that keeps the matrix semidefinite."""
+        lower, order = self._lower, len(change)
+        if order < _LANCZOS_PAYS_FROM:
+            name = "hegst" if np.iscomplexobj(lower) else "sygst"
+            whitened = scipy.linalg.get_lapack_funcs(name, (lower,))(change.T, lower, lower=True)[0]
+            return reach_from(np.linalg.eigvalsh(whitened, UPLO="L")[0])
+        name = "hemv" if np.iscomplexobj(lower) else "symv"
+        trsv, hemv = scipy.linalg.get_blas_funcs(("trsv", name), (lower,))
+
+        def whiten(vector: Array) -> Array:
+            moved = hemv(1.0, change.T, trsv(lower, vector, lower=True, trans=2))
+            return np.asarray(trsv(lower, moved, lower=True))
+
+        return reach_from(_least_eigenvalue(whiten, order, lower.dtype, accuracy))
+
+
+def reach_from(least_eigenvalue: float) -> float:
+    """The longest step that keeps `I + step * change` semidefinite."""
+    return -1 / float(least_eigenvalue) if least_eigenvalue < -1e-100 else np.inf
+
+
+def probes(order: int, dtype: Any, count: int = 5, seed: int = 0) -> Array:
+    """Random columns, the same on every run."""
+    parts = np.random.default_rng(seed).standard_normal((2, order, count))
+    return np.asarray(parts[0] + 1j * parts[1] if dtype is complex else parts[0])
+
+
+@functools.lru_cache(maxsize=8)
+def _unit_probe(order: int) -> Array:
+    vector = probes(order, float, 1).ravel()
+    return np.asarray(vector / np.linalg.norm(vector))
+
+
+def _least_eigenvalue(
+    apply: Callable[[Array], Array], order: int, dtype: Any, accuracy: float, steps: int = 40
+) -> float:
+    """Lanczos' estimate, lowered by its own uncertainty."""
+    basis = np.empty((steps + 1, order), dtype)
+    basis[0] = _unit_probe(order)
+    tridiagonal = np.zeros((steps + 1, steps + 1))
+    for step in range(steps):
+        vector = apply(basis[step])
+        known = basis[: step + 1]
+        overlaps = (known @ vector.conj()).conj()
+        vector -= overlaps @ known
+        vector -= (known @ vector.conj()).conj() @ known  # clustered spectra need a second pass
+        norm = float(np.linalg.norm(vector))
+        tridiagonal[step, step], tridiagonal[step + 1, step] = overlaps[step].real, norm
+        exhausted = norm <= 1e-12 * np.abs(overlaps).max()
+        if exhausted or (step >= 5 and step % 2):
+            values, vectors = np.linalg.eigh(tridiagonal[: step + 1, : step + 1], UPLO="L")
+            doubt = norm * abs(vectors[-1, 0])
+            if exhausted or doubt <= accuracy * max(-values[0], 1.0):
+                break
+        basis[step + 1] = vector / norm
+    return float(values[0] - doubt / 2)
