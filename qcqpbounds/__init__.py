@@ -19,11 +19,13 @@ _HOMES = {
     "solvers.result": ["Progress", "Result", "Verification"],
     "solvers.rounding": ["Candidate", "round_relaxation"],
     "solvers.sdp": ["bound_sdp"],
-    "design.optimise": ["Design", "inverse_design"],
+    "design.optimise": ["inverse_design"],
+    "design.outcome": ["Design", "DesignProgress"],
     "studies.inputs": ["read_problem"],
     "studies.saved": ["load", "save"],
     "studies.sdpa_writer": ["write_sdpa"],
-    "studies.sweeps": ["Sweep", "SweepPoint", "sweep"],
+    "studies.sweep_table": ["Sweep", "SweepPoint"],
+    "studies.sweeps": ["sweep"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
@@ -31,8 +33,9 @@ __all__ = sorted(_HOME_OF)
 logging.getLogger(__name__).addHandler(logging.NullHandler())
 
 if TYPE_CHECKING:
-    from .design.optimise import Design as Design
     from .design.optimise import inverse_design as inverse_design
+    from .design.outcome import Design as Design
+    from .design.outcome import DesignProgress as DesignProgress
     from .model.affine import Affine as Affine
     from .model.errors import InputError as InputError
     from .model.errors import TooLargeError as TooLargeError
@@ -56,8 +59,8 @@ if TYPE_CHECKING:
     from .studies.saved import load as load
     from .studies.saved import save as save
     from .studies.sdpa_writer import write_sdpa as write_sdpa
-    from .studies.sweeps import Sweep as Sweep
-    from .studies.sweeps import SweepPoint as SweepPoint
+    from .studies.sweep_table import Sweep as Sweep
+    from .studies.sweep_table import SweepPoint as SweepPoint
     from .studies.sweeps import sweep as sweep
 else:
 

@@ -31,7 +31,9 @@ class Statement(Problem):
         for position, constraint in enumerate(constraints):
             if not isinstance(constraint, Constraint | Projectors):
                 found = type(constraint).__name__
-                raise InputError(f"constraint {position} is a {found}, not Constraint or Projectors")
+                raise InputError(
+                    f"constraint {position} is a {found}, not Constraint or Projectors"
+                )
             name = str(position if constraint.name is None else constraint.name)
             if name in self.named:
                 raise InputError(f"two constraints are named {name!r}")

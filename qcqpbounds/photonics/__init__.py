@@ -1,10 +1,10 @@
 """Bounds on two-dimensional TM photonic devices, as `Problem` subclasses."""
 
 from .base import CoarseGridWarning, PhotonicProblem
+from .emission import LDOS
 from .fields import Fields
 from .materials import Drude, Lorentz
 from .plane_wave import Absorption, Cloaking, Extinction, PlaneWaveProblem, Scattering
-from .emission import LDOS
 from .scene import Body
 from .shapes import Disk, Ellipse, Mask, Polygon, Rectangle, Shape
 

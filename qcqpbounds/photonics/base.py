@@ -16,6 +16,7 @@ from ..model.projectors import Projectors
 from ..model.quadratic import Maximize, Objective
 from ..model.symmetry import Mirror
 from ..solvers.ascent import prefers_sparse
+from ..solvers.result import Result
 from .fields import Fields
 from .formulation import Formulation
 from .maxwell import Maxwell
@@ -71,7 +72,9 @@ class PhotonicProblem(Problem):
                 "fraction of the centre frequency"
             )
         if isinstance(constraints, str):
-            check_choice(constraints, ("pixel", "global", "adaptive"), "constraints, unless a block size,")
+            check_choice(
+                constraints, ("pixel", "global", "adaptive"), "constraints, unless a block size,"
+            )
         else:
             constraints = as_count(constraints, "the block size of constraints")
         check_choice(fill, ("binary", "grey"), "fill")
@@ -123,6 +126,12 @@ class PhotonicProblem(Problem):
         fill, frequencies = self._checked_fill(fill), as_array(frequencies, "frequencies")
         powers = (self._power_at(Maxwell(self._scene, frequency)) for frequency in frequencies.flat)
         return np.reshape([power.solve(fill)[0] for power in powers], frequencies.shape)
+
+    def implied_fill(self, result: Result) -> Array:
+        """The grey fill that best explains the relaxed solution behind a bound on this problem."""
+        if result.factor is None or len(result.factor) != self.size + 1:
+            raise InputError("the result holds no relaxed solution of this problem")
+        return self._formulation.implied_fill(result.factor)
 
     def objective(self) -> Objective:
         """The power, as a quadratic of the unknowns."""
@@ -200,6 +209,7 @@ class PhotonicProblem(Problem):
 
     def _covering(self, fill: str) -> Self:
         """The same problem, bounded over another kind of fill."""
+        self._formulation  # noqa: B018 (built now, so that the copy shares it)
         other = copy.copy(self)
         other.fill = fill
         return other
@@ -207,7 +217,9 @@ class PhotonicProblem(Problem):
     def _checked_fill(self, fill: Any) -> Array:
         values, count = as_array(fill, "the fill"), self._scene.design_count
         if values.shape not in ((), (count,)):
-            raise InputError(f"the fill has shape {values.shape}, but there are {count} design pixels")
+            raise InputError(
+                f"the fill has shape {values.shape}, but there are {count} design pixels"
+            )
         if np.iscomplexobj(values) or values.min() < 0 or values.max() > 1:
             raise InputError("the fill must lie between 0 and 1")
         return np.full(count, values)

@@ -29,7 +29,11 @@ class Fields:
 
     @classmethod
     def of(
-        cls, maxwell: Maxwell, fill: Array, margin: float, incident: Callable[[Maxwell, Array], Array]
+        cls,
+        maxwell: Maxwell,
+        fill: Array,
+        margin: float,
+        incident: Callable[[Maxwell, Array], Array],
     ) -> Fields:
         """Solve on the scene, and let its polarisation radiate over the window."""
         scene = maxwell.scene
@@ -39,7 +43,9 @@ class Fields:
         low, high = scene.pixels.min(axis=0) - padding, scene.pixels.max(axis=0) + padding + 1
         window = np.mgrid[low[0] : high[0], low[1] : high[1]]
         shape, places = window.shape[1:], tuple((scene.pixels - low).T)
-        inside = maxwell.total_fields(maxwell.factorise(fill), fill, incident(maxwell, scene.pixels))
+        inside = maxwell.total_fields(
+            maxwell.factorise(fill), fill, incident(maxwell, scene.pixels)
+        )
         polarisation = np.zeros((*shape, inside.shape[1]), complex)
         polarisation[places] = maxwell.susceptibilities(fill)[:, None] * inside
         offsets = np.ix_(*(np.abs(np.arange(1 - length, length)) for length in shape))

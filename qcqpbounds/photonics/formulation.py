@@ -43,7 +43,9 @@ class Formulation:
         inclusion = sp.eye_array(len(background), self.count, format="csr")
         induced = scale_rows(background, self.spread) + inclusion @ self.source
         terms = [
-            self.power.terms(number, Affine(self.spread, field), Affine(induced, background * field))
+            self.power.terms(
+                number, Affine(self.spread, field), Affine(induced, background * field)
+            )
             for number, field in enumerate(self.fields.T)
         ]
         matrix = sp.block_diag([sp.csr_array(matrix) for matrix, _ in terms], format="csr")
@@ -70,7 +72,7 @@ class Formulation:
         )
 
     def implied_fill(self, factor: Array) -> Array:
-        """The fill that best explains a relaxed solution, from `Relaxation.factor`."""
+        """The fill that best explains a relaxed solution, from `Result.factor`."""
         overlap, intensity = np.zeros(self.count, complex), np.zeros(self.count)
         for number, field in enumerate(self.fields.T):
             own = factor[number * self.count : (number + 1) * self.count]
@@ -84,4 +86,8 @@ class Formulation:
 def _place(matrix: Matrix, number: int, sources: int) -> Matrix:
     """The matrix, acting on one source's share of all unknowns."""
     selector = np.eye(1, sources, number)
-    return sp.kron(selector, matrix, format="csr") if sp.issparse(matrix) else np.kron(selector, matrix)
+    return (
+        sp.kron(selector, matrix, format="csr")
+        if sp.issparse(matrix)
+        else np.kron(selector, matrix)
+    )

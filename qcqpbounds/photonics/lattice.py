@@ -25,7 +25,11 @@ def green(table: Array, targets: Array, sources: Array) -> Array:
 
 def _contour(kappa: complex, reach: int) -> tuple[Array, Array, Array]:
     """Quadrature for the transform along one axis, on a path that passes under its branch point."""
-    depth = min(2 / (reach + 1), abs(kappa) / 3, max(np.pi - 2 * np.arcsin(min(kappa.real / 2, 1)), 0.03) / 3)
+    depth = min(
+        2 / (reach + 1),
+        abs(kappa) / 3,
+        max(np.pi - 2 * np.arcsin(min(kappa.real / 2, 1)), 0.03) / 3,
+    )
     panels = int(np.ceil(np.pi / (1.5 * depth)))
     floor = np.linspace(depth, np.pi - depth, panels + 1) - 1j * depth
     corners = np.concatenate([[0], floor, [np.pi]])

@@ -126,7 +126,7 @@ class Scattering(PlaneWaveProblem):
 class Cloaking(PlaneWaveProblem):
     """The least extinction of a cloaked object, as a fraction of the bare object's."""
 
-    quantity = "extinction"
+    quantity = "extinction / bare extinction"
     _direction = Minimize
     _extinguished, _absorbed = 1.0, 0.0
 

@@ -154,5 +154,7 @@ class Mask(Shape):
         for down in (-_EDGE, _EDGE):
             rows = np.clip(np.floor(row + down), -1, height).astype(int) + 1
             for across in (-_EDGE, _EDGE):
-                inside |= padded[rows, np.clip(np.floor(column + across), -1, width).astype(int) + 1]
+                inside |= padded[
+                    rows, np.clip(np.floor(column + across), -1, width).astype(int) + 1
+                ]
         return inside

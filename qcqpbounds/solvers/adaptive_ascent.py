@@ -46,7 +46,10 @@ class AdaptiveAscent(SparseAscent):
             return
         yield self.iterate(ends_stage=True)
 
-        modes = [slack.solve(probes(slack.pencil.order, slack.pencil.dtype, _LOW_MODES)) for slack in self.slacks]
+        modes = [
+            slack.solve(probes(slack.pencil.order, slack.pencil.dtype, _LOW_MODES))
+            for slack in self.slacks
+        ]
         moves: list[Array] = []
         best, rate = [self.slacks[0].value], 3e-3
         for number in itertools.count(1):
@@ -61,12 +64,16 @@ class AdaptiveAscent(SparseAscent):
             best.append(max(best[-1], self.slacks[0].value))
             yield self.iterate(ends_stage=number % _STAGE_STEPS == 0)
             recent = best[-1] - best[max(number - _SETTLED_STEPS, 0)]
-            if rate < 1e-12 or (number > _SETTLED_STEPS and max(recent, 100 * mu) <= _SETTLED_GAIN * abs(best[-1])):
+            if rate < 1e-12 or (
+                number > _SETTLED_STEPS and max(recent, 100 * mu) <= _SETTLED_GAIN * abs(best[-1])
+            ):
                 return
 
     def _step(self, sums: Array, modes: list[Array], moves: list[Array], mu: float) -> Array | None:
         y = self.slacks[0].y
-        diagonal = np.concatenate([slack.matrix.diagonal()[: slack.size].real for slack in self.slacks])
+        diagonal = np.concatenate(
+            [slack.matrix.diagonal()[: slack.size].real for slack in self.slacks]
+        )
         directions = np.column_stack([sums, *self._violations(diagonal, mu), y, *moves])
         directions[-1] = 0
         others = cone_barriers(self.dual.cones, y, directions)
@@ -93,7 +100,9 @@ class AdaptiveAscent(SparseAscent):
             inverse = np.linalg.inv(cone.at(slack.y))
             gradient += mu * cone_weight(len(inverse)) * cone.measure(inverse)
             sizes = inverse.diagonal(axis1=1, axis2=2).real
-            curvature += abs(cone.operator).power(2).T @ (sizes[:, :, None] * sizes[:, None]).ravel()
+            curvature += (
+                abs(cone.operator).power(2).T @ (sizes[:, :, None] * sizes[:, None]).ravel()
+            )
         for pencil, factor in zip(self.dual.pencils, self.primal_factors(), strict=False):
             gradient += pencil.measure_vectors(factor).sum(axis=1)
         at_minimiser = slack.pencil.measure_vectors(slack.minimiser)[:, 0]

@@ -23,7 +23,11 @@ from .trail import Trail
 
 logger = logging.getLogger("qcqpbounds")
 
-_ENGINES: dict[str, Any] = {"dense": DenseAscent, "sparse": SparseAscent, "adaptive": AdaptiveAscent}
+_ENGINES: dict[str, Any] = {
+    "dense": DenseAscent,
+    "sparse": SparseAscent,
+    "adaptive": AdaptiveAscent,
+}
 METHODS = ("auto", *_ENGINES)
 _SPARSE_PAYS_FROM, _MOST_SPARSE_CONSTRAINTS = 400, 100
 _CERTIFICATE_TRIES = 3
@@ -87,7 +91,9 @@ def bound(
 
 def prefers_sparse(unknowns: int, constraints: int) -> bool:
     """Whether the sparse method is the faster one, given sparse data."""
-    return unknowns >= _SPARSE_PAYS_FROM and constraints <= min(unknowns / 20, _MOST_SPARSE_CONSTRAINTS)
+    return unknowns >= _SPARSE_PAYS_FROM and constraints <= min(
+        unknowns / 20, _MOST_SPARSE_CONSTRAINTS
+    )
 
 
 def _methods(requested: str, statement: Statement, reduced: Reduced) -> list[str]:
@@ -107,7 +113,9 @@ def _methods(requested: str, statement: Statement, reduced: Reduced) -> list[str
     if requested == "auto" and sparse and prefers_sparse(size, count):
         return ["sparse", "dense"] if fits and size <= 3000 else ["sparse"]
     remedy = 'The "adaptive" method would fit.' if sparse else "Use fewer unknowns, or sparse data."
-    require_memory(needed, f"the dense method with {size:,} unknowns and {count:,} constraints", remedy)
+    require_memory(
+        needed, f"the dense method with {size:,} unknowns and {count:,} constraints", remedy
+    )
     return ["dense"]
 
 
@@ -115,7 +123,11 @@ class _Run:
     """Feeds engines' iterates to the trail until a reason to stop, which it keeps in `ending`."""
 
     def __init__(
-        self, trail: Trail, started: float, deadline: float, progress: Callable[[Progress], None] | None
+        self,
+        trail: Trail,
+        started: float,
+        deadline: float,
+        progress: Callable[[Progress], None] | None,
     ) -> None:
         self.trail, self.started, self.deadline, self.progress = trail, started, deadline, progress
         self.iterations, self.ending = -1, "stalled"

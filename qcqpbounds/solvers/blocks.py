@@ -51,9 +51,9 @@ class Block(ABC):
             change += target * self.inverse
         self.primal_change = change
 
-    def second_order(self) -> Array:
-        """The term of the present direction that its linearisation drops."""
-        return self.hermitian(self.multiply(self.primal_change, self.relative_change))
+    def second_order(self, factor: float) -> Array:
+        """`factor` times the term of the present direction that its linearisation drops."""
+        return self.hermitian(self.multiply(self.primal_change, self.relative_change), factor)
 
     def padding_pull(self) -> Array:
         """What removing a unit of shift adds to the Newton equations' right side."""

@@ -98,12 +98,16 @@ def _family_products(name: str, family: Projectors, values: Array) -> Iterator[_
 class _Lagrangian:
     """The matrix `S` as computed, and a bound on the rounding error of each entry."""
 
-    def __init__(self, forms: list[tuple[float, Matrix]], products: list[_Product], dtype: type, sharp: bool):
+    def __init__(
+        self, forms: list[tuple[float, Matrix]], products: list[_Product], dtype: type, sharp: bool
+    ):
         data = [form for _, form in forms] + [m for p in products for m in (p.left, p.right)]
         sparse = all(sp.issparse(matrix) for matrix in data)
         # Differential operators cancel heavily here, so sparse data is summed in extended precision.
         # That has no BLAS, and is too slow for large products of two dense matrices.
-        cheap = all(sp.issparse(p.left) or sp.issparse(p.right) or p.left.size < 2e5 for p in products)
+        cheap = all(
+            sp.issparse(p.left) or sp.issparse(p.right) or p.left.size < 2e5 for p in products
+        )
         extended, self.sharp = sparse or (sharp and cheap), sharp
         work: Any = np.clongdouble if extended else complex
         self._roundoff = _LONG_ROUNDOFF if extended else UNIT_ROUNDOFF
@@ -129,7 +133,9 @@ class _Lagrangian:
         """A bound on `|exact S - computed S| @ weights`."""
         total = operations(self._summands) * (self._forms_size @ weights)
         for left, sizes, right in self._products:
-            total += (left.T @ (sizes * (right @ weights)) + right.T @ (sizes * (left @ weights))) / 2
+            total += (
+                left.T @ (sizes * (right @ weights)) + right.T @ (sizes * (left @ weights))
+            ) / 2
         return np.asarray(self._roundoff * total)
 
     def times(self, z: Array) -> tuple[Array, Array]:

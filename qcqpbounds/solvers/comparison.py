@@ -8,7 +8,7 @@ from typing import Any
 from ..model.errors import TooLargeError
 from ..model.problem import Problem
 from .ascent import bound
-from .result import Result, html_table
+from .result import Result, html_table, text_table
 from .sdp import bound_sdp, check_solver
 
 _ZERO = 1e-8  # values this close to zero, from runs that say they reached it, are equal
@@ -34,7 +34,9 @@ class Comparison:
     @property
     def unconverged(self) -> list[str]:
         """The solvers that stopped short or refused, whose values decide nothing."""
-        return [n for n, result in self.results.items() if result.status == "stopped"] + [*self.refused]
+        return [n for n, result in self.results.items() if result.status == "stopped"] + [
+            *self.refused
+        ]
 
     @property
     def agree(self) -> bool:
@@ -48,7 +50,9 @@ class Comparison:
         if pairs := self.disagreements:
             return "They disagree: " + ", ".join(f"{a} and {b}" for a, b in pairs) + "."
         converged = [name for name in self.results if name not in self.unconverged]
-        parts = [f"{', '.join(converged)} agree to {self.tolerance:g}." if self.agree else "Undecided."]
+        parts = [
+            f"{', '.join(converged)} agree to {self.tolerance:g}." if self.agree else "Undecided."
+        ]
         parts += [f"{name} did not converge." for name in self.unconverged if name in self.results]
         return " ".join(parts + [f"{reason}" for reason in self.refused.values()])
 
@@ -64,11 +68,20 @@ class Comparison:
                 "difference": _difference(result, self["dual"]),
             }
         for name in self.refused:
-            entries[name] = {"value": None, "certified": False, "status": "refused", "seconds": 0.0, "difference": None}
+            entries[name] = {
+                "value": None,
+                "certified": False,
+                "status": "refused",
+                "seconds": 0.0,
+                "difference": None,
+            }
         return entries
 
     def _rows(self) -> list[list[str]]:
-        rows, entries = [["solver", "value", "certified", "status", "seconds", "difference"]], self.summary()
+        rows, entries = (
+            [["solver", "value", "certified", "status", "seconds", "difference"]],
+            self.summary(),
+        )
         for name in (*self.results, *self.refused):
             value, certified, status, seconds, difference = entries[name].values()
             rows.append(
@@ -84,10 +97,7 @@ class Comparison:
         return rows
 
     def __repr__(self) -> str:
-        rows = self._rows()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n".join([*lines, self.verdict])
+        return f"{text_table(self._rows())}\n{self.verdict}"
 
     def _repr_html_(self) -> str:
         return html_table(self._rows()) + html_table([[self.verdict]])
@@ -99,10 +109,11 @@ def compare(
     *,
     tolerance: float = 1e-4,
     time_limit: float | None = None,
+    **bound_options: Any,
 ) -> Comparison:
     """Solve by dual ascent and by the relaxation under each solver, with `time_limit` for each.
 
-    Raises TooLargeError at once if the problem is too large for all of the conic solvers.
+    Further options go to `bound`. Raises TooLargeError at once if the problem is too large for all of the conic solvers.
     """
     names = [name.lower() for name in ([solvers] if isinstance(solvers, str) else solvers)]
     refused = {}
@@ -113,7 +124,7 @@ def compare(
             refused[name] = str(error)
     if refused and len(refused) == len(set(names)):
         raise TooLargeError(" ".join(refused.values()))
-    results = {"dual": bound(problem, tolerance=tolerance, time_limit=time_limit)}
+    results = {"dual": bound(problem, tolerance=tolerance, time_limit=time_limit, **bound_options)}
     for name in names:
         try:
             if name not in refused:

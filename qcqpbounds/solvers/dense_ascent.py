@@ -42,7 +42,9 @@ class DenseAscent:
 
     def primal_factors(self) -> list[Array]:
         """For each pencil, columns `F` with `F Fᴴ` close to its primal matrix."""
-        return [low_rank_factor(primal, lifted=not number) for number, primal in enumerate(self._primal)]
+        return [
+            low_rank_factor(primal, lifted=not number) for number, primal in enumerate(self._primal)
+        ]
 
 
 def low_rank_factor(primal: Array, lifted: bool) -> Array:

@@ -15,7 +15,8 @@ from .dual import Dual, Iterate
 
 _MOST_ITERATIONS = 250
 _STALLED_STEP, _STALLED_ITERATIONS = 1e-3, 5
-_FEASIBLE = 1e-6  # relative primal residual below which the primal objective counts as a ceiling
+_FEASIBLE = 1e-7  # residual beside a constraint's terms, below which the primal matrix is a ceiling
+_CRAMPED_STEP, _MOST_ENLARGEMENTS = 0.02, 12
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,16 @@ class InteriorPoint:
         self.dual, self.y, self.shift = dual, start.y, float(start.paddings is not None)
         self.goal = np.zeros(dual.count)
         self.goal[-1] = 1
+        self._centre, self._enlargements = start.centre, 0
+        self._start_over()
+        self.degree = sum(block.slack.size // block.slack.shape[-1] for block in self.blocks)
+        self.infeasibility = 1.0  # the share of the start's primal residual that is left
+
+    def _start_over(self) -> None:
         for block in self.blocks:
             block.set_dual(self.y, self.shift)
             block.invert()
-            block.set_primal(start.centre * block.inverse)
-        self.degree = sum(block.slack.size // block.slack.shape[-1] for block in self.blocks)
-        self.infeasibility = 1.0  # the share of the start's primal residual that is left
+            block.set_primal(self._centre * block.inverse)
 
     def primal_matrices(self) -> list[Array]:
         """The primal matrix of each pencil."""
@@ -75,12 +80,13 @@ class InteriorPoint:
         # The level can still rise by the Schur complement of the last entry.
         spare = 1 / self.blocks[0].inverse[-1, -1].real
         residual = self.goal + sum(block.operator.measure(block.primal) for block in self.blocks)
-        scale = 0.0
+        scale, terms = 0.0, np.zeros(self.dual.count)
         for pencil, primal in zip(self.dual.pencils, self.primal_matrices(), strict=True):
             sizes = np.sqrt(primal.diagonal().real)
             scale += sizes @ (abs(pencil.constant) @ sizes)
+            terms += pencil.term_sizes(sizes)
         shortfall = np.inf
-        if self.infeasibility < _FEASIBLE or (self.infeasibility < 1e-3 and abs(residual[-1]) < 1e-6):
+        if self.infeasibility < 1e-13 or (np.abs(residual) <= _FEASIBLE * terms).all():
             # The residual's effect on the ceiling is priced at the present multipliers.
             weighted = self.y * residual
             doubt = abs(weighted.sum()) + np.linalg.norm(weighted)
@@ -96,13 +102,26 @@ class InteriorPoint:
         for block in blocks:
             block.aim(dy, shift, 0.0, None)
         primal_step, dual_step = self._reach(1.0, 0.1)
+        if (
+            self.infeasibility == 1
+            and primal_step < _CRAMPED_STEP
+            and self._enlargements < _MOST_ENLARGEMENTS
+        ):
+            # The primal start is too small for its residual. The level falls to keep its last entry 1.
+            growth = min(0.3 / primal_step, 1e4)
+            self.y = self.y - self.goal * (growth - 1) * self._centre * (not shift)
+            self._centre, self._enlargements = self._centre * growth, self._enlargements + 1
+            self._start_over()
+            return 1.0, 1.0
         gap = self._complementarity()
         ratio = max(self._complementarity(primal_step, dual_step), 0.0) / gap
         target = min(ratio ** max(2.0, 3 * min(primal_step, dual_step) ** 2), 1.0)
         # While infeasible, the shift must fall faster than the gap, or it may never reach zero.
         target = max(target, 0.2 if shift else 0.02) * gap / self.degree
 
-        corrections = [block.second_order() for block in blocks]
+        # After a very short prediction the second-order term is mostly wrong, and can run away.
+        trust = min(1.0, 30 * min(primal_step, dual_step)) ** 2
+        corrections = [block.second_order(trust) for block in blocks]
         for block, correction in zip(blocks, corrections, strict=True):
             pull = pull + block.operator.measure(target * block.inverse - correction)
         dy = solve(pull)

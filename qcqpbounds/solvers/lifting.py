@@ -104,9 +104,13 @@ class _Builder:
         own = sp.kron(family.weights, per_pair, format="csr")
         placed = sp.eye_array(self.count, count, k=-first, format="csr")
         rows = [(np.arange(entries)[:, None] + entries * side).ravel() for side in pairs.T]
-        left, right = (_stack([s.homogeneous() for s in side]) for side in (family.left, family.right))
+        left, right = (
+            _stack([s.homogeneous() for s in side]) for side in (family.left, family.right)
+        )
         atoms = Atoms(left, right, rows[0], rows[1], sp.csr_array(placed @ own))
-        self.atoms.append(_without_vanishing(_in_real_terms(atoms) if self.real else atoms, self.real))
+        self.atoms.append(
+            _without_vanishing(_in_real_terms(atoms) if self.real else atoms, self.real)
+        )
 
         for indices, matrices in family.cones(basis):
             operator = np.zeros((matrices[0].size, len(basis)), complex)
@@ -177,7 +181,9 @@ def _in_real_terms(atoms: Atoms) -> Atoms:
     parts = []
     for left, left_unit in split(atoms.left):
         for right, right_unit in split(atoms.right):
-            weights = sp.csr_array((atoms.weights * (left_unit.conjugate() * right_unit)).real, copy=True)
+            weights = sp.csr_array(
+                (atoms.weights * (left_unit.conjugate() * right_unit)).real, copy=True
+            )
             weights.eliminate_zeros()
             parts.append(Atoms(left, right, atoms.left_rows, atoms.right_rows, weights))
     return _joined(parts)
@@ -186,7 +192,6 @@ def _in_real_terms(atoms: Atoms) -> Atoms:
 def _without_vanishing(atoms: Atoms, real: bool) -> Atoms:
     """Drop forms whose terms cancel, like `Im(xᴴx)`: their rounding noise would steer the solver."""
     points = probes(atoms.left.shape[1], float if real else complex)
-    sizes = Atoms(abs(atoms.left), abs(atoms.right), atoms.left_rows, atoms.right_rows, abs(atoms.weights))
-    noise = 4e-16 * sizes.measure_vectors(np.abs(points))
+    noise = 4e-16 * atoms.absolute().measure_vectors(np.abs(points))
     kept = (np.abs(atoms.measure_vectors(points)) > noise).any(axis=1)
     return replace(atoms, weights=scale_rows(kept.astype(float), atoms.weights))

@@ -36,6 +36,10 @@ class Atoms:
         weights = sp.csr_array(self.weights[:, used])
         return Atoms(self.left[lefts], self.right[rights], left_rows, right_rows, weights)
 
+    def absolute(self) -> "Atoms":
+        """The forms with every term replaced by its absolute value."""
+        return replace(self, left=abs(self.left), right=abs(self.right), weights=abs(self.weights))
+
     def coupling(self, y: Array) -> Matrix:
         """The matrix `D` for which the forms' sum is the Hermitian part of `leftᴴ D right`."""
         shape = self.left.shape[0], self.right.shape[0]
@@ -56,7 +60,9 @@ class Atoms:
         def apply(vectors: Array) -> Array:
             # Conjugating the thin columns spares conjugated copies of the wide maps.
             left, right = product(self.left, vectors).conj(), product(self.right, vectors).conj()
-            return np.asarray(self.left.T @ (forward @ right) + self.right.T @ (backward @ left)).conj()
+            return np.asarray(
+                self.left.T @ (forward @ right) + self.right.T @ (backward @ left)
+            ).conj()
 
         return apply
 
@@ -82,7 +88,9 @@ class Atoms:
     def measure_vectors(self, vectors: Array) -> Array:
         """Each form's value at each column of `vectors`."""
         left = product(self.left, vectors)[self.left_rows]
-        return np.asarray((self.weights @ (left.conj() * product(self.right, vectors)[self.right_rows])).real)
+        return np.asarray(
+            (self.weights @ (left.conj() * product(self.right, vectors)[self.right_rows])).real
+        )
 
     def add_newton(self, newton: Array, primal: Array, inverse: Array) -> None:
         """Add a matrix whose symmetric part is `Re trace(A_j primal A_k inverse)`.
@@ -233,15 +241,23 @@ class Pencil:
 
         return apply
 
+    def term_sizes(self, sizes: Array) -> Array:
+        """For each `j`, the sum of the absolute terms of `A[j]` at a point with entries so large."""
+        return self._absolute.measure_vectors(sizes[:, None])[:, 0]
+
     def diagonal_operator(self) -> Matrix:
         """The sparse matrix that takes `y` to the diagonal of `Σ y[j] * A[j]`."""
         rows = sp.csr_array((self.count, self.order))
         if (atoms := self.atoms) is not None:
             left, right = sp.csr_array(atoms.left), sp.csr_array(atoms.right)
-            rows = (atoms.weights @ left[atoms.left_rows].conj().multiply(right[atoms.right_rows])).real
+            rows = (
+                atoms.weights @ left[atoms.left_rows].conj().multiply(right[atoms.right_rows])
+            ).real
         if self.explicit:
             own = self._flattened[:, np.arange(self.order) * (self.order + 1)]
-            rows = rows + sp.eye_array(self.count, format="csc")[:, self._indices] @ sp.csr_array(own.real)
+            rows = rows + sp.eye_array(self.count, format="csc")[:, self._indices] @ sp.csr_array(
+                own.real
+            )
         return sp.csr_array(rows.T, copy=True)
 
     def project(self, directions: Array, basis: Array) -> Array:
@@ -290,6 +306,13 @@ class Pencil:
             if self.atoms is not None:
                 for index, image in zip(indices[chunk], images, strict=True):
                     newton[index] += self.atoms.measure(hermitian(image, 2.0))
+
+    @cached_property
+    def _absolute(self) -> "Pencil":
+        explicit = {index: abs(matrix) for index, matrix in self.explicit.items()}
+        return Pencil(
+            self.constant, self.count, float, self.atoms and self.atoms.absolute(), explicit
+        )
 
     @cached_property
     def _constant_entries(self) -> Matrix:

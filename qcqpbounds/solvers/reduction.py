@@ -69,7 +69,9 @@ def reduce(lifted: Lifted, mirrors: Sequence[Mirror]) -> Reduced:
     blocks = Dual([_restricted(pencil, chosen, basis) for basis in bases], cones)
     norms = expand.multiply(expand).sum(axis=0)
     guesses, sums = ([expand.T @ y / norms for y in ys] for ys in (lifted.guesses, lifted.sums))
-    return Reduced(Lifted(blocks, guesses, sums, lifted.parts[chosen]), expand, bases, len(generators))
+    return Reduced(
+        Lifted(blocks, guesses, sums, lifted.parts[chosen]), expand, bases, len(generators)
+    )
 
 
 def _signed_permutation(images: Array, signs: Array) -> Matrix:
@@ -103,9 +105,13 @@ def _action_on_constraints(dual: Dual, mirror: Matrix, number: int) -> Matrix:
     own, mirrored = pencil.measure_vectors(points), pencil.measure_vectors(images)
     negated = fingerprints(-own)
     negated[limited, -1] = 2
-    distances, matches = KDTree(np.vstack([fingerprints(own), negated])).query(fingerprints(mirrored))
+    distances, matches = KDTree(np.vstack([fingerprints(own), negated])).query(
+        fingerprints(mirrored)
+    )
     if distances.max() > 100 * _MATCH:
-        raise InputError(f"symmetry {number} is false: it does not map constraints onto constraints")
+        raise InputError(
+            f"symmetry {number} is false: it does not map constraints onto constraints"
+        )
     return _signed_permutation(matches % dual.count, np.where(matches < dual.count, 1.0, -1.0))
 
 
@@ -118,6 +124,8 @@ def _restricted(pencil: Pencil, chosen: Array, basis: Matrix) -> Pencil:
     atoms = replace(pencil.atoms, weights=pencil.atoms.weights[chosen]).pruned()
     atoms = replace(atoms, left=atoms.left @ basis, right=atoms.right @ basis)
     explicit = {
-        new: project(pencil.explicit[old]) for new, old in enumerate(chosen) if old in pencil.explicit
+        new: project(pencil.explicit[old])
+        for new, old in enumerate(chosen)
+        if old in pencil.explicit
     }
     return Pencil(project(pencil.constant), len(chosen), pencil.dtype, atoms, explicit)

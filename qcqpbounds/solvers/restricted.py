@@ -56,23 +56,34 @@ class Restricted:
     """
 
     def __init__(
-        self, slacks: list[SparseSlack], bases: list[Array], directions: Array, others: list[Barrier], unit: float
+        self,
+        slacks: list[SparseSlack],
+        bases: list[Array],
+        directions: Array,
+        others: list[Barrier],
+        unit: float,
     ) -> None:
         self.unit = unit
         self.bases = [np.hstack([bases[0], slacks[0].minimiser / np.sqrt(unit)]), *bases[1:]]
         barriers = []
         for slack, basis in zip(slacks, self.bases, strict=True):
             constant = hermitian(adjoint_product(basis, slack.times(basis)))
-            barriers.append(Barrier(constant[None], slack.pencil.project(directions, basis)[:, None]))
+            barriers.append(
+                Barrier(constant[None], slack.pencil.project(directions, basis)[:, None])
+            )
         barriers[0].constant[0, -1, -1] = 1
         barriers += others
         origin = np.zeros(directions.shape[1])
-        mixing = whitening(np.asarray(sum(b.weight * _gram(b.relative(origin)[1]) for b in barriers)), 1e-13)
+        mixing = whitening(
+            np.asarray(sum(b.weight * _gram(b.relative(origin)[1]) for b in barriers)), 1e-13
+        )
         if not (count := mixing.shape[1]):
             raise np.linalg.LinAlgError("no direction changes the slack")
         self._directions = directions @ mixing
         mixing = np.pad(mixing, ((0, 0), (0, 1)))  # the level comes last
-        self._barriers = [Barrier(b.constant, np.tensordot(mixing.T, b.changes, 1), b.weight) for b in barriers]
+        self._barriers = [
+            Barrier(b.constant, np.tensordot(mixing.T, b.changes, 1), b.weight) for b in barriers
+        ]
         self._barriers[0].changes[-1, 0, -1, -1] = -1
         box = np.vstack([np.eye(count, count + 1), -np.eye(count, count + 1)])
         self._barriers.append(Barrier.of_numbers(np.full(2 * count, _TRUST), box, 1 / count))
@@ -91,26 +102,39 @@ class Restricted:
 
     def primal_factors(self) -> list[Array]:
         """For each pencil, columns `F` with `F Fᴴ` the primal matrix."""
-        return [basis @ root[0].T.conj() for basis, root in zip(self.bases, self._roots, strict=False)]
+        return [
+            basis @ root[0].T.conj() for basis, root in zip(self.bases, self._roots, strict=False)
+        ]
 
     def centre(self, mu: float) -> None:
         """Maximise `level + mu * barriers`. Sets `gain` over the present value, and its `ceiling`."""
         w, pull = self._w, self.unit / mu
         for _ in range(40):
             roots, changes = zip(*(barrier.relative(w) for barrier in self._barriers), strict=True)
-            pairs = [(barrier.weight, change) for barrier, change in zip(self._barriers, changes, strict=True)]
-            gradient = np.asarray(sum(weight * np.einsum("jcii->j", change).real for weight, change in pairs))
+            pairs = [
+                (barrier.weight, change)
+                for barrier, change in zip(self._barriers, changes, strict=True)
+            ]
+            gradient = np.asarray(
+                sum(weight * np.einsum("jcii->j", change).real for weight, change in pairs)
+            )
             gradient[-1] += pull
-            inverse_root = whitening(np.asarray(sum(weight * _gram(change) for weight, change in pairs)), 1e-15)
+            inverse_root = whitening(
+                np.asarray(sum(weight * _gram(change) for weight, change in pairs)), 1e-15
+            )
             dw = inverse_root @ (inverse_root.T @ gradient)
-            spectra = [np.linalg.eigvalsh(np.tensordot(dw, change, 1)).ravel() for change in changes]
+            spectra = [
+                np.linalg.eigvalsh(np.tensordot(dw, change, 1)).ravel() for change in changes
+            ]
             values = np.concatenate(spectra)
             weights = np.repeat([weight for weight, _ in pairs], [len(part) for part in spectra])
             self._w, self._roots = w, [np.sqrt(mu) * root for root in roots]
             self.gain = self.unit * (w[-1] - 1 + 1 / abs(roots[0][0, -1, -1]) ** 2)
             # Newton's step gives a feasible primal matrix; the box must have no say in its value.
             feasible = values.max() < 1 and np.abs(w[:-1]).max() < 0.5 * _TRUST
-            self.ceiling = self.unit * (w[-1] - 1) + mu * weights @ (1 - values) if feasible else np.inf
+            self.ceiling = (
+                self.unit * (w[-1] - 1) + mu * weights @ (1 - values) if feasible else np.inf
+            )
             if gradient @ dw < _CENTRED:
                 return
             longest = min(reach_from(values.min()), 1e3)

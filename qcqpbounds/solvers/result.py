@@ -98,7 +98,9 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """The scalar fields, ready for JSON. `bound` is None unless it is certified."""
-        names = "sense certified status unknowns constraints iterations seconds method mirrors message"
+        names = (
+            "sense certified status unknowns constraints iterations seconds method mirrors message"
+        )
         return {
             "bound": self.value if self.certified else None,
             "gap": self.gap if math.isfinite(self.gap) else None,
@@ -114,6 +116,12 @@ class Result:
 
     def _repr_html_(self) -> str:
         return html_table(self.summary().items())
+
+
+def text_table(rows: Sequence[Sequence[str]]) -> str:
+    """A table in aligned columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def html_table(rows: Iterable[Sequence[Any]]) -> str:

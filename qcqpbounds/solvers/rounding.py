@@ -44,7 +44,9 @@ def round_relaxation(result: Result, samples: int = 200, seed: int = 0) -> Candi
         points = [as_vector(problem.project(mean + spread @ d), "a projected point") for d in draws]
     except NotImplementedError:
         raise InputError(f"{type(problem).__name__} must define project(x) to be rounded") from None
-    if any(x.size != problem.size or (np.iscomplexobj(x) and problem.dtype is float) for x in points):
+    if any(
+        x.size != problem.size or (np.iscomplexobj(x) and problem.dtype is float) for x in points
+    ):
         raise InputError(f"project(x) must return {problem.size} {problem.dtype.__name__} entries")
     goal = statement.goal
     for x in sorted(points, key=lambda x: goal.sign * goal.function(x)):
@@ -80,4 +82,6 @@ def _family_violated(family: Projectors, z: Array) -> bool:
     if family.relation == "==":
         return bool(np.abs(sums).max() > _FEASIBLE * largest)
     skew = (sums - sums.mT.conj()) / 2
-    return bool(max(np.abs(skew).max(), np.linalg.eigvalsh(sums - skew).max()) > _FEASIBLE * largest)
+    return bool(
+        max(np.abs(skew).max(), np.linalg.eigvalsh(sums - skew).max()) > _FEASIBLE * largest
+    )

@@ -38,7 +38,9 @@ def balance(terms: list[tuple[Array, Array, Array, Array]], order: int) -> Array
     last unknown is the constant 1 and keeps the scale 1.
     """
     offsets = np.cumsum([order] + [int(groups.max(initial=0)) + 1 for groups, *_ in terms])
-    groups = np.concatenate([item[0] + offset for item, offset in zip(terms, offsets, strict=False)])
+    groups = np.concatenate(
+        [item[0] + offset for item, offset in zip(terms, offsets, strict=False)]
+    )
     first, second, sizes = (np.concatenate([item[i] for item in terms]) for i in (1, 2, 3))
     columns = np.stack([groups, first, second], axis=1)[sizes > 0]
     logs = np.log(sizes[sizes > 0])

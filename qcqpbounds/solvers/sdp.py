@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
-from ..model.arrays import Array, Matrix, as_positive, dense
+from ..model.arrays import Array, as_positive, dense
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.statement import Statement, state
@@ -16,7 +15,7 @@ from .certificate import CertificateError, certify
 from .frame import Frame
 from .memory import require_memory, usable_memory
 from .result import Result
-from .standard_form import StandardForm, in_real_terms, real_order, standard_form
+from .standard_form import real_order, standard_form
 
 _PASSES = 8
 
@@ -26,7 +25,7 @@ class _Pass:
     status: str
     iterations: int = 0
     w: Array | None = None
-    primal: Array | None = None
+    primals: list[Array] | None = None
     doubt: float = np.inf  # how far above the level the optimum may lie
 
 
@@ -45,23 +44,31 @@ def bound_sdp(
     started, tolerance = time.perf_counter(), as_positive(tolerance, "tolerance")
     deadline = np.inf if time_limit is None else started + as_positive(time_limit, "the time limit")
     statement = state(problem)
-    form = standard_form(statement)
-    frame, sign = Frame.equilibrated(form), statement.goal.sign
+    frame, sign = Frame.equilibrated(standard_form(statement)), statement.goal.sign
     best: dict[str, Any] = {"value": None, "certified": False, "gap": np.inf, "status": "stopped"}
-    iterations = 0
+    iterations, accuracy = 0, 1e-5 if solver == "SCS" else 1e-8
     for number in range(_PASSES):
-        solved = _solve(form, frame, solver, number, deadline - time.perf_counter())
+        solved = _solve(frame, solver, accuracy, deadline - time.perf_counter())
         iterations += solved.iterations
-        if solved.w is None or solved.primal is None:
+        if solved.w is None or solved.primals is None:
             if number == 0 and solved.status.startswith(("infeasible", "unbounded")):
-                best["status"] = "no_bound" if solved.status.startswith("infeasible") else "infeasible"
+                best["status"] = (
+                    "no_bound" if solved.status.startswith("infeasible") else "infeasible"
+                )
             break
         found = _judge(statement, frame.multipliers(solved.w), solved.doubt, frame.unit)
-        if not best["certified"] or (found["certified"] and sign * (found["value"] - best["value"]) >= -0.1 * tolerance * abs(best["value"])):
+        if not best["certified"] or (
+            found["certified"]
+            and sign * (found["value"] - best["value"]) >= -0.1 * tolerance * abs(best["value"])
+        ):
             best.update(found)
-        if best["certified"] and best["gap"] <= 0.3 * tolerance or time.perf_counter() > deadline:
+        if (best["certified"] and best["gap"] <= 0.3 * tolerance) or time.perf_counter() > deadline:
             break
-        frame = frame.magnified(solved.w, solved.primal, 1e-3)
+        frame, previous = frame.magnified(solved.w, solved.primals), frame
+        if frame is previous:  # too large to magnify, so the solver has to work harder
+            if solver != "SCS" or solved.status != "optimal":
+                break
+            accuracy /= 10
     if best["certified"] and best["gap"] <= tolerance:
         best["status"] = "optimal"
     name = solver.lower()
@@ -125,59 +132,39 @@ def _judge(statement: Statement, y: Array, doubt: float, scale: float) -> dict[s
     return {"value": value, "certified": certified, "gap": gap, "multipliers": multipliers}
 
 
-def _solve(form: StandardForm, frame: Frame, solver: str, number: int, seconds: float) -> _Pass:
+def _solve(frame: Frame, solver: str, accuracy: float, seconds: float) -> _Pass:
     import cvxpy as cp
 
-    first_order = solver == "SCS"
-    accuracy = 1e-4 if first_order else 1e-8
-    if first_order and sp.issparse(frame.columns):  # no magnification, so it has to work harder
-        accuracy /= 10.0**number
     # Solvers end a little outside the cone, so they are asked to stay a little inside it.
-    margin = 3 * accuracy if first_order else 30 * accuracy
-    order, w = form.order, cp.Variable(frame.columns.shape[1])
-    slack = cp.reshape(frame.constant + frame.columns @ w, (order, order), order="C")
-    constraints = [slack >> margin * np.eye(order), *_cone_constraints(cp, form, frame, w, margin)]
+    margin = accuracy * (5 if solver == "SCS" else 30)
+    w, constraints = cp.Variable(frame.directions.shape[1]), []
+    for slack in frame.slacks:
+        value = slack.constant + cp.reshape(slack.columns @ w, slack.constant.shape, order="C")
+        constraints.append(
+            value >= margin if value.ndim == 1 else value >> margin * np.eye(value.shape[0])
+        )
     gain = dense(frame.directions[-1:]).ravel()
     size = float(np.linalg.norm(gain))
     program = cp.Problem(cp.Maximize(gain / size @ w), constraints)
     options: dict[str, Any] = {}
-    if first_order:
+    if solver == "SCS":
         options = {"eps_abs": accuracy, "eps_rel": accuracy, "max_iters": 5000}
+    if solver == "CLARABEL":  # at its defaults it can fail on the first step of a dense frame
+        options = {"equilibrate_enable": False, "static_regularization_constant": 1e-7}
     if np.isfinite(seconds) and solver in ("SCS", "CLARABEL"):
-        options["time_limit_secs" if first_order else "time_limit"] = max(seconds, 0.01)
+        options["time_limit_secs" if solver == "SCS" else "time_limit"] = max(seconds, 0.01)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # inaccuracy is measured below, not warned of
             program.solve(solver=solver, **options)
     except cp.SolverError:
         return _Pass("failed")
-    iterations, primal = program.solver_stats.num_iters or 0, constraints[0].dual_value
-    if w.value is None or primal is None or not np.isfinite(w.value).all():
+    iterations, primals = program.solver_stats.num_iters or 0, [c.dual_value for c in constraints]
+    if w.value is None or primals[0] is None or not np.isfinite(w.value).all():
         return _Pass(program.status, iterations)
-    doubt = np.inf
-    if program.status == "optimal":
-        doubt = 0.0
-        for constraint in constraints:
-            weight, left = np.asarray(constraint.dual_value), np.asarray(constraint.expr.value)
-            kept = np.trace(weight) if weight.ndim == 2 else weight.sum()
-            doubt += abs(np.sum(weight * left)) + margin * abs(kept)
-        doubt = size * (doubt + accuracy * (1 + np.abs(w.value).max()))
-    return _Pass(program.status, iterations, w.value, primal, doubt)
-
-
-def _cone_constraints(cp: Any, form: StandardForm, frame: Frame, w: Any, margin: float) -> list[Any]:
-    def normalised(rows: Matrix) -> Array:
-        return np.asarray(np.maximum(np.sqrt((rows * rows).sum(axis=1)), 1e-300))
-
-    constraints = []
-    if scalar := [indices[0] for indices, matrices in form.cones if matrices.shape[1] == 1]:
-        rows = frame.directions[scalar]
-        norms = normalised(rows)
-        constraints.append(sp.diags_array(1 / norms) @ rows @ w + frame.origin[scalar] / norms >= margin)
-    for indices, matrices in form.cones:
-        if matrices.shape[1] > 1:
-            real, rows = in_real_terms(matrices), frame.directions[indices]
-            flat = real.reshape(len(real), -1).T / normalised(rows).max()
-            entries = flat @ rows @ w + flat @ frame.origin[indices]
-            constraints.append(cp.reshape(entries, real.shape[1:], order="C") >> margin * np.eye(real.shape[1]))
-    return constraints
+    # The solver's word is not taken for the gap: it is measured from the primal matrices.
+    pairs = list(zip(frame.slacks, primals, strict=True))
+    residual = gain / size + sum(slack.columns.T @ primal.ravel() for slack, primal in pairs)
+    doubt = sum(abs(np.sum(slack.at(w.value) * primal)) for slack, primal in pairs)
+    doubt += np.linalg.norm(residual) * (1 + np.linalg.norm(w.value))
+    return _Pass(program.status, iterations, w.value, primals, size * doubt)

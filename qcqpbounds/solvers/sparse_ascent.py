@@ -50,12 +50,18 @@ class SparseAscent:
         kept = self.cuts
         for _ in range(_MOST_STEPS):
             before = self.slacks[0].value
-            pools = [self._pool(slack, directions, own) for slack, own in zip(self.slacks, kept, strict=True)]
-            small, reach = self.search(pools, lambda bases: self._solve(bases, directions, unit), 0.7)  # noqa: B023
+            pools = [
+                self._pool(slack, directions, own)
+                for slack, own in zip(self.slacks, kept, strict=True)
+            ]
+            small, reach = self.search(
+                pools, lambda bases: self._solve(bases, directions, unit), 0.7
+            )
             if small is None:
                 return
             kept = [
-                _heaviest(slack, factor) for slack, factor in zip(self.slacks, self._factors, strict=True)
+                _heaviest(slack, factor)
+                for slack, factor in zip(self.slacks, self._factors, strict=True)
             ]
             moved = self.advance(small.step, (0.8 + 0.18 * min(reach, 1.0)) * reach)
             yield self.iterate(before + small.ceiling)
@@ -71,11 +77,19 @@ class SparseAscent:
         small, reach = None, 0.0
         for _ in range(_MOST_CUTS):
             try:
-                small = solve([slack.orthonormal(pool) for slack, pool in zip(self.slacks, pools, strict=True)])
+                small = solve(
+                    [
+                        slack.orthonormal(pool)
+                        for slack, pool in zip(self.slacks, pools, strict=True)
+                    ]
+                )
             except np.linalg.LinAlgError:
                 break
             self._factors, self._seed = small.primal_factors(), self._seed + 1
-            found = [slack.lowest(small.step, _CUT_VECTORS, _LANCZOS_STEPS, self._seed) for slack in self.slacks]
+            found = [
+                slack.lowest(small.step, _CUT_VECTORS, _LANCZOS_STEPS, self._seed)
+                for slack in self.slacks
+            ]
             reach = min(own for own, _ in found)
             for number, (_, cuts) in enumerate(found):
                 self.cuts[number] = np.hstack([cuts, self.cuts[number]])[:, : 4 * _CUT_VECTORS]
@@ -87,7 +101,9 @@ class SparseAscent:
     def advance(self, dy: Array, most: float) -> bool:
         """Move by up to `dy`, as far as a factorisation confirms. Says whether it moved."""
         y = self.slacks[0].y
-        return any(self._factorise(y + min(1.0, most) * 0.6**retreats * dy) for retreats in range(8))
+        return any(
+            self._factorise(y + min(1.0, most) * 0.6**retreats * dy) for retreats in range(8)
+        )
 
     def iterate(self, ceiling: float = np.inf, ends_stage: bool = False) -> Iterate:
         """The present multipliers."""
@@ -99,9 +115,15 @@ class SparseAscent:
     def _pool(self, slack: SparseSlack, directions: Array, kept: Array) -> Array:
         """Vectors that make the subspace right to second order at the heaviest primal vectors."""
         pencil = slack.pencil
-        own = kept[:, : 2 if directions.shape[1] <= 16 else 1] if kept.shape[1] else slack.solve(probes(pencil.order, pencil.dtype, 1))
+        own = (
+            kept[:, : 2 if directions.shape[1] <= 16 else 1]
+            if kept.shape[1]
+            else slack.solve(probes(pencil.order, pencil.dtype, 1))
+        )
         responses = slack.responses(directions, np.hstack([slack.minimiser, own]))
-        return np.hstack([kept, responses, slack.solve(kept[:, :4]), self.cuts[self.slacks.index(slack)]])
+        return np.hstack(
+            [kept, responses, slack.solve(kept[:, :4]), self.cuts[self.slacks.index(slack)]]
+        )
 
     def _solve(self, bases: list[Array], directions: Array, unit: float) -> Restricted:
         cones = cone_barriers(self.dual.cones, self.slacks[0].y, directions)
@@ -114,7 +136,10 @@ class SparseAscent:
 
     def _factorise(self, y: Array) -> bool:
         try:
-            self.slacks = [SparseSlack(pencil, y, lifted=not number) for number, pencil in enumerate(self.dual.pencils)]
+            self.slacks = [
+                SparseSlack(pencil, y, lifted=not number)
+                for number, pencil in enumerate(self.dual.pencils)
+            ]
         except np.linalg.LinAlgError:
             return False
         return True

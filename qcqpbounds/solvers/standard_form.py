@@ -59,7 +59,9 @@ def standard_form(statement: Statement) -> StandardForm:
             cones += [(s + indices, m) for indices, m in constraint.cones(basis) for s in starts]
         first += rows[-1].shape[0]
     objective = statement.goal.sign * flatten(statement.goal.function.homogeneous(size))
-    return StandardForm(order, _symmetric(objective, order), _symmetric(sp.vstack(rows), order), cones)
+    return StandardForm(
+        order, _symmetric(objective, order), _symmetric(sp.vstack(rows), order), cones
+    )
 
 
 def in_real_terms(matrices: Array) -> Array:
@@ -76,11 +78,15 @@ def _family_rows(family: Projectors, basis: Array, to_unknowns: Matrix) -> Matri
         left = sp.coo_array(sp.csr_array(family.left[a].homogeneous()) @ to_unknowns)
         right = sp.csr_array(family.right[b].homogeneous()) @ to_unknowns
         entries = float(np.diff(right.indptr)[left.row].sum()) * len(basis)
-        require_memory(_BYTES_AN_ENTRY * entries, "writing out the relaxation", "Use fewer unknowns.")
+        require_memory(
+            _BYTES_AN_ENTRY * entries, "writing out the relaxation", "Use fewer unknowns."
+        )
         # Row i of `outer` is conj(left[i]) ⊗ right[i].
         met = sp.coo_array(right[left.row])
         places = left.row[met.row], left.col[met.row].astype(np.int64) * order + met.col
-        outer = sp.csr_array((left.data[met.row].conj() * met.data, places), (left.shape[0], order**2))
+        outer = sp.csr_array(
+            (left.data[met.row].conj() * met.data, places), (left.shape[0], order**2)
+        )
         total = total + (sp.kron(family.weights, basis[:, a, b, None], format="csr") @ outer).real
     return total
 
@@ -88,5 +94,7 @@ def _family_rows(family: Projectors, basis: Array, to_unknowns: Matrix) -> Matri
 def _symmetric(rows: Matrix, order: int) -> Matrix:
     rows = sp.coo_array(rows)
     columns = rows.col.astype(np.int64)
-    mirrored = sp.csr_array((rows.data, (rows.row, columns % order * order + columns // order)), rows.shape)
+    mirrored = sp.csr_array(
+        (rows.data, (rows.row, columns % order * order + columns // order)), rows.shape
+    )
     return sp.csr_array((rows + mirrored) / 2)

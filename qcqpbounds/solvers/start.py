@@ -88,6 +88,10 @@ def padded_start(dual: Dual, boldness: float) -> Start:
         values = pencil.measure_vectors(scale[:, None] * probes(pencil.order, pencil.dtype))
         norms += np.sqrt(np.mean(values**2, axis=1))
     for cone in dual.cones:
-        own = (abs(cone.operator) @ norms).reshape(-1, cone.order, cone.order).diagonal(axis1=1, axis2=2)
+        own = (
+            (abs(cone.operator) @ norms)
+            .reshape(-1, cone.order, cone.order)
+            .diagonal(axis1=1, axis2=2)
+        )
         paddings.append(size / np.where(own > 0, own, 1.0))
     return Start(np.zeros(dual.count), boldness * size, paddings)

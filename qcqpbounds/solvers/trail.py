@@ -25,10 +25,12 @@ class Certified:
 class Trail:
     """All values are those of the problem turned into a minimisation."""
 
-    def __init__(self, statement: Statement, name: Callable[[Array], dict[str, Any]], tolerance: float):
+    def __init__(
+        self, statement: Statement, name: Callable[[Array], dict[str, Any]], tolerance: float
+    ):
         self.statement, self.name, self.tolerance = statement, name, tolerance
         self.rising: list[Iterate] = []  # each better than the one before
-        self.ceiling, self.scale, self.first_shortfall = np.inf, 0.0, 0.0
+        self.ceiling, self.scale = np.inf, 0.0
         self.certified: Certified | None = None
         self.infeasibility_proof: dict[str, Any] | None = None
         self._certified_upto, self._suspicious = 0, 0.0
@@ -42,8 +44,6 @@ class Trail:
         ceiling = iterate.value + iterate.shortfall
         if self.rising[-1].value <= ceiling <= self.ceiling:
             self.ceiling, self.scale = ceiling, iterate.scale
-        if not self.first_shortfall and iterate.shortfall < np.inf:
-            self.first_shortfall = iterate.shortfall
         if iterate.value > max(10 * iterate.scale, self._suspicious) and self.ceiling == np.inf:
             self._suspicious = 30 * iterate.value
             if (proof := self._certify(iterate.y, with_objective=False)) and proof.value > 0:
@@ -57,7 +57,8 @@ class Trail:
     def gap(self, value: float) -> float:
         """The distance from a value to the ceiling, relative to the value unless that is zero."""
         distance = max(self.ceiling - value, 0.0)
-        scale = max(self.scale, 1e-3 * self.first_shortfall)
+        # Where the objective's terms all vanish at the optimum, their size at the start stands in.
+        scale = max(self.scale, 1e-12 * self.rising[0].scale) or 1.0
         if max(abs(value), abs(self.ceiling)) <= min(_ZERO * scale, 2 * distance):
             return float(distance / scale) if distance else 0.0
         return float(distance / abs(value)) if value else np.inf

@@ -1,0 +1,198 @@
+"""The command line. It loads the solvers only once a command runs."""
+
+import contextlib
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from ..model.errors import InputError
+
+app = typer.Typer(
+    help="Certified bounds on quadratically constrained quadratic programs.",
+    epilog="Exit status: 0 done; 1 no certified bound, a failed check or a disagreement; 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+File = Annotated[
+    str, typer.Argument(help="A problem file, module.py:Class, or an SDPA .dat-s file.")
+]
+Saved = Annotated[Path, typer.Argument(metavar="DIR", help="A folder written with --out.")]
+Sets = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a dotted key. Repeatable."),
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to save.")]
+Limit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Then stop, and keep the best so far.")
+]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def _run(command: str, as_json: bool, *arguments: Any) -> None:
+    from . import commands
+
+    try:
+        # Users' own modules may print; standard output is kept for the answer.
+        with contextlib.redirect_stdout(sys.stderr):
+            report = getattr(commands, command)(*arguments)
+    except (InputError, MemoryError, KeyboardInterrupt) as error:
+        reasons = {MemoryError: "the machine ran out of memory", KeyboardInterrupt: "interrupted"}
+        message = " ".join(
+            next(
+                (text for kind, text in reasons.items() if isinstance(error, kind)), str(error)
+            ).split()
+        )
+        print(f"error: {message}", file=sys.stderr)
+        if as_json:
+            print(json.dumps({"error": message}))
+        raise typer.Exit(1 if isinstance(error, KeyboardInterrupt) else 2) from None
+    print(json.dumps(report.data, allow_nan=False) if as_json else report.text)
+    raise typer.Exit(0 if report.success else 1)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"qcqpbounds {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def bound(
+    file: File,
+    sets: Sets = None,
+    out: Out = None,
+    time_limit: Limit = None,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """Compute a certified bound."""
+    _run("bound", as_json, file, sets or [], out, time_limit, quiet)
+
+
+@app.command()
+def verify(folder: Saved, quiet: Quiet = False, as_json: Json = False) -> None:
+    """Recheck a saved bound, design or sweep from its multipliers, without solving."""
+    _run("verify", as_json, folder)
+
+
+@app.command()
+def compare(
+    file: File,
+    sets: Sets = None,
+    solver: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="A cvxpy solver, in place of Clarabel and SCS. Repeatable."
+        ),
+    ] = None,
+    out: Out = None,
+    time_limit: Limit = None,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """Check dual ascent against the semidefinite relaxation in cvxpy."""
+    _run(
+        "compare", as_json, file, sets or [], solver or ["clarabel", "scs"], out, time_limit, quiet
+    )
+
+
+@app.command()
+def export(
+    file: File,
+    target: Annotated[Path, typer.Argument(metavar="OUT.dat-s")],
+    sets: Sets = None,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """Write the relaxation as an SDPA sparse file, for any SDP solver."""
+    _run("export", as_json, file, sets or [], target)
+
+
+@app.command()
+def design(
+    file: File,
+    sets: Sets = None,
+    out: Out = None,
+    time_limit: Limit = None,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """Design a structure that approaches the bound."""
+    _run("design", as_json, file, sets or [], out, time_limit, quiet)
+
+
+@app.command()
+def sweep(
+    file: File,
+    sets: Sets = None,
+    with_design: Annotated[
+        bool, typer.Option("--design", help="Also design at each point.")
+    ] = False,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Run on local processes.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on a dask cluster.")
+    ] = None,
+    out: Out = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="For each point.")
+    ] = None,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """Bound every point of the file's [sweep] table. A rerun computes only what is missing."""
+    options = {
+        "design": with_design,
+        "workers": workers,
+        "scheduler": scheduler,
+        "time_limit": time_limit,
+    }
+    _run("sweep", as_json, file, sets or [], out, options, quiet)
+
+
+@app.command()
+def plot(folder: Saved, out: Out = None, quiet: Quiet = False, as_json: Json = False) -> None:
+    """Draw a saved result again; for a design, also its spectrum and its response to angle."""
+    _run("plot", as_json, folder, out)
+
+
+@app.command()
+def new(
+    kind: Annotated[
+        str, typer.Argument(help="cloaking, absorption, extinction, scattering or ldos.")
+    ] = "cloaking",
+    as_json: Json = False,
+) -> None:
+    """Print a commented problem file to start from."""
+    _run("new", as_json, kind)
+
+
+def main() -> None:
+    """Run the command line."""
+    for stream in (
+        sys.stdout,
+        sys.stderr,
+    ):  # a narrow code page must not turn a message into a crash
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    app(prog_name="qcqpbounds")

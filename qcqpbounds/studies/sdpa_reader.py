@@ -1,0 +1,187 @@
+"""SDPA sparse files: maximise `tr(F0 Y)` with `tr(Fi Y) = ci`, read as a QCQP in `Y = xxᵀ`."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..model.arrays import Array
+from ..model.errors import InputError, TooLargeError
+from ..model.quadratic import Constraint, Maximize, Minimize, Quadratic
+from ..model.statement import Statement
+from .text import read_text
+
+MOST_BYTES, MOST_UNKNOWNS, MOST_CONSTRAINTS = 2**29, 100_000, 100_000
+MINIMISE_MARK = "qcqpbounds: the original problem minimises -tr(F0 Y)"
+_SEPARATORS = str.maketrans(dict.fromkeys(",(){}[];", " "))
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([edED][-+]?\d+)?", re.ASCII)
+_COMMENT = re.compile(r'["*#%!=]|//')
+
+
+@dataclass(frozen=True)
+class _Entries:
+    matrix: Array
+    row: Array
+    column: Array
+    value: Array
+
+
+def read_sdpa(path: Path) -> Statement:
+    """The problem in a file of one semidefinite block and any number of diagonal ones."""
+    text = read_text(path, MOST_BYTES)
+    try:
+        lines = _numeric_lines(text)
+        (count,), (blocks,) = (
+            _whole(_take(lines, 1, what), what)
+            for what in ("the number of constraints", "the number of blocks")
+        )
+        if not (count >= 0 and blocks >= 1):
+            raise InputError(f"it declares {count} constraints and {blocks} blocks")
+        if count > MOST_CONSTRAINTS or blocks > MOST_UNKNOWNS:
+            raise TooLargeError(
+                f"it has {count:,} constraints and {blocks:,} blocks; the limit on each is {MOST_CONSTRAINTS:,}"
+            )
+        sizes = _whole(_take(lines, blocks, "the block sizes"), "the block sizes")
+        _check_blocks(sizes)
+        values = _take(lines, count, "the vector c")
+        entries = _read_entries(lines, count, np.array(sizes))
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+    diagonal = np.repeat(np.array(sizes) <= 1, np.abs(sizes))
+    return _statement(entries, values, diagonal, minimise=MINIMISE_MARK in text[:1000])
+
+
+def _numeric_lines(text: str) -> Iterator[tuple[int, list[float], str]]:
+    """Each line's number, its leading numbers, and the line itself. Labels may follow numbers."""
+    for number, line in enumerate(text.split("\n"), 1):
+        words = _COMMENT.split(line, maxsplit=1)[0].translate(_SEPARATORS).split()
+        values = []
+        for word in words:
+            if not _NUMBER.fullmatch(word):
+                if word[0] in "+-.0123456789" or word.lower() in ("nan", "inf", "infinity"):
+                    raise InputError(f"line {number}: {word[:30]!r} is not a finite number")
+                break
+            values.append(float(word.lower().replace("d", "e")))
+        if not all(map(math.isfinite, values)):
+            raise InputError(f"line {number}: a number is too large")
+        if values or any(_NUMBER.fullmatch(word) for word in words[1:]):
+            yield number, values, line
+
+
+def _misfit(number: int, line: str, expected: str, found: int) -> InputError:
+    comma = re.search(r"\d,\d", line) and re.search(r"\d\s+[-+]?\d", line)
+    hint = "; a decimal comma splits a number in two, so write a point" if comma else ""
+    return InputError(f"line {number}: expected {expected}, but found {found} numbers{hint}")
+
+
+def _take(lines: Iterator[tuple[int, list[float], str]], count: int, what: str) -> list[float]:
+    taken: list[float] = []
+    while len(taken) < count:
+        number, values, line = next(lines, (0, [], ""))
+        if not number:
+            raise InputError(f"the file ends before {what}")
+        taken += values
+        if len(taken) > count:
+            raise _misfit(number, line, f"{count} for {what}", len(taken))
+    return taken
+
+
+def _whole(values: list[float], what: str) -> list[int]:
+    if not all(value.is_integer() for value in values):
+        raise InputError(f"{what} must be whole")
+    return [int(value) for value in values]
+
+
+def _check_blocks(sizes: list[int]) -> None:
+    if 0 in sizes:
+        raise InputError("a block has size 0")
+    if (full := sum(size > 1 for size in sizes)) > 1:
+        raise InputError(
+            f"it has {full} semidefinite blocks; only one, with any number of diagonal blocks, is a QCQP"
+        )
+    if sum(map(abs, sizes)) > MOST_UNKNOWNS:
+        raise TooLargeError(f"its blocks have over {MOST_UNKNOWNS:,} rows, which is the limit")
+
+
+def _read_entries(
+    lines: Iterator[tuple[int, list[float], str]], count: int, sizes: Array
+) -> _Entries:
+    rows = []
+    for number, values, line in lines:
+        if len(values) != 5:
+            raise _misfit(number, line, "matrix, block, row, column and value", len(values))
+        rows.append((number, *values))
+    if not rows:
+        raise InputError("the file ends before its first matrix entry")
+    table = np.array(rows)
+
+    def refuse(wrong: Array, reason: str) -> None:
+        if wrong.any():
+            raise InputError(f"line {table[wrong.argmax(), 0]:.0f}: {reason}")
+
+    indices = table[:, 1:5]
+    refuse(
+        ((indices % 1 != 0) | (np.abs(indices) > 1e9)).any(axis=1), "an index is not a whole number"
+    )
+    matrix, block, row, column = indices.astype(np.int64).T
+    refuse((matrix < 0) | (matrix > count), f"the matrix number is not between 0 and {count}")
+    refuse(
+        (block < 1) | (block > len(sizes)), f"the block number is not between 1 and {len(sizes)}"
+    )
+    row, column, size = np.minimum(row, column), np.maximum(row, column), sizes[block - 1]
+    refuse(
+        (row < 1) | (column > np.abs(size)),
+        "the entry lies outside its block; indices count from 1",
+    )
+    refuse((size < 0) & (row != column), "the entry is off the diagonal of a diagonal block")
+    start = (np.cumsum(np.abs(sizes)) - np.abs(sizes))[block - 1] - 1
+    row, column, value = row + start, column + start, table[:, 5]
+    keys = (matrix * MOST_UNKNOWNS + row) * MOST_UNKNOWNS + column
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    refuse(value != value[first][group], "the entry was given before, with another value")
+    if missing := np.setdiff1d(np.arange(1, count + 1), matrix).tolist():
+        if missing[-1] == count:
+            raise InputError(f"matrix {count} has no entry, so the file looks cut short")
+    kept = first[value[first] != 0]
+    return _Entries(matrix[kept], row[kept], column[kept], value[kept])
+
+
+def _statement(
+    entries: _Entries, values: list[float], diagonal: Array, minimise: bool
+) -> Statement:
+    # A diagonal entry that only one constraint holds is a slack, which makes that an inequality.
+    uses = np.bincount(entries.row, minlength=len(diagonal))
+    slack = diagonal[entries.row] & (uses[entries.row] == 1) & (entries.matrix > 0)
+    slack &= np.bincount(entries.matrix[slack], minlength=len(values) + 1)[entries.matrix] == 1
+    slack &= slack.sum() < len(diagonal)
+    relations = dict(
+        zip(entries.matrix[slack], np.where(entries.value[slack] > 0, "<=", ">="), strict=True)
+    )
+    kept = np.ones(len(diagonal), bool)
+    kept[entries.row[slack]] = False
+    place, size = np.cumsum(kept) - 1, int(kept.sum())
+    matrix, value = entries.matrix[~slack], entries.value[~slack]
+    row, column = place[entries.row[~slack]], place[entries.column[~slack]]
+    ends = np.searchsorted(matrix, np.arange(len(values) + 2))
+
+    def form(number: int, sign: float = 1.0) -> Quadratic:
+        own = slice(ends[number], ends[number + 1])
+        i, j, v = row[own], column[own], sign * value[own]
+        off = i != j
+        return Quadratic(
+            sp.csr_array(
+                (np.append(v, v[off]), (np.append(i, j[off]), np.append(j, i[off]))), (size, size)
+            )
+        )
+
+    constraints = [
+        Constraint(form(number), str(relations.get(number, "==")), value, name=f"F{number}")
+        for number, value in enumerate(values, 1)
+    ]
+    return Statement(
+        size, float, Minimize(form(0, -1.0)) if minimise else Maximize(form(0)), constraints
+    )
