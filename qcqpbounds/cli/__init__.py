@@ -13,7 +13,8 @@ from ..model.errors import InputError
 
 app = typer.Typer(
     help="Certified bounds on quadratically constrained quadratic programs.",
-    epilog="Exit status: 0 done; 1 no certified bound, a failed check or a disagreement; 2 bad input.",
+    epilog="Exit status: 0 done; 1 no certified bound, a failed check or a disagreement; "
+    "2 bad input.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

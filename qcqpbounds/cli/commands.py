@@ -103,11 +103,12 @@ def verify(folder: Path) -> Report:
             "sense": None,
             "bounds": [check.bound for check in checks],
         }
-        passed = f"the bounds of {len(checks)} of {len(result.points)} points pass the definiteness check"
+        passed = f"{len(checks)} of {len(result.points)} points have a bound, and all of those pass"
     else:
         data, passed = {"bound": checks[0].bound, "sense": result.sense}, checks[0].message
         if checks[0].bound is not None:
-            passed += f", and prove the {'lower' if result.sense == 'min' else 'upper'} bound {safe_digits(result)}"
+            side = "lower" if result.sense == "min" else "upper"
+            passed += f", and prove the {side} bound {safe_digits(result)}"
     data |= {"certified": failure is None, "message": failure or passed}
     return Report(
         data, f"Check failed: {failure}." if failure else f"Verified: {passed}.", failure is None

@@ -50,7 +50,8 @@ def live_progress(quiet: bool) -> Iterator[Callable[[Any], None] | None]:
 
 def _line(step: Progress | DesignProgress) -> str:
     if isinstance(step, DesignProgress):
-        return f"{step.stage} search: best grey {step.grey:.5g}, best binary {step.binary:.5g}, {step.seconds:.1f} s"
+        best = f"best grey {step.grey:.5g}, best binary {step.binary:.5g}"
+        return f"{step.stage} search: {best}, {step.seconds:.1f} s"
     parts = [
         "seeking definite multipliers"
         if step.bound is None

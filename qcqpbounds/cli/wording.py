@@ -33,7 +33,8 @@ def describe_bound(result: Result) -> list[str]:
         else f"{result.mirrors} mirrors"
     )
     lines.append(
-        f"Status {result.status}, {gap}; {result.unknowns:,} unknowns, {result.constraints:,} constraints; "
+        f"Status {result.status}, {gap}; {result.unknowns:,} unknowns, "
+        f"{result.constraints:,} constraints; "
         f"{result.method} method, {mirrors}; {result.iterations} steps, {result.seconds:.1f} s."
     )
     return lines if result.status == "optimal" else [*lines, result.message]
@@ -44,41 +45,35 @@ def _photonic_claim(problem: PhotonicProblem, result: Result, value: str) -> lis
     if problem.bandwidth:
         average = problem.average if isinstance(problem, PlaneWaveProblem) else "lorentzian"
         band = f", in the {average} average over a bandwidth of {problem.bandwidth:g}"
-    fills = "binary" if problem.fill == "binary" else "grey or binary"
+    fills, bare = "binary" if problem.fill == "binary" else "grey or binary", f"{problem.bare:.6g}"
     if not isinstance(problem, Cloaking):
-        claim = f"No {fills} structure raises the {problem.quantity} above {value} (bare: {problem.bare:.6g}){band}."
-    elif (result.value or 0) <= 0:
-        finer = (
-            "These constraints cannot rule out a perfect cloak."
-            if problem._partition == "pixel"
-            else 'Finer constraints tighten it: try --set bound.constraints=pixel, or "adaptive" on a large grid.'
+        claim = (
+            f"No {fills} structure raises the {problem.quantity} from {bare} above {value}{band}."
         )
-        claim = f"It is valid but empty, since extinction is never negative. {finer if result.status == 'optimal' else ''}".strip()
+    elif (result.value or 0) > 0:
+        claim = f"No {fills} cloak brings the extinction below {value} of the bare {bare}{band}."
     else:
-        claim = f"No {fills} cloak brings the extinction below {value} of the bare object's ({problem.bare:.6g}){band}."
-    grid = f"This holds for the grid of {problem.resolution:g} pixels a wavelength; another grid has another bound."
-    return [claim, grid]
+        claim = "It is valid but empty, since extinction is never negative."
+        if problem._partition not in ("pixel", "adaptive", 1):
+            claim += (
+                ' Finer constraints tighten it: set bound.constraints to "pixel" or "adaptive".'
+            )
+    grid = f"the grid of {problem.resolution:g} pixels a wavelength"
+    return [claim, f"This holds for {grid}; another grid has another bound."]
 
 
 def describe_design(design: Design) -> list[str]:
     """The bounds, then each design beside the bound that covers it."""
     summary, lines = design.summary(), describe_bound(design.bound)
     ratio = summary["binary_ratio"]
-    lines.append(
-        f"Binary design: {design.binary_value:.6g}{f', {ratio:.3f} times the bound' if ratio else ''}; "
-        f"smallest feature {design.feature_size:.3g}."
-    )
+    times = f", {ratio:.3f} times the bound" if ratio else ""
+    feature = f"smallest feature {design.feature_size:.3g}"
+    lines.append(f"Binary design: {design.binary_value:.6g}{times}; {feature}.")
     grey = f"Grey design: {design.grey_value:.6g}"
     if design.grey_bound is not None and design.grey_bound.certified:
         times = f"{summary['grey_ratio']:.3f} times" if summary["grey_ratio"] else "beside"
-        lines.append(
-            f"{grey}, {times} the certified bound on grey fills, {safe_digits(design.grey_bound)}."
-        )
-    else:
-        times = (
-            f", {design.grey_value / summary['bound']:.3f} times the binary bound" if ratio else ""
-        )
-        lines.append(
-            f"{grey}{times}. That bound is not proven for grey fills: --set bound.fill=grey adds one that is."
-        )
-    return lines
+        limit = safe_digits(design.grey_bound)
+        return [*lines, f"{grey}, {times} the certified bound on grey fills, {limit}."]
+    times = f", {design.grey_value / summary['bound']:.3f} times the binary bound" if ratio else ""
+    caveat = "That bound is not proven for grey fills: --set bound.fill=grey adds one that is."
+    return [*lines, f"{grey}{times}. {caveat}"]

@@ -39,7 +39,7 @@ class Response:
         count, objective = form.count, form.objective()
         assert objective.linear is not None
         quadratic = None
-        if power.absorbed:
+        if power.absorbed and objective.matrix is not None:
             quadratic = sign * dense(objective.matrix[:count, :count]) / power.weights[0]
         linear = sign * objective.linear.conj().reshape(-1, count)
         return cls(
@@ -91,7 +91,7 @@ class FlipState:
             self.cost += float(np.sum(pulled * polarisation).real)
             slope += 2 * pulled
             spread = np.eye(len(fill)) + chis[:, None] * self._green
-            self._curvature = np.vecdot(spread, response.quadratic @ spread, axis=0).real
+            self._curvature = np.vecdot(spread.T, (response.quadratic @ spread).T).real
         self._adjoints = self._dress(slope)
 
     def prices(self) -> Array:

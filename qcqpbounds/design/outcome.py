@@ -75,7 +75,7 @@ class Design:
 
     def summary(self) -> dict[str, Any]:
         """The scalar fields, ready for JSON. A ratio is a value over the bound that covers it."""
-        bound, grey_bound = self.bound.value, self.grey_bound and self.grey_bound.value
+        bound, grey_bound = self.bound.value, self.grey_bound.value if self.grey_bound else None
 
         def ratio(value: float, limit: float | None) -> float | None:
             return value / limit if limit is not None and limit > 0 else None
@@ -93,7 +93,8 @@ class Design:
 
     def __repr__(self) -> str:
         bound = "none" if self.bound.value is None else f"{self.bound.value:.5g}"
-        return f"Design(binary {self.binary_value:.5g}, bound on binary fills {bound}; grey {self.grey_value:.5g})"
+        values = f"binary {self.binary_value:.5g}, grey {self.grey_value:.5g}"
+        return f"Design({values}; bound on binary fills {bound})"
 
     def _repr_html_(self) -> str:
         return html_table(self.summary().items())

@@ -72,7 +72,7 @@ class Affine:
         return self + -self._per_row(other, "a subtracted term")
 
     def __rsub__(self, other: Any) -> Affine:
-        return -self + other
+        return (-self).__add__(other)
 
     def __rmatmul__(self, other: Any) -> Affine:
         operator = as_matrix(other, "the matrix applied to an affine map")

@@ -92,7 +92,7 @@ class Projectors:
         hermitian = np.flatnonzero((basis == basis.conj().transpose(0, 2, 1)).all(axis=(1, 2)))
         if self.cross:
             return [(hermitian, basis[hermitian])]
-        return [(index[None], np.ones((1, 1, 1), complex)) for index in hermitian]
+        return [(np.array([index]), np.ones((1, 1, 1), complex)) for index in hermitian]
 
     def __repr__(self) -> str:
         regions, sources = self.weights.shape[0], len(self.left)

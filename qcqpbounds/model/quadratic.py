@@ -37,8 +37,8 @@ class Quadratic:
             return np.block([[self.matrix, half[:, None]], [half.conj(), corner]])
         used = np.flatnonzero(half)
         last = np.full(used.size, size)
-        rows, columns = [used, last, [size]], [last, used, [size]]
-        values = [half[used], half[used].conj(), [corner]]
+        rows, columns = [used, last, np.array([size])], [last, used, np.array([size])]
+        values = [half[used], half[used].conj(), np.array([corner])]
         if self.matrix is not None:
             rows.append(np.repeat(np.arange(size), np.diff(self.matrix.indptr)))
             columns.append(self.matrix.indices)

@@ -58,7 +58,7 @@ class Statement(Problem):
         )
 
     def name_multipliers(self, y: Array) -> dict[str, Any]:
-        """One multiplier for each real constraint, in order, put into the shapes of a certificate."""
+        """The multipliers of the real constraints, in order, put into a certificate's shapes."""
         named: dict[str, Any] = {}
         first = 0
         for name, constraint in self.named.items():

@@ -79,7 +79,7 @@ class PhotonicProblem(Problem):
             constraints = as_count(constraints, "the block size of constraints")
         check_choice(fill, ("binary", "grey"), "fill")
         check_choice(formulation, ("auto", "dense", "sparse"), "formulation")
-        objects = object if isinstance(object, list | tuple) else [object]
+        objects = object if isinstance(object, Sequence) else [object]
         self._scene = Scene(resolution, wavelength, objects, design)
         require_room_to_solve(self._scene, self._sources)
         super().__init__(self._scene.design_count * self._sources, complex)
@@ -238,7 +238,8 @@ class PhotonicProblem(Problem):
 
     def __repr__(self) -> str:
         return (
-            f"{type(self).__name__}({self._scene.design_count} design pixels at {self.resolution:g} "
+            f"{type(self).__name__}({self._scene.design_count} design pixels "
+            f"at {self.resolution:g} "
             f"a wavelength, bandwidth={self.bandwidth:g}, constraints={self._partition!r}, "
             f"fill={self.fill!r})"
         )

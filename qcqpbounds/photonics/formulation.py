@@ -54,7 +54,7 @@ class Formulation:
     def constraints(self, labels: Array, cross: bool, grey: bool) -> Projectors:
         """Each pixel is empty, or obeys `t = chi E`: `conj(t / chi - E) t = 0`.
 
-        A fill `ρ` makes that product `chi ρ (ρ - 1) |E|²`, so over `chi` it is real and not positive.
+        A fill `ρ` makes that product `chi ρ (ρ - 1) |E|²`: over `chi`, real and not positive.
         """
         maxwell, sources = self.power.maxwell, self.fields.shape[1]
         mismatch = self.source / maxwell.chi - self.spread[: self.count]

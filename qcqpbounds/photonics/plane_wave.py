@@ -46,8 +46,9 @@ class PlaneWaveProblem(PhotonicProblem):
         super().__init__(**scene)
         if self._absorbed and self.bandwidth:
             raise InputError(
-                f"{self.quantity} holds |E|², which does not continue analytically in frequency, so "
-                'it has no average from one complex frequency: set bandwidth = 0, or use "extinction"'
+                f"{self.quantity} holds |E|², which does not continue analytically in frequency, "
+                "so it has no average from one complex frequency: set bandwidth = 0, or bound "
+                "the extinction"
             )
         if self.bandwidth * np.abs(self._scene.pixels).max() / self.resolution > 2.5:
             raise InputError(

@@ -53,7 +53,7 @@ class Power:
         return np.asarray(terms[: len(fill)].imag.sum(axis=1))
 
     def terms(self, source: int, field: Affine, polarisation: Affine) -> tuple[Matrix, Array]:
-        """One source's quadratic and linear terms, given its `E` and `p` as maps of the unknowns."""
+        """One source's quadratic and linear terms, given its `E` and `p` as affine maps."""
         factor = -1j * self.factors[source]  # Im(a) = Re(-i a)
         bra = self.bra[:, source] + self.absorbed * field.offset.conj()
         linear = (factor * (polarisation.matrix.T @ bra)).conj()

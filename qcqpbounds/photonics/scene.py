@@ -75,7 +75,7 @@ class Scene:
         return self.pixels[: self.design_count]
 
     def materials(self, frequency: complex) -> tuple[Array, complex]:
-        """The susceptibility of each pixel with the design empty, and that of the design material."""
+        """Each pixel's susceptibility with the design empty, and the design material's."""
         values = [
             susceptibility(body.chi, frequency, self._name(number))
             for number, body in enumerate(self.objects)
@@ -94,7 +94,7 @@ class Scene:
             across = (high - low).max()
         if not across <= MOST_PIXELS_ACROSS:
             raise TooLargeError(
-                f"the scene is {across:,.0f} pixels across and the limit is {MOST_PIXELS_ACROSS:,}: "
+                f"the scene is {across:,.0f} pixels across; the limit is {MOST_PIXELS_ACROSS:,}: "
                 "lower the resolution, or check that lengths are in the unit of `wavelength`"
             )
         if np.abs(low).max() > 1e6:

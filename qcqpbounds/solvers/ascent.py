@@ -48,7 +48,7 @@ def bound(
         tolerance: the relative gap to the optimal dual value at which to stop.
         time_limit: seconds, after which the best bound so far is certified and returned with status
             `"stopped"`. Ctrl-C does the same.
-        method: `"dense"`, `"sparse"` (few constraints, sparse data), `"adaptive"` (many constraints,
+        method: `"dense"`, `"sparse"` (few constraints, sparse data), `"adaptive"` (many, on
             sparse data) or `"auto"`. By default, the problem's `default_method`.
         symmetry: whether to use the mirrors that the problem declares.
         progress: called after every step.
@@ -69,10 +69,11 @@ def bound(
         engine = _ENGINES[method](reduced.lifted)
         with one_thread_pool(reduced.lifted.dual.pencils[0].order if method == "dense" else 0):
             run.climb(engine)
-        if run.ending != "stalled":
+        # On a large problem the dense method is too slow just to close what gap is left.
+        if run.ending != "stalled" or (trail.rising and statement.size > 3000):
             break
     with one_thread_pool(statement.size):
-        outcome = _outcome(problem, trail, run.ending)
+        outcome = _outcome(problem, trail, run.ending, method)
         factor = _whole_factor(reduced, engine.primal_factors()) if outcome["certified"] else None
     return Result(
         problem,
@@ -105,13 +106,13 @@ def _methods(requested: str, statement: Statement, reduced: Reduced) -> list[str
     fits, sparse = needed <= usable_memory(), reduced.lifted.dual.pencils[0].is_sparse()
     if requested == "sparse" and count > _MOST_SPARSE_CONSTRAINTS:
         raise InputError(
-            f'the "sparse" method takes up to {_MOST_SPARSE_CONSTRAINTS} constraints, not {count:,}: '
+            f'the "sparse" method takes {_MOST_SPARSE_CONSTRAINTS} constraints, not {count:,}: '
             'use "adaptive" or "dense"'
         )
     if requested in ("sparse", "adaptive"):
         return [requested]
     if requested == "auto" and sparse and prefers_sparse(size, count):
-        return ["sparse", "dense"] if fits and size <= 3000 else ["sparse"]
+        return ["sparse", "dense"] if fits else ["sparse"]
     remedy = 'The "adaptive" method would fit.' if sparse else "Use fewer unknowns, or sparse data."
     require_memory(
         needed, f"the dense method with {size:,} unknowns and {count:,} constraints", remedy
@@ -164,7 +165,7 @@ class _Run:
     def _report(self, gap: float) -> None:
         rising, sign = self.trail.rising, self.trail.statement.goal.sign
         value = sign * rising[-1].value if rising else None
-        certified = self.trail.certified and sign * self.trail.certified.value
+        certified = sign * self.trail.certified.value if self.trail.certified else None
         step = Progress(self.iterations, value, gap, time.perf_counter() - self.started, certified)
         logger.debug("%s", step)
         if self.progress is not None:
@@ -178,7 +179,7 @@ _STOPS = {
 }
 
 
-def _outcome(problem: Problem, trail: Trail, ending: str) -> dict[str, Any]:
+def _outcome(problem: Problem, trail: Trail, ending: str, method: str) -> dict[str, Any]:
     failed = {"value": None, "certified": False, "gap": np.inf}
     if ending == "infeasible":
         proof = trail.infeasibility_proof
@@ -188,6 +189,11 @@ def _outcome(problem: Problem, trail: Trail, ending: str) -> dict[str, Any]:
     if (found := trail.certify()) is None:
         if ending != "stalled":
             message = f"{_STOPS[ending]} No bound had been found yet; allow more time."
+        elif method != "dense":
+            message = (
+                f'The {method} method found no definite start; the "dense" one searches further, '
+                f"and a `hint` on a family gives one. {problem.advice()}"
+            )
         else:
             message = (
                 "No multipliers were found that make the Lagrangian definite, so the relaxation "

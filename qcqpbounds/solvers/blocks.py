@@ -1,6 +1,6 @@
 """A slack matrix and its primal partner, as the interior-point iteration moves them.
 
-`DenseBlock` is one large pair and `ConeBlock` a stack of small ones; the iteration treats them alike.
+`DenseBlock` is one large pair and `ConeBlock` a stack of small ones.
 """
 
 from abc import ABC, abstractmethod
@@ -26,7 +26,7 @@ class Block(ABC):
         self.slack_factor, self.slack = self.factor(slack), slack
 
     def set_primal(self, primal: Array) -> None:
-        """Move the primal matrix. Raises LinAlgError, and changes nothing, unless it is definite."""
+        """Move the primal matrix, under the same condition."""
         self.primal_factor, self.primal = self.factor(primal), primal
 
     def invert(self) -> None:
@@ -41,7 +41,7 @@ class Block(ABC):
         return matrix
 
     def aim(self, dy: Array, shift: float, target: float, correction: Array | None) -> None:
-        """Set the HKM direction that goes with `dy`, removes the shift and aims at `XS = target`."""
+        """Set the HKM direction that goes with `dy`, removes the shift and seeks `XS = target`."""
         self.slack_change = self.pad(self.operator.combine(dy), -shift)
         self.relative_change = self.multiply(self.slack_change, self.inverse)
         change = self.hermitian(self.multiply(self.primal, self.relative_change), -1.0)

@@ -103,7 +103,7 @@ class _Lagrangian:
     ):
         data = [form for _, form in forms] + [m for p in products for m in (p.left, p.right)]
         sparse = all(sp.issparse(matrix) for matrix in data)
-        # Differential operators cancel heavily here, so sparse data is summed in extended precision.
+        # Differential operators cancel heavily, so sparse data is summed in extended precision.
         # That has no BLAS, and is too slow for large products of two dense matrices.
         cheap = all(
             sp.issparse(p.left) or sp.issparse(p.right) or p.left.size < 2e5 for p in products

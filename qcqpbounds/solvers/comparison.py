@@ -113,7 +113,7 @@ def compare(
 ) -> Comparison:
     """Solve by dual ascent and by the relaxation under each solver, with `time_limit` for each.
 
-    Further options go to `bound`. Raises TooLargeError at once if the problem is too large for all of the conic solvers.
+    Further options go to `bound`. Raises TooLargeError at once if no conic solver has room.
     """
     names = [name.lower() for name in ([solvers] if isinstance(solvers, str) else solvers)]
     refused = {}

@@ -35,7 +35,7 @@ def operations(terms: Any) -> Any:
 def factorise(matrix: Matrix, weights: Array, sharp: bool = False) -> Factorisation | None:
     """Factorise with an error bound, or return None at a pivot that is not positive.
 
-    `sharp` measures a dense factor's error, which costs more than its worst case and is far smaller.
+    `sharp` measures a dense factor's error: slower than its worst case, and far smaller.
     """
     return _sparse(matrix, weights) if sp.issparse(matrix) else _dense(matrix, weights, sharp)
 

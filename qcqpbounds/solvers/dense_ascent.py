@@ -48,7 +48,7 @@ class DenseAscent:
 
 
 def low_rank_factor(primal: Array, lifted: bool) -> Array:
-    """A pivoted Cholesky factor. If the last row stands for the constant 1, it is the first pivot."""
+    """A pivoted Cholesky factor. A last row that stands for the constant 1 is the first pivot."""
     mean = primal[:, -1:] / np.sqrt(primal[-1, -1].real) if lifted else primal[:, :0]
     rest = primal - mean @ mean.conj().T
     pstrf = scipy.linalg.get_lapack_funcs("pstrf", (rest,))

@@ -11,11 +11,12 @@ import numpy as np
 from ..model.arrays import Array
 from .algebra import Cholesky, hermitian
 from .blocks import Block, ConeBlock, DenseBlock
-from .dual import Dual, Iterate
+from .dual import Cones, Dual, Iterate
+from .pencil import Pencil
 
 _MOST_ITERATIONS = 250
 _STALLED_STEP, _STALLED_ITERATIONS = 1e-3, 5
-_FEASIBLE = 1e-7  # residual beside a constraint's terms, below which the primal matrix is a ceiling
+_FEASIBLE = 1e-6  # residual beside a constraint's terms, below which the primal matrix is a ceiling
 _CRAMPED_STEP, _MOST_ENLARGEMENTS = 0.02, 12
 
 
@@ -37,7 +38,7 @@ class InteriorPoint:
     def __init__(self, dual: Dual, start: Start) -> None:
         kinds = [DenseBlock] * len(dual.pencils) + [ConeBlock] * len(dual.cones)
         paddings = start.paddings or [np.zeros(1)] * len(kinds)
-        operators = [*dual.pencils, *dual.cones]
+        operators: list[Pencil | Cones] = [*dual.pencils, *dual.cones]
         self.blocks: list[Block] = [
             kind(operator, padding)
             for kind, operator, padding in zip(kinds, operators, paddings, strict=True)
@@ -107,7 +108,7 @@ class InteriorPoint:
             and primal_step < _CRAMPED_STEP
             and self._enlargements < _MOST_ENLARGEMENTS
         ):
-            # The primal start is too small for its residual. The level falls to keep its last entry 1.
+            # The primal start is too small. The level falls, to keep its last entry 1.
             growth = min(0.3 / primal_step, 1e4)
             self.y = self.y - self.goal * (growth - 1) * self._centre * (not shift)
             self._centre, self._enlargements = self._centre * growth, self._enlargements + 1

@@ -10,8 +10,9 @@ from ..model.projectors import Projectors
 from ..model.quadratic import Constraint
 from ..model.statement import Statement
 from .algebra import probes
+from .atoms import Atoms
 from .dual import Cones, Dual
-from .pencil import Atoms, Pencil
+from .pencil import Pencil
 
 
 @dataclass(frozen=True)
@@ -85,13 +86,15 @@ class _Builder:
         else:
             self.explicit[index] = sign * (sp.csr_array(form) if sp.issparse(form) else form)
             diagonal = form.diagonal()[:-1].real
-        if constraint.relation != "==":
-            self.inequalities.append(index)
+        weight = 0.0
         if diagonal.any() and diagonal.min() * diagonal.max() >= 0:
             weight = sign / diagonal[np.argmax(np.abs(diagonal))]
-            if weight > 0 or constraint.relation == "==":
-                for guess in self.guesses.values():
-                    guess[index] = weight
+        if constraint.relation != "==":
+            self.inequalities.append(index)
+            if weight <= 0:  # it cannot help, but its multiplier must start above zero
+                weight = 1e-2 / self.count / (np.abs(form.data).max() or 1.0)
+        for guess in self.guesses.values():
+            guess[index] = weight
 
     def add_family(self, first: int, family: Projectors) -> int:
         basis, pairs = family.basis(self.real), np.array(family.pairs())
@@ -126,7 +129,7 @@ class _Builder:
         for phase, guess in self.guesses.items():
             multiplier = phase if family.hint is None else family.hint
             guess[first : first + count] = np.tile((multiplier * traces.conj()).real, regions)
-        return count
+        return int(count)
 
     def finish(self) -> Lifted:
         goal = self.statement.goal
@@ -190,7 +193,7 @@ def _in_real_terms(atoms: Atoms) -> Atoms:
 
 
 def _without_vanishing(atoms: Atoms, real: bool) -> Atoms:
-    """Drop forms whose terms cancel, like `Im(xᴴx)`: their rounding noise would steer the solver."""
+    """Drop forms whose terms cancel, like `Im(xᴴx)`: their noise would steer the solver."""
     points = probes(atoms.left.shape[1], float if real else complex)
     noise = 4e-16 * atoms.absolute().measure_vectors(np.abs(points))
     kept = (np.abs(atoms.measure_vectors(points)) > noise).any(axis=1)

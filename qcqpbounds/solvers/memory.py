@@ -18,7 +18,7 @@ def estimate_memory(
     blocks = 2**mirrors
     ascent = matrix * (_MATRICES_KEPT / blocks + _MATRICES_AT_WORK / blocks**2)
     newton = 3 * 8 * (constraints / blocks) ** 2
-    return 3 * matrix + max(ascent + newton, 5 * matrix + 4 * matrix / blocks)
+    return float(3 * matrix + max(ascent + newton, 5 * matrix + 4 * matrix / blocks))
 
 
 def usable_memory() -> float:

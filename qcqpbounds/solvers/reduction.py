@@ -37,7 +37,8 @@ def reduce(lifted: Lifted, mirrors: Sequence[Mirror]) -> Reduced:
     dual, pencil = lifted.dual, lifted.dual.pencils[0]
     identity = sp.eye_array(pencil.order, format="csr")
     same = sp.eye_array(dual.count, format="csr")
-    group, actions, generators = [identity], [same], []
+    group, actions = [identity], [same]
+    generators: list[Matrix] = []
     for number, mirror in enumerate(mirrors):
         if not isinstance(mirror, Mirror) or mirror.size != pencil.order - 1:
             raise InputError(f"symmetry {number} must be a Mirror of {pencil.order - 1} unknowns")

@@ -98,7 +98,7 @@ class Restricted:
     @property
     def degree(self) -> float:
         """The gap at a centred point, in units of `mu`."""
-        return sum(b.weight * b.constant.size / b.constant.shape[-1] for b in self._barriers)
+        return float(sum(b.weight * b.constant.size / b.constant.shape[-1] for b in self._barriers))
 
     def primal_factors(self) -> list[Array]:
         """For each pencil, columns `F` with `F Fᴴ` the primal matrix."""
@@ -107,7 +107,7 @@ class Restricted:
         ]
 
     def centre(self, mu: float) -> None:
-        """Maximise `level + mu * barriers`. Sets `gain` over the present value, and its `ceiling`."""
+        """Maximise `level + mu * barriers`. Sets the `gain` in value, and its `ceiling`."""
         w, pull = self._w, self.unit / mu
         for _ in range(40):
             roots, changes = zip(*(barrier.relative(w) for barrier in self._barriers), strict=True)

@@ -112,7 +112,8 @@ class Result:
             return f"Result({self.status}: {self.message})"
         side = "lower" if self.sense == "min" else "upper"
         what = f"certified {side} bound" if self.certified else "uncertified estimate"
-        return f"Result({what} {self.value:.7g}, {self.status}, gap {self.gap:.1e}, {self.seconds:.2f} s)"
+        run = f"{self.status}, gap {self.gap:.1e}, {self.seconds:.2f} s"
+        return f"Result({what} {self.value:.7g}, {run})"
 
     def _repr_html_(self) -> str:
         return html_table(self.summary().items())

@@ -103,14 +103,15 @@ def check_solver(problem: Problem, solver: str) -> str:
     able = [name for name in cvxpy.installed_solvers() if takes_matrices(name)]
     if str(solver).upper() not in able:
         raise InputError(
-            f"{solver!r} is not an installed semidefinite solver; these are: {', '.join(able).lower()}"
+            f"{solver!r} is not an installed semidefinite solver; "
+            f"these are: {', '.join(able).lower()}"
         )
     _require_room(problem, solver.upper())
     return solver.upper()
 
 
 def _require_room(problem: Problem, solver: str) -> None:
-    """First-order SCS holds the data; interior-point solvers also a square of the matrix's entries."""
+    """SCS holds only the data; interior-point solvers a number for each pair of entries."""
     if not hasattr(problem, "size"):
         return
     factor, power = (2500.0, 2) if solver == "SCS" else (16.0, 4)

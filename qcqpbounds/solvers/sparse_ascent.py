@@ -1,6 +1,7 @@
 """Dual ascent on sparse factorisations, for a few constraints on many unknowns."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -47,16 +48,14 @@ class SparseAscent:
             return
         unit = abs(self.slacks[0].value - self.dual.pencils[0].constant[-1, -1].real) or 1.0
         yield self.iterate()
-        kept = self.cuts
+        kept = list(self.cuts)
         for _ in range(_MOST_STEPS):
             before = self.slacks[0].value
             pools = [
                 self._pool(slack, directions, own)
                 for slack, own in zip(self.slacks, kept, strict=True)
             ]
-            small, reach = self.search(
-                pools, lambda bases: self._solve(bases, directions, unit), 0.7
-            )
+            small, reach = self.search(pools, partial(self._solve, directions, unit), 0.7)
             if small is None:
                 return
             kept = [
@@ -73,7 +72,7 @@ class SparseAscent:
     def search(
         self, pools: list[Array], solve: Callable[[list[Array]], Restricted], enough: float
     ) -> tuple[Restricted | None, float]:
-        """A small solution, redone with the vectors that refute it until `enough` of it is definite."""
+        """A small solution, redone with the vectors that refute it until `enough` of it holds."""
         small, reach = None, 0.0
         for _ in range(_MOST_CUTS):
             try:
@@ -125,7 +124,7 @@ class SparseAscent:
             [kept, responses, slack.solve(kept[:, :4]), self.cuts[self.slacks.index(slack)]]
         )
 
-    def _solve(self, bases: list[Array], directions: Array, unit: float) -> Restricted:
+    def _solve(self, directions: Array, unit: float, bases: list[Array]) -> Restricted:
         cones = cone_barriers(self.dual.cones, self.slacks[0].y, directions)
         small = Restricted(self.slacks, bases, directions, cones, unit)
         for mu in unit / small.degree * 0.2 ** np.arange(10):

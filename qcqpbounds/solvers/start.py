@@ -21,7 +21,7 @@ def candidates(dual: Dual, guesses: list[Array]) -> Iterator[Array]:
     objective = float(np.linalg.norm(product(pencil.constant, points))) or 1.0
     usable = [y for y in guesses if all(_definite(cone.at(y)) for cone in dual.cones)]
     sizes = [float(np.linalg.norm(pencil.operator(y)(points))) for y in usable]
-    for multiple in (1.0, 30.0, 1e3, 1e6):
+    for multiple in (1.0, 30.0, 1e3, 1e6, 1e-2, 1e-4):
         for y, size in zip(usable, sizes, strict=True):
             if size or multiple == 1:
                 yield y * (multiple * objective / (size or 1.0))
@@ -33,11 +33,10 @@ def _definite(stack: Array) -> bool:
 
 def feasible_start(dual: Dual, guesses: list[Array]) -> Start | None:
     """A strictly feasible start along one of the guesses, if there is one."""
-    y = next((y for y in candidates(dual, guesses) if _value(dual, y) > -np.inf), None)
-    if y is None:
+    found = next((y for y in candidates(dual, guesses) if _value(dual, y) > -np.inf), None)
+    if found is None:
         return None
-    multiple = _best_multiple(lambda multiple: _value(dual, multiple * y))
-    y = multiple * y
+    y = found * _best_multiple(lambda multiple: _value(dual, multiple * found))
     value = _value(dual, y)
     # The value's slope along `y` is the residual that the primal matrix has to make up.
     slope = (_value(dual, 1.001 * y) - value) / 0.001
@@ -70,7 +69,7 @@ def _best_multiple(value: Callable[[float], float]) -> float:
     if not np.isfinite(samples).all():
         return multiple * (1 if value(multiple / 1.5) > -np.inf else 1.5)
     # Under a linear objective the function is exactly `c + a / s + b s`.
-    _, a, b = np.linalg.solve([[1, 4, 0.25], [1, 1, 1], [1, 0.25, 4]], samples)
+    _, a, b = np.linalg.solve(np.array([[1, 4, 0.25], [1, 1, 1], [1, 0.25, 4]]), samples)
     return multiple * float(np.clip(np.sqrt(a / b), 0.4, 4)) if a < 0 and b < 0 else multiple
 
 

@@ -58,7 +58,7 @@ def design_figure(design: Design) -> Figure:
 
 def _draw_convergence(axes: Any, design: Design) -> None:
     seconds, *curves = design.history.T
-    bounds = [design.grey_bound and design.grey_bound.value, design.bound.value]
+    bounds = [design.grey_bound.value if design.grey_bound else None, design.bound.value]
     for name, curve, limit, colour in zip(
         ("grey", "binary"), curves, bounds, COLOURS, strict=False
     ):
@@ -74,7 +74,7 @@ def _draw_convergence(axes: Any, design: Design) -> None:
         ylabel=getattr(design.problem, "quantity", "objective"),
         title="convergence",
     )
-    axes.legend(frameon=False, fontsize="small")
+    axes.legend(fontsize="small", framealpha=0.95)
 
 
 def save_responses(design: Design, problem: PhotonicProblem, folder: Path) -> list[Path]:
@@ -131,17 +131,17 @@ def multiplier_figure(result: Result) -> Figure:
         if isinstance(problem, PhotonicProblem) and values.size
         else None
     )
-    for axes, (name, part) in zip(
-        panels[0], {"real": np.real, "imaginary": np.imag}.items(), strict=True
+    for axes, name, part in zip(
+        panels[0], ("real", "imaginary"), (values.real, values.imag), strict=True
     ):
         axes.set_title(f"multipliers, {name} part")
         if fields is None or not isinstance(problem, PhotonicProblem):
-            axes.plot(part(values), ".", color=COLOURS[0])
+            axes.plot(part, ".", color=COLOURS[0])
             axes.set_xlabel("constraint")
             continue
-        first_source = values.reshape(len(result.multipliers["power"]), -1)[:, 0]
+        first_source = part.reshape(len(result.multipliers["power"]), -1)[:, 0]
         grid = fields.fill.copy()
-        grid[~np.isnan(grid)] = part(first_source)[problem._labels]
+        grid[~np.isnan(grid)] = first_source[problem._labels]
         figure.colorbar(draw_grid(axes, fields, grid, "black"), ax=axes, shrink=0.85)
     figure.suptitle(
         literal(f"{result.status}: bound {result.value:.6g}" if result.certified else result.status)

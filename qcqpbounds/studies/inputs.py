@@ -61,7 +61,7 @@ class Source:
 
 
 def read_problem(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Problem:
-    """The problem in a problem file, an SDPA file or `module.py:Class`, with dotted keys changed."""
+    """The problem in a problem file, SDPA file or `module.py:Class`, with dotted keys changed."""
     return open_source(os.fspath(path)).job(**(changes or {})).problem
 
 

@@ -43,7 +43,8 @@ def read_sdpa(path: Path) -> Statement:
             raise InputError(f"it declares {count} constraints and {blocks} blocks")
         if count > MOST_CONSTRAINTS or blocks > MOST_UNKNOWNS:
             raise TooLargeError(
-                f"it has {count:,} constraints and {blocks:,} blocks; the limit on each is {MOST_CONSTRAINTS:,}"
+                f"it has {count:,} constraints and {blocks:,} blocks; "
+                f"the limit on each is {MOST_CONSTRAINTS:,}"
             )
         sizes = _whole(_take(lines, blocks, "the block sizes"), "the block sizes")
         _check_blocks(sizes)
@@ -101,7 +102,7 @@ def _check_blocks(sizes: list[int]) -> None:
         raise InputError("a block has size 0")
     if (full := sum(size > 1 for size in sizes)) > 1:
         raise InputError(
-            f"it has {full} semidefinite blocks; only one, with any number of diagonal blocks, is a QCQP"
+            f"it has {full} semidefinite blocks; only one can be read, with any diagonal blocks"
         )
     if sum(map(abs, sizes)) > MOST_UNKNOWNS:
         raise TooLargeError(f"its blocks have over {MOST_UNKNOWNS:,} rows, which is the limit")
@@ -143,9 +144,8 @@ def _read_entries(
     keys = (matrix * MOST_UNKNOWNS + row) * MOST_UNKNOWNS + column
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
     refuse(value != value[first][group], "the entry was given before, with another value")
-    if missing := np.setdiff1d(np.arange(1, count + 1), matrix).tolist():
-        if missing[-1] == count:
-            raise InputError(f"matrix {count} has no entry, so the file looks cut short")
+    if matrix.max() < count:
+        raise InputError(f"matrix {count} has no entry, so the file looks cut short")
     kept = first[value[first] != 0]
     return _Entries(matrix[kept], row[kept], column[kept], value[kept])
 

@@ -34,7 +34,7 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class SweepPoint:
-    """One point. `status` is a result's, or `"failed"` or `"pending"`; `bound` is certified or None.
+    """One point. `status` is a result's, `"failed"` or `"pending"`; `bound` is certified or None.
 
     With a design, `bound` covers binary fills, and `grey` and `binary` are the values achieved.
     """

@@ -108,8 +108,9 @@ def _compute(job: Job, design: bool) -> dict[str, bytes]:
     """One point, as the files that hold it."""
     from ..design.optimise import inverse_design
 
-    outcome: Any = (
-        inverse_design(job.problem, **job.solver, **job.search)
+    problem: Any = job.problem
+    outcome = (
+        inverse_design(problem, **job.solver, **job.search)
         if design
         else bound(job.problem, **job.solver)
     )
