@@ -6,8 +6,9 @@ from typing import Any
 
 from ..model.arrays import Array
 from ..model.problem import Problem
+from ..model.tables import html_table
 from ..photonics.base import PhotonicProblem
-from ..solvers.result import Result, Verification, html_table
+from ..solvers.result import Result, Verification
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from .errors import InputError
 from .projectors import Projectors
 from .quadratic import Constraint, Objective
 from .symmetry import Mirror
+from .tables import html_table
 
 
 class Problem(ABC):
@@ -59,3 +60,6 @@ class Problem(ABC):
             return super().__repr__()
         kind = "complex" if self.dtype is complex else "real"
         return f"{type(self).__name__}({self.size} {kind} unknowns)"
+
+    def _repr_html_(self) -> str:
+        return html_table([[repr(self)], [(type(self).__doc__ or "").strip().split("\n")[0]]])

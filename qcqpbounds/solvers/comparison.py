@@ -7,8 +7,9 @@ from typing import Any
 
 from ..model.errors import TooLargeError
 from ..model.problem import Problem
+from ..model.tables import html_table, text_table
 from .ascent import bound
-from .result import Result, html_table, text_table
+from .result import Result
 from .sdp import bound_sdp, check_solver
 
 _ZERO = 1e-8  # values this close to zero, from runs that say they reached it, are equal

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import html
 import math
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..model.arrays import Array
 from ..model.problem import Problem
 from ..model.statement import state
+from ..model.tables import html_table
 from .certificate import CertificateError, certify
 
 # Another machine rounds a rebuilt problem differently, which moves the last digits of a bound.
@@ -117,15 +116,3 @@ class Result:
 
     def _repr_html_(self) -> str:
         return html_table(self.summary().items())
-
-
-def text_table(rows: Sequence[Sequence[str]]) -> str:
-    """A table in aligned columns."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
-def html_table(rows: Iterable[Sequence[Any]]) -> str:
-    """A table for notebooks, with all text escaped."""
-    cells = ("".join(f"<td>{html.escape(str(cell))}</td>" for cell in row) for row in rows)
-    return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..design.outcome import Design
 from ..model.errors import InputError
-from ..solvers.result import Result, html_table, text_table
+from ..model.tables import html_table, text_table
+from ..solvers.result import Result
 from .folders import DamagedError, seal, unseal, write_file
 from .records import unpack
 from .values import to_complex

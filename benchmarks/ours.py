@@ -1,0 +1,69 @@
+"""The benchmark's problems in qcqpbounds."""
+
+import time
+
+import numpy as np
+import scipy.linalg
+
+from qcqpbounds import bound as find_bound
+from qcqpbounds import inverse_design
+from qcqpbounds.photonics import Body, Cloaking, Disk, Rectangle
+
+
+def disk(resolution, chi=4 + 1e-3j, **options):
+    bodies = {"object": Body(Disk(0.25), chi), "design": Body(Disk(0.75), 5 + 1e-3j)}
+    return Cloaking(resolution=resolution, **bodies, **options)
+
+
+def _report(result, steps):
+    assert result.certified, result.message
+    stages = [(step.seconds, step.certified) for step in steps if step.certified is not None]
+    stages.append((result.seconds, result.value))
+    return {
+        **result.summary(),
+        "stages": stages,
+        "step": np.median(np.diff([s.seconds for s in steps])),
+    }
+
+
+def bound(resolution, constraints, angle=0.0, time_limit=None):
+    steps = []
+    problem = disk(resolution, constraints=constraints, angles=[angle])
+    return _report(find_bound(problem, time_limit=time_limit, progress=steps.append), steps)
+
+
+def rectangle(resolution):
+    steps = []
+    problem = Cloaking(
+        resolution=resolution,
+        object=Body(Rectangle((0.75, 0.5)), 4 + 1e-3j),
+        design=Body(Rectangle((1, 1)), 5 + 1e-3j),
+        bandwidth=1e-3,
+        average="complex-frequency",
+        angles=[0, 90],
+    )
+    return _report(find_bound(problem, progress=steps.append), steps)
+
+
+def multiply_rate(order):
+    """Flops a second of a complex matrix product."""
+    matrix, times = np.full((order, order), 1 + 1j, order="F"), []
+    for _ in range(7):
+        start = time.perf_counter()
+        scipy.linalg.blas.zgemm(1, matrix, matrix)
+        times.append(time.perf_counter() - start)
+    return {"rate": 8 * order**3 / min(times)}
+
+
+def gradients(resolution, count):
+    """Time `count` evaluations of the objective and its gradient at random fills."""
+    problem, random = disk(resolution), np.random.default_rng(0)
+    problem.evaluate(0)
+    start = time.perf_counter()
+    for _ in range(count):
+        value, _ = problem.gradient(random.random(problem.size))
+    return {"loop_seconds": time.perf_counter() - start, "last_value": value}
+
+
+def design(chi, bandwidth):
+    return inverse_design(disk(20, complex(chi), bandwidth=bandwidth), time_limit=300).summary()

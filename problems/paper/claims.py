@@ -1,0 +1,56 @@
+"""The measurements that test each claim of the paper."""
+
+import numpy as np
+from curves import BANDWIDTHS, LIGHTING, OBJECTS, curve, design_of
+
+
+def slope(x, y, low, high):
+    """The exponent of a power law fitted between two values of `x`."""
+    inside = (x >= 0.999 * low) & (x <= 1.001 * high)
+    return f"{np.polyfit(np.log(x[inside]), np.log(y[inside]), 1)[0]:.2f}"
+
+
+def span(values):
+    return f"{np.min(values):.3g} to {np.max(values):.3g}"
+
+
+def measurements(sweeps):
+    """Lines of text."""
+    for suffix, kind in (("", "global"), ("-pixel", "pixel")):
+        for name, chi in OBJECTS.items():
+            band, loss = (
+                curve(sweeps[key + suffix], object__chi=chi) for key in ("bandwidth", "loss")
+            )
+            yield f"{kind}, {name}: slope in bandwidth {slope(*band, 1e-4, 1e-2)} (1e-4 to 1e-2)"
+            yield f"{kind}, {name}: slope in bandwidth {slope(*band, 1e-7, 1e-6)} (1e-7 to 1e-6)"
+            yield f"{kind}, {name}: slope in loss {slope(*loss, 1e-6, 1e-2)} (1e-6 to 1e-2)"
+            true = curve(sweeps["lorentzian" + suffix], object__chi=chi)[1] / band[1]
+            yield f"{kind}, {name}: Lorentzian over complex-frequency {np.round(true, 2)}"
+        for bandwidth in BANDWIDTHS.values():
+            x, y = curve(sweeps["radius" + suffix], bandwidth=bandwidth)
+            where = f"{kind}, bandwidth {bandwidth:g}"
+            yield f"{where}: slope in thickness {slope(x - 1, y, 1, 2)} (radius ratio 2 to 3)"
+            yield f"{where}: bound at radius ratio 2 over that at 3: {np.interp(2, x, y) / y[-1]:.3g}"
+        crossed = curve(sweeps["rectangle" + suffix], angles=LIGHTING["both"])[1]
+        yield f"{kind}: cross constraints tighten by {span(crossed / curve(sweeps['no-cross' + suffix])[1])}"
+    for name in ("bandwidth", "loss", "radius", "rectangle"):
+        loose = {str(point.values): point.bound for point in sweeps[name].points}
+        points = sweeps[f"{name}-pixel"].points
+        over_global = np.array([point.grey / loose[str(point.values)] for point in points])
+        within = f"{np.sum(over_global <= 10)} of {len(points)} within 10"
+        yield f"{name}: grey design over global bound {span(over_global)}, {within}"
+        for kind in ("grey", "binary"):
+            ratios = [getattr(point, kind) / point.bound for point in points]
+            yield f"{name}: {kind} design over pixel bound {span(ratios)}, median {np.median(ratios):.3g}"
+        yield f"{name}: pixel over global bound {span([p.bound / loose[str(p.values)] for p in points])}"
+    frequencies = np.linspace(0.5, 1.5, 101)
+    for name, chi in OBJECTS.items():
+        design = design_of(sweeps["cloaks"], chi)
+        cloaked, bare = (design.problem.spectrum(fill, frequencies) for fill in (design.grey, 0))
+        total, worst = cloaked.sum() / bare.sum(), np.max(cloaked / bare)
+        yield f"{name}: from 0.5 to 1.5, the grey cloak has {total:.3g} times the bare extinction, at worst {worst:.3g}"
+    for kind in ("global", "pixel"):
+        x, y = curve(sweeps["resolution"], bound__constraints=kind)
+        yield f"{kind} against resolution: " + ", ".join(
+            f"{a:g}: {b:.3e}" for a, b in zip(x, y, strict=True)
+        )

@@ -1,0 +1,81 @@
+"""Every figure of Strekha et al., "Limitations on bandwidth-integrated passive cloaking".
+
+Runs the sweeps beside this file, draws them, and prints the measurements behind docs/paper.md.
+A rerun computes only what is missing.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import claims
+import drawings
+
+import qcqpbounds
+
+HERE = Path(__file__).parent
+PIXEL, TRUE_AVERAGE = "bound.constraints=pixel", "average=lorentzian"
+RADII = "sweep.design.radius=[0.6, 0.65, 0.7, 0.75, 0.8, 0.9, 1, 1.1, 1.25, 1.4, 1.5]"
+
+# name: the problem file, whether to design, and changes to the file
+SWEEPS = {
+    "bandwidth": ("bandwidth", False, []),
+    "bandwidth-pixel": ("bandwidth", True, [PIXEL]),
+    "lorentzian": ("bandwidth", False, [TRUE_AVERAGE]),
+    "lorentzian-pixel": ("bandwidth", False, [TRUE_AVERAGE, PIXEL]),
+    "cloaks": ("cloaks", True, []),
+    "loss": ("loss", False, []),
+    "loss-pixel": ("loss", True, [PIXEL]),
+    "radius": ("radius", False, [RADII]),
+    "radius-pixel": ("radius", True, [PIXEL]),
+    "rectangle": ("rectangle", False, []),
+    "rectangle-pixel": ("rectangle", True, [PIXEL]),
+    "no-cross": ("rectangle", False, ["sweep.angles=[[0, 90]]", "bound.cross=false"]),
+    "no-cross-pixel": ("rectangle", False, ["sweep.angles=[[0, 90]]", "bound.cross=false", PIXEL]),
+    "two-directions": ("two_directions", True, []),
+    "resolution": ("resolution", False, []),
+}
+
+
+def quick_changes(file):
+    """Coarser grids and shorter searches."""
+    if file == "resolution":
+        return ["sweep.resolution=[24, 20, 16, 12]"]
+    grid = {"radius": 10, "rectangle": 16}.get(file, 14)
+    return [f"resolution={grid}", "search.evaluations=100"]
+
+
+def run(name, options):
+    file, design, changes = SWEEPS[name]
+    folder = options.out / ("quick" if options.quick else "full") / name
+    command = [sys.executable, "-m", "qcqpbounds", "sweep", str(HERE / f"{file}.toml")]
+    command += ["--out", str(folder), *(["--design"] if design else [])]
+    command += (
+        ["--scheduler", options.scheduler] if options.scheduler else ["--workers", options.workers]
+    )
+    for change in changes + (quick_changes(file) if options.quick else []):
+        command += ["--set", change]
+    print(f"== {name}", file=sys.stderr, flush=True)
+    subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
+    return qcqpbounds.load(folder)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="coarser grids and shorter searches")
+    parser.add_argument("--out", type=Path, default=Path("paper-figures"))
+    parser.add_argument("--workers", default=str(os.cpu_count() or 1))
+    parser.add_argument("--scheduler", help="the address of a dask scheduler")
+    options = parser.parse_args()
+    sweeps = {name: run(name, options) for name in SWEEPS}
+    for name, figure in drawings.all_figures(sweeps):
+        for extension in ("png", "pdf"):
+            figure.savefig(options.out / f"{name}.{extension}", dpi=130)
+    print("\n".join(claims.measurements(sweeps)))
+    print(f"Figures are in {options.out}.")
+
+
+if __name__ == "__main__":
+    main()
