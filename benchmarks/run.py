@@ -36,7 +36,8 @@ def bounds(options):
         peer = None if options.quick else measure("peer.bound", *arguments)
         ratio = (
             peer
-            and f"{peer['seconds'] / ours['seconds']:.0f}× faster, {ours['gigabytes'] / peer['gigabytes']:.2f} of the memory"
+            and f"{peer['seconds'] / ours['seconds']:.0f}× faster, "
+            f"{ours['gigabytes'] / peer['gigabytes']:.2f} of the memory"
         )
         row(label, cell(ours), cell(peer), ratio or "-")
         return ours

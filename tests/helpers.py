@@ -87,7 +87,7 @@ def all_binary_values(problem):
 
 
 def random_qcqp(seed, scaled=False):
-    """A feasible, bounded problem. `scaled` restates it with wild scales, and returns the objective's."""
+    """A feasible, bounded problem, and the factor on its objective if it is wildly `scaled`."""
     random, wild = np.random.default_rng(seed), np.random.default_rng(seed + 1000)
     size, dtype = int(random.integers(2, 8)), (float, complex)[seed % 2]
 

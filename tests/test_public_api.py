@@ -64,7 +64,7 @@ def test_the_library_is_silent_and_its_results_are_readable(capfd):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
-    """Runs blocks marked python, toml and console. Those marked sh or py are too long, or need a cluster."""
+    """Runs blocks marked python, toml and console. Those marked sh or py are slow, or remote."""
     text, names = page.read_text("utf-8"), {}
     shutil.copytree(PROBLEMS, tmp_path / "problems")
     monkeypatch.chdir(tmp_path)

@@ -30,9 +30,10 @@ def measurements(sweeps):
             x, y = curve(sweeps["radius" + suffix], bandwidth=bandwidth)
             where = f"{kind}, bandwidth {bandwidth:g}"
             yield f"{where}: slope in thickness {slope(x - 1, y, 1, 2)} (radius ratio 2 to 3)"
-            yield f"{where}: bound at radius ratio 2 over that at 3: {np.interp(2, x, y) / y[-1]:.3g}"
+            yield f"{where}: radius ratio 2 over radius ratio 3 {np.interp(2, x, y) / y[-1]:.3g}"
         crossed = curve(sweeps["rectangle" + suffix], angles=LIGHTING["both"])[1]
-        yield f"{kind}: cross constraints tighten by {span(crossed / curve(sweeps['no-cross' + suffix])[1])}"
+        uncrossed = curve(sweeps["no-cross" + suffix])[1]
+        yield f"{kind}: cross constraints tighten by {span(crossed / uncrossed)}"
     for name in ("bandwidth", "loss", "radius", "rectangle"):
         loose = {str(point.values): point.bound for point in sweeps[name].points}
         points = sweeps[f"{name}-pixel"].points
@@ -41,14 +42,15 @@ def measurements(sweeps):
         yield f"{name}: grey design over global bound {span(over_global)}, {within}"
         for kind in ("grey", "binary"):
             ratios = [getattr(point, kind) / point.bound for point in points]
-            yield f"{name}: {kind} design over pixel bound {span(ratios)}, median {np.median(ratios):.3g}"
-        yield f"{name}: pixel over global bound {span([p.bound / loose[str(p.values)] for p in points])}"
+            yield f"{name}: {kind} over pixel bound {span(ratios)}, median {np.median(ratios):.3g}"
+        tightening = [point.bound / loose[str(point.values)] for point in points]
+        yield f"{name}: pixel over global bound {span(tightening)}"
     frequencies = np.linspace(0.5, 1.5, 101)
     for name, chi in OBJECTS.items():
         design = design_of(sweeps["cloaks"], chi)
         cloaked, bare = (design.problem.spectrum(fill, frequencies) for fill in (design.grey, 0))
         total, worst = cloaked.sum() / bare.sum(), np.max(cloaked / bare)
-        yield f"{name}: from 0.5 to 1.5, the grey cloak has {total:.3g} times the bare extinction, at worst {worst:.3g}"
+        yield f"{name}: from 0.5 to 1.5, cloaked over bare {total:.3g}, at worst {worst:.3g}"
     for kind in ("global", "pixel"):
         x, y = curve(sweeps["resolution"], bound__constraints=kind)
         yield f"{kind} against resolution: " + ", ".join(

@@ -33,7 +33,8 @@ def panels(titles, xlabel, xscale="log"):
 
 
 def legend_below(figure, axes):
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=4 if len(labels) < 5 else 3)
     return figure
 
 
@@ -43,8 +44,8 @@ def bounds_and_designs(sweeps, name, key, cases, xlabel, xscale="log"):
     pixel = sweeps[f"{name}-pixel"]
     for axes, value in zip(row, cases.values(), strict=True):
         fixed = {key: value}
-        axes.plot(*curve(sweeps[name], **fixed), color=GREY, label="global bound")
-        axes.plot(*curve(pixel, **fixed), color=BLUE, label="pixel bound")
+        axes.plot(*curve(sweeps[name], **fixed), ".-", color=GREY, label="global bound")
+        axes.plot(*curve(pixel, **fixed), ".-", color=BLUE, label="pixel bound")
         axes.plot(*curve(pixel, "grey", **fixed), "o", color=GREEN, mfc="none", label="grey design")
         axes.plot(*curve(pixel, "binary", **fixed), "s", color=RED, ms=4, label="binary design")
     return figure, row
@@ -153,7 +154,7 @@ def cloaks(sweeps):
                 frequencies,
                 problem.spectrum(fill, frequencies) / bare,
                 color=colour,
-                label=f"{kind} design",
+                label=kind,
             )
         row[0].axhline(1, color=GREY, lw=0.8, ls=":")
         row[0].set(xlabel=r"$\omega/\omega_0$", ylabel=RATIO, title=f"{name} object")

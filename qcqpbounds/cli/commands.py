@@ -2,7 +2,7 @@
 
 import itertools
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -108,7 +108,8 @@ def verify(folder: Path) -> Report:
         data, passed = {"bound": checks[0].bound, "sense": result.sense}, checks[0].message
         if checks[0].bound is not None:
             side = "lower" if result.sense == "min" else "upper"
-            passed += f", and prove the {side} bound {safe_digits(result)}"
+            proven = safe_digits(replace(result, value=checks[0].bound))
+            passed += f", and prove the {side} bound {proven}"
     data |= {"certified": failure is None, "message": failure or passed}
     return Report(
         data, f"Check failed: {failure}." if failure else f"Verified: {passed}.", failure is None

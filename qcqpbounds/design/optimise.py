@@ -10,7 +10,7 @@ import numpy as np
 from ..model.arrays import Array, as_count, as_positive, check_choice
 from ..model.errors import InputError
 from ..photonics.base import PhotonicProblem
-from ..solvers.algebra import one_thread_pool
+from ..solvers.algebra import numerics
 from ..solvers.ascent import bound
 from ..solvers.result import Progress, Result
 from .features import Cells, feature_size
@@ -71,7 +71,7 @@ def inverse_design(
     try:
         if not interrupted:
             initial = _initial_fills(problem, starts, bounds["binary"], seed)
-            with one_thread_pool(0):
+            with numerics(0):
                 _search(
                     problem,
                     cells,

@@ -25,14 +25,17 @@ def _blas_pools() -> Any:
 
 
 @contextlib.contextmanager
-def one_thread_pool(order: int) -> Iterator[None]:
-    """Keep NumPy's own BLAS on one thread, and SciPy's too for matrices of a small order."""
+def numerics(order: int) -> Iterator[None]:
+    """Keep NumPy's own BLAS on one thread, and SciPy's too for matrices of a small order.
+
+    Overflow is silent: it ends as a factorisation that fails, which every caller handles.
+    """
     pools = _blas_pools()
     if order >= _THREADS_PAY_FROM:
         paths = [pool.filepath for pool in pools.lib_controllers]
         own = [path for path in paths if "numpy.libs" in path or "numpy/.dylibs" in path]
         pools = pools.select(filepath=own if len(paths) > 1 else [])
-    with pools.limit(limits=1):
+    with pools.limit(limits=1), np.errstate(all="ignore"):
         yield
 
 

@@ -12,12 +12,13 @@ from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.statement import Statement, state
 from .adaptive_ascent import AdaptiveAscent
-from .algebra import one_thread_pool
+from .algebra import numerics
 from .dense_ascent import DenseAscent
 from .lifting import lift
 from .memory import estimate_memory, require_memory, usable_memory
 from .reduction import Reduced, reduce
 from .result import Progress, Result
+from .run import Run, outcome
 from .sparse_ascent import SparseAscent
 from .trail import Trail
 
@@ -30,7 +31,6 @@ _ENGINES: dict[str, Any] = {
 }
 METHODS = ("auto", *_ENGINES)
 _SPARSE_PAYS_FROM, _MOST_SPARSE_CONSTRAINTS = 400, 100
-_CERTIFICATE_TRIES = 3
 
 
 def bound(
@@ -57,24 +57,24 @@ def bound(
     if not 1e-14 <= as_positive(tolerance, "tolerance") < 1:
         raise InputError(f"tolerance must lie between 1e-14 and 1, not {tolerance:g}")
     deadline = np.inf if time_limit is None else started + as_positive(time_limit, "the time limit")
-    with one_thread_pool(getattr(problem, "size", 0)):
+    with numerics(getattr(problem, "size", 0)):
         statement = state(problem)
         check_choice(method := method or problem.default_method, METHODS, "method")
         reduced = reduce(lift(statement), problem.symmetries() if symmetry else ())
     methods = _methods(method, statement, reduced)
     trail = Trail(statement, lambda y: statement.name_multipliers(reduced.expand @ y), tolerance)
-    run = _Run(trail, started, deadline, progress)
+    run = Run(trail, started, deadline, progress)
     for method in methods:
         logger.info("%s: %s method, %d mirrors", problem, method, reduced.mirrors)
         engine = _ENGINES[method](reduced.lifted)
-        with one_thread_pool(reduced.lifted.dual.pencils[0].order if method == "dense" else 0):
+        with numerics(reduced.lifted.dual.pencils[0].order if method == "dense" else 0):
             run.climb(engine)
         # On a large problem the dense method is too slow just to close what gap is left.
         if run.ending != "stalled" or (trail.rising and statement.size > 3000):
             break
-    with one_thread_pool(statement.size):
-        outcome = _outcome(problem, trail, run.ending, method)
-        factor = _whole_factor(reduced, engine.primal_factors()) if outcome["certified"] else None
+    with numerics(statement.size):
+        found = outcome(problem, trail, run.ending, method)
+        factor = _whole_factor(reduced, engine.primal_factors()) if found["certified"] else None
     return Result(
         problem,
         sense=statement.goal.sense,
@@ -86,7 +86,7 @@ def bound(
         seconds=time.perf_counter() - started,
         interrupted=run.ending == "interrupt",
         factor=factor,
-        **outcome,
+        **found,
     )
 
 
@@ -120,105 +120,13 @@ def _methods(requested: str, statement: Statement, reduced: Reduced) -> list[str
     return ["dense"]
 
 
-class _Run:
-    """Feeds engines' iterates to the trail until a reason to stop, which it keeps in `ending`."""
-
-    def __init__(
-        self,
-        trail: Trail,
-        started: float,
-        deadline: float,
-        progress: Callable[[Progress], None] | None,
-    ) -> None:
-        self.trail, self.started, self.deadline, self.progress = trail, started, deadline, progress
-        self.iterations, self.ending = -1, "stalled"
-
-    def climb(self, engine: Any) -> None:
-        trail, tries, previous = self.trail, 0, time.perf_counter()
-        try:
-            for iterate in engine:
-                self.iterations += 1
-                if iterate is not None:
-                    trail.add(iterate)
-                    if iterate.ends_stage:
-                        trail.certify()
-                gap = trail.gap(trail.rising[-1].value) if trail.rising else np.inf
-                self._report(gap)
-                if trail.infeasibility_proof is not None or (trail.rising and trail.diverged()):
-                    self.ending = "infeasible"
-                    return
-                if gap <= trail.tolerance:
-                    found, tries = trail.certify(), tries + 1
-                    if found and trail.gap(found.value) <= trail.tolerance:
-                        self.ending = "converged"
-                        return
-                    if tries == _CERTIFICATE_TRIES:
-                        return
-                now = time.perf_counter()
-                if now + (now - previous) / 2 > self.deadline:
-                    self.ending = "time"
-                    return
-                previous = now
-        except KeyboardInterrupt:
-            self.ending = "interrupt"
-
-    def _report(self, gap: float) -> None:
-        rising, sign = self.trail.rising, self.trail.statement.goal.sign
-        value = sign * rising[-1].value if rising else None
-        certified = sign * self.trail.certified.value if self.trail.certified else None
-        step = Progress(self.iterations, value, gap, time.perf_counter() - self.started, certified)
-        logger.debug("%s", step)
-        if self.progress is not None:
-            self.progress(step)
-
-
-_STOPS = {
-    "time": "The time limit ended the ascent.",
-    "interrupt": "The ascent was interrupted.",
-    "stalled": "The ascent ran out of progress before it could measure a gap within the tolerance.",
-}
-
-
-def _outcome(problem: Problem, trail: Trail, ending: str, method: str) -> dict[str, Any]:
-    failed = {"value": None, "certified": False, "gap": np.inf}
-    if ending == "infeasible":
-        proof = trail.infeasibility_proof
-        how = "the dual value grows without limit" if proof is None else "the multipliers prove it"
-        message = f"No point meets the constraints: {how}."
-        return {**failed, "status": "infeasible", "message": message, "multipliers": proof or {}}
-    if (found := trail.certify()) is None:
-        if ending != "stalled":
-            message = f"{_STOPS[ending]} No bound had been found yet; allow more time."
-        elif method != "dense":
-            message = (
-                f'The {method} method found no definite start; the "dense" one searches further, '
-                f"and a `hint` on a family gives one. {problem.advice()}"
-            )
-        else:
-            message = (
-                "No multipliers were found that make the Lagrangian definite, so the relaxation "
-                f"is unbounded or nearly so. {problem.advice()}"
-            )
-        return {**failed, "status": "no_bound", "message": message}
-    gap = trail.gap(found.value)
-    optimal = gap <= trail.tolerance
-    return {
-        "value": trail.statement.goal.sign * found.value,
-        "certified": True,
-        "gap": gap,
-        "status": "optimal" if optimal else "stopped",
-        "message": "No bound from these constraints is tighter by more than the gap."
-        if optimal
-        else f"{_STOPS[ending]} The bound is valid, but a tighter one may exist.",
-        "multipliers": found.multipliers,
-    }
-
-
 def _whole_factor(reduced: Reduced, factors: list[Array]) -> Array | None:
     """The blocks' factors in the original unknowns: the mean, then the spread, largest first."""
     if not factors:
         return None
     whole = np.hstack([basis @ part for basis, part in zip(reduced.bases, factors, strict=True)])
+    if not np.isfinite(whole).all():
+        return None
     directions, sizes, _ = np.linalg.svd(whole[:-1, 1:], full_matrices=False)
     largest = max(sizes.max(initial=0), float(np.linalg.norm(whole[:-1, 0])))
     spread = (directions * sizes)[:, sizes > 3e-3 * largest]

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
-from ..model.errors import TooLargeError
 from ..model.problem import Problem
 from ..model.tables import html_table, text_table
 from .ascent import bound
@@ -17,10 +16,9 @@ _ZERO = 1e-8  # values this close to zero, from runs that say they reached it, a
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """Each solver's result by name, with `"dual"` first, and the reasons of any that refused."""
+    """Each solver's result by name, with `"dual"` first."""
 
     results: Mapping[str, Result]
-    refused: Mapping[str, str]
     tolerance: float
 
     def __getitem__(self, name: str) -> Result:
@@ -34,10 +32,8 @@ class Comparison:
 
     @property
     def unconverged(self) -> list[str]:
-        """The solvers that stopped short or refused, whose values decide nothing."""
-        return [n for n, result in self.results.items() if result.status == "stopped"] + [
-            *self.refused
-        ]
+        """The solvers that stopped short, whose values decide nothing."""
+        return [n for n, result in self.results.items() if result.status == "stopped"]
 
     @property
     def agree(self) -> bool:
@@ -54,8 +50,8 @@ class Comparison:
         parts = [
             f"{', '.join(converged)} agree to {self.tolerance:g}." if self.agree else "Undecided."
         ]
-        parts += [f"{name} did not converge." for name in self.unconverged if name in self.results]
-        return " ".join(parts + [f"{reason}" for reason in self.refused.values()])
+        parts += [f"{name} did not converge." for name in self.unconverged]
+        return " ".join(parts)
 
     def summary(self) -> dict[str, Any]:
         """The comparison, ready for JSON."""
@@ -68,14 +64,6 @@ class Comparison:
                 "seconds": result.seconds,
                 "difference": _difference(result, self["dual"]),
             }
-        for name in self.refused:
-            entries[name] = {
-                "value": None,
-                "certified": False,
-                "status": "refused",
-                "seconds": 0.0,
-                "difference": None,
-            }
         return entries
 
     def _rows(self) -> list[list[str]]:
@@ -83,7 +71,7 @@ class Comparison:
             [["solver", "value", "certified", "status", "seconds", "difference"]],
             self.summary(),
         )
-        for name in (*self.results, *self.refused):
+        for name in self.results:
             value, certified, status, seconds, difference = entries[name].values()
             rows.append(
                 [
@@ -114,25 +102,15 @@ def compare(
 ) -> Comparison:
     """Solve by dual ascent and by the relaxation under each solver, with `time_limit` for each.
 
-    Further options go to `bound`. Raises TooLargeError at once if no conic solver has room.
+    Further options go to `bound`. Raises TooLargeError at once if a solver has no room.
     """
     names = [name.lower() for name in ([solvers] if isinstance(solvers, str) else solvers)]
-    refused = {}
     for name in names:
-        try:
-            check_solver(problem, name)
-        except TooLargeError as error:
-            refused[name] = str(error)
-    if refused and len(refused) == len(set(names)):
-        raise TooLargeError(" ".join(refused.values()))
+        check_solver(problem, name)
     results = {"dual": bound(problem, tolerance=tolerance, time_limit=time_limit, **bound_options)}
     for name in names:
-        try:
-            if name not in refused:
-                results[name] = bound_sdp(problem, name, tolerance=tolerance, time_limit=time_limit)
-        except TooLargeError as error:
-            refused[name] = str(error)
-    return Comparison(results, refused, tolerance)
+        results[name] = bound_sdp(problem, name, tolerance=tolerance, time_limit=time_limit)
+    return Comparison(results, tolerance)
 
 
 def _difference(result: Result, reference: Result) -> float | None:

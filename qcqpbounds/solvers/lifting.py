@@ -1,18 +1,19 @@
 """From a problem's data to its dual."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..model.arrays import Array, Matrix, dense, scale_rows
 from ..model.projectors import Projectors
-from ..model.quadratic import Constraint
+from ..model.quadratic import Constraint, Quadratic
 from ..model.statement import Statement
 from .algebra import probes
 from .atoms import Atoms
 from .dual import Cones, Dual
 from .pencil import Pencil
+from .thin_forms import ThinForms
 
 
 @dataclass(frozen=True)
@@ -38,33 +39,12 @@ def lift(statement: Statement) -> Lifted:
     return builder.finish()
 
 
-@dataclass
-class _Entries:
-    """Entries of forms so sparse that each is best kept as an atom of its own."""
-
-    forms: list[Array] = field(default_factory=list)
-    places: list[Array] = field(default_factory=list)
-    values: list[Array] = field(default_factory=list)
-
-    def add(self, form: int, places: Array, values: Array) -> None:
-        self.forms.append(np.full(len(places), form))
-        self.places.append(places)
-        self.values.append(values)
-
-    def atoms(self, count: int, order: int) -> Atoms:
-        places, columns = np.unique(np.concatenate(self.places), return_inverse=True)
-        values, forms = np.concatenate(self.values), np.concatenate(self.forms)
-        weights = sp.csr_array((values, (forms, columns)), shape=(count, len(places)))
-        identity = sp.eye_array(order, format="csr")
-        return Atoms(identity, identity, places // order, places % order, weights).pruned()
-
-
 class _Builder:
     def __init__(self, statement: Statement) -> None:
         self.statement, self.real = statement, statement.dtype is float
         self.order, self.count = statement.size + 1, statement.constraint_count() + 1
-        self.entries = _Entries()
-        self.entries.add(self.count - 1, np.array([self.order**2 - 1]), np.array([-1.0]))
+        self.thin = ThinForms(self.count, self.order)
+        self.thin.add(self.count - 1, Quadratic(constant=-1.0).homogeneous(statement.size))
         self.atoms: list[Atoms] = []
         self.explicit: dict[int, Matrix] = {}
         self.cones: dict[int, list[Matrix]] = {}
@@ -77,15 +57,9 @@ class _Builder:
     def add_quadratic(self, index: int, constraint: Constraint) -> None:
         form = self._form(constraint.function.homogeneous(self.order - 1, constraint.value))
         sign = constraint.sign
-        if sp.issparse(form) and form.nnz <= 2 * np.sqrt(self.order) + 2:
-            rows, columns = (axis.astype(np.int64) for axis in form.coords)
-            keep = (rows <= columns) & (form.data != 0)
-            values = sign * form.data * np.where(rows == columns, 1, 2)
-            self.entries.add(index, (rows * self.order + columns)[keep], values[keep])
-            diagonal = form.data[(rows == columns) & (rows < self.order - 1)].real
-        else:
+        if not (sp.issparse(form) and self.thin.add(index, sign * form)):
             self.explicit[index] = sign * (sp.csr_array(form) if sp.issparse(form) else form)
-            diagonal = form.diagonal()[:-1].real
+        diagonal = form.diagonal()[:-1].real
         weight = 0.0
         if diagonal.any() and diagonal.min() * diagonal.max() >= 0:
             weight = sign / diagonal[np.argmax(np.abs(diagonal))]
@@ -135,7 +109,7 @@ class _Builder:
         goal = self.statement.goal
         constant = goal.sign * self._form(goal.function.homogeneous(self.order - 1))
         constant = sp.csr_array(constant) if sp.issparse(constant) else constant
-        atoms = _joined([*self.atoms, self.entries.atoms(self.count, self.order)])
+        atoms = _joined([*self.atoms, *self.thin.atoms()])
         atoms = replace(atoms, weights=atoms.weights.astype(self.statement.dtype))
         present = sum(
             abs(matrix).sum(axis=0)

@@ -116,11 +116,7 @@ def write_folder(folder: Path, files: Mapping[str, bytes], earlier: list[str]) -
             for name, data in files.items():
                 _write_through(partial / name, data)
             if earlier:
-                archive = next(
-                    path
-                    for n in itertools.count(1)
-                    if not (path := folder / f"earlier-{n}").exists()
-                )
+                archive = next_archive(folder)
                 archive.mkdir()
                 for name in earlier:
                     (folder / name).replace(archive / name)
@@ -128,6 +124,11 @@ def write_folder(folder: Path, files: Mapping[str, bytes], earlier: list[str]) -
                 (partial / name).replace(folder / name)
         finally:
             shutil.rmtree(partial, ignore_errors=True)
+
+
+def next_archive(folder: Path) -> Path:
+    """An unused subfolder for an earlier run's files."""
+    return next(path for n in itertools.count(1) if not (path := folder / f"earlier-{n}").exists())
 
 
 def _write_through(path: Path, data: bytes) -> None:

@@ -15,7 +15,8 @@ from ..model.quadratic import Constraint, Maximize, Minimize, Quadratic
 from ..model.statement import Statement
 from .text import read_text
 
-MOST_BYTES, MOST_UNKNOWNS, MOST_CONSTRAINTS = 2**29, 100_000, 100_000
+MOST_BYTES, MOST_UNKNOWNS, MOST_CONSTRAINTS = 2**28, 100_000, 100_000
+MOST_UNKNOWNS_TIMES_CONSTRAINTS = 500_000_000
 MINIMISE_MARK = "qcqpbounds: the original problem minimises -tr(F0 Y)"
 _SEPARATORS = str.maketrans(dict.fromkeys(",(){}[];", " "))
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([edED][-+]?\d+)?", re.ASCII)
@@ -47,7 +48,7 @@ def read_sdpa(path: Path) -> Statement:
                 f"the limit on each is {MOST_CONSTRAINTS:,}"
             )
         sizes = _whole(_take(lines, blocks, "the block sizes"), "the block sizes")
-        _check_blocks(sizes)
+        _check_blocks(sizes, count)
         values = _take(lines, count, "the vector c")
         entries = _read_entries(lines, count, np.array(sizes))
     except InputError as error:
@@ -97,7 +98,7 @@ def _whole(values: list[float], what: str) -> list[int]:
     return [int(value) for value in values]
 
 
-def _check_blocks(sizes: list[int]) -> None:
+def _check_blocks(sizes: list[int], count: int) -> None:
     if 0 in sizes:
         raise InputError("a block has size 0")
     if (full := sum(size > 1 for size in sizes)) > 1:
@@ -106,6 +107,9 @@ def _check_blocks(sizes: list[int]) -> None:
         )
     if sum(map(abs, sizes)) > MOST_UNKNOWNS:
         raise TooLargeError(f"its blocks have over {MOST_UNKNOWNS:,} rows, which is the limit")
+    if count * sum(map(abs, sizes)) > MOST_UNKNOWNS_TIMES_CONSTRAINTS:
+        limit = f"{MOST_UNKNOWNS_TIMES_CONSTRAINTS:,}"
+        raise TooLargeError(f"its rows times its constraints are over the limit of {limit}")
 
 
 def _read_entries(

@@ -15,7 +15,7 @@ from ..design.outcome import Design
 from ..model.errors import InputError
 from ..model.tables import html_table, text_table
 from ..solvers.result import Result
-from .folders import DamagedError, seal, unseal, write_file
+from .folders import DamagedError, next_archive, seal, unseal, write_file, write_folder
 from .records import unpack
 from .values import to_complex
 
@@ -134,6 +134,25 @@ def read_sweep(folder: Path) -> Sweep:
         return Sweep(folder, [SweepPoint(**point) for point in record["points"]], record["label"])
     except (KeyError, TypeError) as error:
         raise DamagedError(f"{folder} does not hold a whole sweep: {error!r}") from None
+
+
+def keep_table(folder: Path) -> Path | None:
+    """Copy the table in a folder, if there is one, to a new subfolder."""
+    names = [name for name in (SWEEP_RECORD, "results.csv") if (folder / name).is_file()]
+    if not names:
+        return None
+    archive = next_archive(folder)
+    write_folder(archive, {name: (folder / name).read_bytes() for name in names}, [])
+    return archive
+
+
+def is_superseded(archive: Path, sweep: Sweep) -> bool:
+    """Whether the sweep has every result that the table in `archive` lists."""
+    try:
+        earlier = {point.folder for point in read_sweep(archive).points}
+    except InputError:
+        return False
+    return earlier <= {None, *(point.folder for point in sweep.points)}
 
 
 def _inert(value: Any) -> str:

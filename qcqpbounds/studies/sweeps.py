@@ -7,6 +7,7 @@ import json
 import logging
 import math
 import os
+import shutil
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -24,7 +25,15 @@ from .folders import contents, digest_of, require_writable, write_folder
 from .inputs import Job
 from .records import RECORD, identity, pack, read_record
 from .schema import UnknownKeyError
-from .sweep_table import SWEEP_RECORD, Sweep, SweepPoint, portable, write_sweep
+from .sweep_table import (
+    SWEEP_RECORD,
+    Sweep,
+    SweepPoint,
+    is_superseded,
+    keep_table,
+    portable,
+    write_sweep,
+)
 
 logger = logging.getLogger("qcqpbounds")
 _TABLE_EVERY_SECONDS = 2.0
@@ -77,7 +86,7 @@ def sweep(
                 run.finish(name, answer)
     finally:
         if any(point.status != "pending" for point in run.points):
-            write_sweep(run.table())
+            run.write()
     if plot:
         from .sweep_plots import save_sweep_plots
 
@@ -136,10 +145,21 @@ class _Run:
         self.folder, self.inputs, self.progress = folder, inputs, progress
         self.points = [SweepPoint(portable(values)) for values in inputs]
         self.label, self._written = "objective", -math.inf
+        self._earlier: Path | None = None
         self._waiting: dict[str, list[int]] = {}
 
     def table(self) -> Sweep:
         return Sweep(self.folder, self.points, self.label)
+
+    def write(self) -> None:
+        """Write the table. An earlier run's is kept while it has points that this one lacks."""
+        if self._written == -math.inf:
+            self._earlier = keep_table(self.folder)
+        write_sweep(self.table())
+        self._written = time.monotonic()
+        if self._earlier is not None and is_superseded(self._earlier, self.table()):
+            shutil.rmtree(self._earlier)
+            self._earlier = None
 
     def missing(
         self, factory: Callable[..., Problem | Job], settings: dict[str, Any], design: bool
@@ -179,15 +199,12 @@ class _Run:
             for index in self._waiting.pop(name):
                 self._record(index, status="failed", message=_reason(answer))
             return
-        if not (self.folder / SWEEP_RECORD).exists():  # marks the folder as a sweep's own
-            write_sweep(self.table())
+        if time.monotonic() > self._written + _TABLE_EVERY_SECONDS:
+            self.write()  # the first one marks the folder as a sweep's own
         place = self.folder / "points" / name
         write_folder(place, answer, [file for file in contents(place) if file in answer])
         for index in self._waiting.pop(name):
             self._record_saved(index, name, json.loads(answer[RECORD]))
-        if time.monotonic() > self._written + _TABLE_EVERY_SECONDS:
-            write_sweep(self.table())
-            self._written = time.monotonic()
 
     def _record_saved(self, index: int, name: str, record: dict[str, Any]) -> None:
         fields = {

@@ -89,7 +89,7 @@ def test_the_verdict_tells_disagreement_from_not_converging():
 
     def verdict(shift, **changes):
         other = replace(dual, value=dual.value + shift * abs(dual.value), **changes)
-        table = Comparison({"dual": dual, "clarabel": dual, "scs": other}, {}, 1e-4)
+        table = Comparison({"dual": dual, "clarabel": dual, "scs": other}, 1e-4)
         return table.agree, "disagree" in table.verdict, "scs did not converge" in table.verdict
 
     assert verdict(1e-5) == (True, False, False)
@@ -108,6 +108,6 @@ def test_an_unconverged_value_is_certified_only_if_it_verifies():
 
 def test_refusals():
     with pytest.raises(TooLargeError, match=r"About \d+ unknowns would fit"):
-        bound_sdp(disk(40), "clarabel")
+        compare(disk(20))
     with pytest.raises(InputError, match="not an installed semidefinite solver"):
         bound_sdp(disk(4), "osqp")

@@ -120,6 +120,7 @@ def test_a_rerun_computes_only_what_changed(tmp_path):
         != bound(MaxCut(nodes=8)).value
     )
     assert len(rows(tmp_path)) == 1
+    assert [len(rows(folder)) for folder in tmp_path.glob("earlier-*")] == [3]
 
 
 def test_a_damaged_point_is_computed_again(tmp_path):
