@@ -47,7 +47,7 @@ def clarabel(resolution):
     return {"ours": ours_seconds, "theirs": seconds, "bound": result.value, "value": value}
 
 
-def scs(path):
+def scs(path, patience):
     """SCS is timed at the loosest of its accuracies that comes within our tolerance."""
     problem = read_problem(path) if path else RandomCut()
     result, ours_seconds = _timed(lambda: bound(problem))
@@ -56,16 +56,17 @@ def scs(path):
     def solve(accuracy):
         matrix = cp.Variable(weights.shape, PSD=True)
         goal = cp.Maximize(cp.sum(cp.multiply(weights, matrix)))
-        return cp.Problem(goal, [cp.diag(matrix) == 1]).solve("SCS", eps=accuracy)
+        program = cp.Problem(goal, [cp.diag(matrix) == 1])
+        return program.solve("SCS", eps=accuracy, time_limit_secs=patience)
 
     for accuracy in (1e-3, 1e-4, 1e-5, 1e-6):
         value, seconds = _timed(lambda accuracy=accuracy: solve(accuracy))
-        if abs(value - optimum) <= 1e-4 * optimum:
+        if (reached := bool(abs(value - optimum) <= 1e-4 * optimum)) or seconds > patience:
             break
     return {
         "ours": ours_seconds,
         "theirs": seconds,
         "bound": result.value,
         "value": value,
-        "eps": accuracy,
+        "remark": f" at eps {accuracy:g}" + ("" if reached else ", stopped short of 1e-4"),
     }

@@ -93,13 +93,12 @@ def conic(options):
         (f"`pixel` cloak, {resolution} px, Clarabel", measure("conic.clarabel", resolution)),
         (
             f"{'mcp250-1' if graph else 'a random cut of 250 nodes'}, SCS",
-            measure("conic.scs", graph),
+            measure("conic.scs", graph, 10 if options.quick else 120),
         ),
     ):
-        eps = f" at eps {run['eps']:g}" if "eps" in run else ""
         ours, theirs = (
             f"{run['bound']:.7g}; {run['ours']:.2f} s",
-            f"{run['value']:.7g}; {run['theirs']:.1f} s{eps}",
+            f"{run['value']:.7g}; {run['theirs']:.1f} s{run.get('remark', '')}",
         )
         row(label, ours, theirs, f"{run['theirs'] / run['ours']:.0f}× faster")
 

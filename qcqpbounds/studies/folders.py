@@ -50,9 +50,11 @@ def unseal(path: Path, kind: str) -> dict[str, Any]:
         raise DamagedError(f"{path} is cut short or is not JSON") from None
     if not isinstance(record, dict) or record.get("format") != f"qcqpbounds {kind}":
         raise InputError(f"{path} is not a saved qcqpbounds {kind}")
-    if record.get("version") != FORMAT_VERSION:
+    if type(version := record.get("version")) is not int or version < 1:
+        raise DamagedError(f"{path} was altered: {version!r:.40} is not a format version")
+    if version > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format version {record.get('version')!r}, and this release reads "
+            f"{path} has format version {version}, and this release reads "
             f"{FORMAT_VERSION}: upgrade qcqpbounds"
         )
     if record.pop("checksum", None) != digest_of(record):

@@ -97,6 +97,13 @@ def test_a_newer_format_is_named(saved):
     assert "upgrade" in refusal("verify", saved)
 
 
+def test_a_garbled_format_version_fails_the_check(saved):
+    path = saved / "result.json"
+    path.write_text(path.read_text().replace('"version": 1', '"version": "one"'))
+    with pytest.raises(InputError, match="not a format version"):
+        load(saved)
+
+
 def test_other_results_are_never_overwritten(saved):
     before = snapshot(saved)
     assert "holds other results" in refusal("bound", SMALL, "--set", "bandwidth=0", "--out", saved)
