@@ -5,6 +5,7 @@ With `z = [x, 1]` the Lagrangian is `zᴴSz`. Once its quadratic part `Q` is pro
 """
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,10 +67,11 @@ def certify(
             forms.append((weight, constraint.function.homogeneous(size, constraint.value)))
         else:
             products.extend(_family_products(name, constraint, values))
+    least = None
     with np.errstate(all="ignore"):  # an overflow ends as NaN, which fails each test below
-        try:
+        with suppress(_MarginError):  # a retry in an `except` would keep this try's matrices alive
             least = _least_value(_Lagrangian(forms, products, statement.dtype, sharp=False))
-        except _MarginError:
+        if least is None:
             least = _least_value(_Lagrangian(forms, products, statement.dtype, sharp=True))
     if not np.isfinite(least):
         raise CertificateError("the Lagrangian overflows")

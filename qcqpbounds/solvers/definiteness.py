@@ -78,9 +78,11 @@ def _residual(matrix: Array, lower: Array, weights: Array) -> Array:
     unit = np.exp2(np.ceil(np.log2(np.abs(lower).max(axis=1, keepdims=True))) - bits)
     head = np.round(lower / unit) * unit  # so few bits that `head @ headᴴ` is computed exactly
     tail = lower - head
-    first = matrix - product_adjoint(head, head)
-    rest = product_adjoint(head, tail) + product_adjoint(tail, lower)
-    size = np.abs(first - rest) + 4 * UNIT_ROUNDOFF * (np.abs(first) + np.abs(rest))
+    size = np.empty(matrix.shape)
+    for rows in np.array_split(np.arange(order), min(order, 8)):  # in bands, to spare memory
+        first = matrix[rows] - product_adjoint(head[rows], head)
+        rest = product_adjoint(head[rows], tail) + product_adjoint(tail[rows], lower)
+        size[rows] = np.abs(first - rest) + 4 * UNIT_ROUNDOFF * (np.abs(first) + np.abs(rest))
     head, tail, lower = np.abs(head), np.abs(tail), np.abs(lower)
     rounding = head @ (tail.T @ weights) + tail @ (lower.T @ weights)
     rounding += tail @ (head.T @ weights) + lower @ (tail.T @ weights)

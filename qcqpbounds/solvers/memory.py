@@ -8,6 +8,7 @@ import psutil
 from ..model.errors import TooLargeError
 
 _MATRICES_KEPT, _MATRICES_AT_WORK = 11, 8  # for every block; for the one being worked on
+_MATRICES_TO_CERTIFY = 12
 
 
 def estimate_memory(
@@ -18,7 +19,9 @@ def estimate_memory(
     blocks = 2**mirrors
     ascent = matrix * (_MATRICES_KEPT / blocks + _MATRICES_AT_WORK / blocks**2)
     newton = 3 * 8 * (constraints / blocks) ** 2
-    return float(3 * matrix + max(ascent + newton, 5 * matrix + 4 * matrix / blocks))
+    # The certificate works on the unreduced problem while the blocks are still held.
+    certificate = matrix * (_MATRICES_TO_CERTIFY + _MATRICES_KEPT / blocks)
+    return float(3 * matrix + max(ascent + newton, certificate))
 
 
 def usable_memory() -> float:
