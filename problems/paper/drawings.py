@@ -44,8 +44,8 @@ def bounds_and_designs(sweeps, name, key, cases, xlabel, xscale="log"):
     pixel = sweeps[f"{name}-pixel"]
     for axes, value in zip(row, cases.values(), strict=True):
         fixed = {key: value}
-        axes.plot(*curve(sweeps[name], **fixed), ".-", color=GREY, label="global bound")
-        axes.plot(*curve(pixel, **fixed), ".-", color=BLUE, label="pixel bound")
+        axes.plot(*curve(sweeps[name], **fixed), ".-", color=GREY, label="global bound (binary)")
+        axes.plot(*curve(pixel, **fixed), ".-", color=BLUE, label="pixel bound (binary)")
         axes.plot(*curve(pixel, "grey", **fixed), "o", color=GREEN, mfc="none", label="grey design")
         axes.plot(*curve(pixel, "binary", **fixed), "s", color=RED, ms=4, label="binary design")
     return figure, row
@@ -87,7 +87,8 @@ def resolution(sweeps):
             color=colour,
             label=f"{kind} bound",
         )
-    axes.legend()
+    axes.set(ylim=(1e-5, 2e-3), xticks=range(12, 41, 4))
+    axes.legend(loc="center right")
     return figure
 
 
@@ -103,14 +104,14 @@ def two_directions(sweeps):
                 *curve(sweeps[bounds], object__chi=chi),
                 line,
                 color=colour,
-                label=f"global bound, {word}",
+                label=f"global bound (binary), {word}",
             )
             grey = curve(sweeps[designs], "grey", object__chi=chi)
             axes.plot(*grey, marker, color=colour, mfc="none", label=f"grey design, {word}")
     figure.legend(
         *row[0].get_legend_handles_labels(),
         loc="outside lower center",
-        ncols=4,
+        ncols=2,
         title="directions of incidence",
         title_fontsize=8.5,
     )
@@ -144,7 +145,7 @@ def show(axes, fields, source=None):
 def cloaks(sweeps):
     figure = Figure(figsize=(11.5, 5.6), layout="constrained")
     grid = figure.subplots(2, 4, width_ratios=[1.5, 1, 1, 1])
-    frequencies = 1 + 0.5 * np.sinh(np.linspace(-4, 4, 161)) / np.sinh(4)
+    frequencies = 1 + 0.5 * np.sinh(np.linspace(-3, 3, 301)) / np.sinh(3)
     for row, (name, chi) in zip(grid, OBJECTS.items(), strict=True):
         design = design_of(sweeps["cloaks"], chi)
         problem = design.problem
@@ -165,7 +166,7 @@ def cloaks(sweeps):
         for axes, title in zip(row[1:], ("grey design", "bare", "cloaked"), strict=True):
             axes.set(title=title, xlabel=r"$x/\lambda_0$", ylabel=r"$y/\lambda_0$")
     figure.colorbar(structure, ax=grid[:, 1], label="fill", shrink=0.5)
-    figure.colorbar(field, ax=grid[:, 3], label=r"Re $E_z$", shrink=0.5)
+    figure.colorbar(field, ax=grid[:, 3], label=r"Re $E_z$", shrink=0.5, extend="both")
     return figure
 
 
@@ -185,7 +186,7 @@ def direction_fields(sweeps, chi):
             axes.set_title(f"{heading}lit at {angles[source]}°: ratio {ratios[source]:.2g}")
             axes.set(xlabel=r"$x/\lambda_0$", ylabel=r"$y/\lambda_0$")
             axes.label_outer()
-    figure.colorbar(image, ax=grid, label=r"Re $E_z$", shrink=0.5)
+    figure.colorbar(image, ax=grid, label=r"Re $E_z$", shrink=0.5, extend="both")
     return figure
 
 
