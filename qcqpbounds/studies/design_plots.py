@@ -108,7 +108,8 @@ def save_responses(design: Design, problem: PhotonicProblem, folder: Path) -> li
             ylabel=problem.quantity.split(" /")[0],
             yscale="log" if logarithmic else "linear",
         )
-        axes.legend(frameon=False)
+        if name == "angles" and problem.bandwidth:
+            axes.set_title("averaged over the band")
         table, header = (
             io.BytesIO(),
             ",".join(["frequency" if name == "spectrum" else "angle", *fills]),
@@ -118,6 +119,8 @@ def save_responses(design: Design, problem: PhotonicProblem, folder: Path) -> li
         )
         paths.append(folder / f"{name}.csv")
         write_file(paths[-1], table.getvalue())
+    handles = panels[0, 0].lines
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(fills), frameon=False)
     return paths + save_figure(figure, folder / "response")
 
 

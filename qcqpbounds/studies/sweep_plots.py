@@ -42,7 +42,7 @@ def save_sweep_plots(sweep: Sweep, folder: Path | None = None) -> list[Path]:
         curves.setdefault(", ".join(others) or "bound", []).append((position, point))
     styles = itertools.cycle(itertools.product(("-", "--", ":", "-."), COLOURS))
     for (name, pairs), (line, colour) in zip(curves.items(), styles, strict=False):
-        draw_curve(axes, pairs, literal(name), colour, line)
+        _draw_curve(axes, pairs, literal(name), colour, line)
     if placed[across] is None:
         axes.set_xticks(range(len(names)), map(literal, names))
     else:
@@ -58,12 +58,12 @@ def save_sweep_plots(sweep: Sweep, folder: Path | None = None) -> list[Path]:
     ):
         axes.set_yscale("log")
     axes.set(xlabel=literal(label), ylabel=literal(sweep.label))
-    add_legend(axes)
+    _add_legend(axes)
     return save_figure(figure, (folder or sweep.folder) / "sweep")
 
 
-def draw_curve(
-    axes: Any, pairs: Sequence[tuple[float, SweepPoint]], label: str, colour: str, line: str = "-"
+def _draw_curve(
+    axes: Any, pairs: Sequence[tuple[float, SweepPoint]], label: str, colour: str, line: str
 ) -> None:
     """One curve of (position, point). Empty and missing bounds are marked along the bottom edge."""
     pairs = sorted(pairs, key=lambda pair: pair[0])
@@ -102,7 +102,7 @@ def draw_curve(
             axes.plot(x, y, color=colour, linestyle="none", gid=name, **style)
 
 
-def add_legend(axes: Any, **style: Any) -> None:
+def _add_legend(axes: Any) -> None:
     """A legend of the curves, and of each kind of marker in use."""
     used = {line.get_gid() for line in axes.lines}
     handles = [line for line in axes.lines if line.get_gid() is None][:_MOST_LABELLED]
@@ -116,7 +116,8 @@ def add_legend(axes: Any, **style: Any) -> None:
         [h.get_label().lstrip("_") for h in handles],
         frameon=False,
         fontsize="small",
-        **style,
+        title="lines: bounds on binary fills" if "grey" in used else None,
+        title_fontsize="small",
     )
 
 
