@@ -54,10 +54,11 @@ def _line(step: Progress | DesignProgress) -> str:
         return f"{step.stage} search: {best}, {step.seconds:.1f} s"
     parts = [
         "seeking definite multipliers"
-        if step.bound is None
-        else f"provisional bound {step.bound:.7g}"
+        if step.dual_value is None
+        else f"dual value {step.dual_value:.7g}"
     ]
-    if step.certified is not None:
-        parts.append(f"certified {step.certified:.7g}")
+    parts.append(
+        "bound not yet certified" if step.certified is None else f"bound {step.certified:.7g}"
+    )
     parts.append(f"gap {step.gap:.1e}" if math.isfinite(step.gap) else "gap not yet measured")
     return f"step {step.iteration}: {', '.join(parts)}, {step.seconds:.1f} s"

@@ -20,11 +20,12 @@ _REBUILT_RELATIVE, _REBUILT_ABSOLUTE = 1e-6, 1e-12
 class Progress:
     """One step of dual ascent.
 
-    `bound` has passed the solver's Cholesky test, and `certified` the certificate's check too.
+    `dual_value` is the best so far, and becomes a bound once it passes the certificate's check.
+    `certified` is the last that has.
     """
 
     iteration: int
-    bound: float | None
+    dual_value: float | None
     gap: float
     seconds: float
     certified: float | None = None
