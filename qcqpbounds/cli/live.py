@@ -57,8 +57,6 @@ def _line(step: Progress | DesignProgress) -> str:
         if step.dual_value is None
         else f"dual value {step.dual_value:.7g}"
     ]
-    parts.append(
-        "bound not yet certified" if step.certified is None else f"bound {step.certified:.7g}"
-    )
+    parts.append("no bound yet" if step.certified is None else f"bound {step.certified:.7g}")
     parts.append(f"gap {step.gap:.1e}" if math.isfinite(step.gap) else "gap not yet measured")
     return f"step {step.iteration}: {', '.join(parts)}, {step.seconds:.1f} s"
