@@ -44,7 +44,7 @@ def _contour(kappa: complex, reach: int) -> tuple[Array, Array, Array]:
 
 def wavevector(kappa: complex, degrees: float) -> Array:
     """The lattice's own wavevector along a direction. Any other breaks the optical theorem."""
-    direction = np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
+    direction: Array = np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
     direction[np.abs(direction) < 1e-15] = 0
     length = complex(kappa)
     for _ in range(100):

@@ -116,7 +116,7 @@ class _Builder:
             for matrix in (constant, atoms.left, atoms.right, *self.explicit.values())
         )
         if not np.all(present):  # an unknown that appears nowhere can be held at zero for free
-            constant = constant + sp.diags_array((present == 0).astype(float))
+            constant = constant + sp.diags_array(np.where(present, 0.0, 1.0))
         pencil = Pencil(constant, self.count, self.statement.dtype, atoms, self.explicit)
         if self.inequalities:
             identity = sp.eye_array(self.count, format="csr", dtype=complex)

@@ -55,8 +55,9 @@ def reduce(lifted: Lifted, mirrors: Sequence[Mirror]) -> Reduced:
         return Reduced(lifted, same, [identity], 0)
 
     # A block cannot tell a constraint from its images, so one of each orbit stands for them all.
-    chosen = _orbit_leaders(actions, sum(actions))
-    expand = sp.csr_array(sum(actions)[chosen].T / len(actions))
+    orbit_sums = sum(actions[1:], actions[0])
+    chosen = _orbit_leaders(actions, orbit_sums)
+    expand = sp.csr_array(orbit_sums[chosen].T / len(actions))
     bases = []
     for parities in itertools.product((1, -1), repeat=len(generators)):
         projector = identity
