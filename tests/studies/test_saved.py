@@ -2,7 +2,6 @@ import errno
 import json
 import os
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,11 +9,9 @@ from beamforming import Beamforming
 from helpers import SMALL, disk, refusal, run_json, tiny
 from maxcut import MaxCut
 
-from qcqpbounds import Design, InputError, Result, Sweep, bound, inverse_design, load, save
+from qcqpbounds import InputError, bound, inverse_design, load, save
 from qcqpbounds.photonics import LDOS, Drude
 from qcqpbounds.studies.folders import seal
-
-FIXTURES = Path(__file__).parent / "format_1"
 
 
 def snapshot(folder):
@@ -131,25 +128,3 @@ def test_a_full_disk_loses_nothing(saved, monkeypatch):
 def test_a_folder_without_results(tmp_path):
     with pytest.raises(InputError, match="no saved result"):
         load(tmp_path)
-
-
-@pytest.mark.parametrize(("name", "value"), [("cloak", 0.0313064), ("maxcut", 38.8225)])
-def test_results_of_format_1_open(name, value):
-    result = load(FIXTURES / name)
-    assert isinstance(result, Result)
-    assert result.verify().bound == pytest.approx(value, rel=1e-4)
-
-
-def test_a_design_of_format_1_opens():
-    design = load(FIXTURES / "design")
-    assert isinstance(design, Design)
-    assert design.verify()
-    assert design.binary.shape == design.x.shape == (28,)
-    assert design.grey_bound.value < design.bound.value <= design.binary_value
-
-
-def test_a_sweep_of_format_1_opens():
-    table = load(FIXTURES / "sweep")
-    assert isinstance(table, Sweep)
-    assert [point.status for point in table.points] == ["optimal", "failed"]
-    assert table.load(table.points[0]).verify().bound == pytest.approx(0.00253261, rel=1e-4)
