@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from qcqpbounds import Maximize, Problem, Projectors, Quadratic, bound, read_problem
 from qcqpbounds.model.statement import state
-from qcqpbounds.solvers.standard_form import standard_form
+from qcqpbounds.solvers.conic.standard_form import standard_form
 
 
 class RandomCut(Problem):

@@ -17,14 +17,14 @@ _HOMES = {
     "solvers.ascent": ["bound"],
     "solvers.comparison": ["Comparison", "compare"],
     "solvers.result": ["Progress", "Result", "Verification"],
-    "solvers.rounding": ["Candidate", "round_relaxation"],
+    "solvers.points.rounding": ["Candidate", "round_relaxation"],
     "solvers.sdp": ["bound_sdp"],
     "design.optimise": ["inverse_design"],
     "design.outcome": ["Design", "DesignProgress"],
-    "studies.inputs": ["read_problem"],
+    "formats.inputs": ["read_problem"],
     "studies.saved": ["load", "save"],
-    "studies.sdpa_writer": ["write_sdpa"],
-    "studies.sweep_table": ["Sweep", "SweepPoint"],
+    "formats.sdpa_writer": ["write_sdpa"],
+    "storage.sweep_table": ["Sweep", "SweepPoint"],
     "studies.sweeps": ["sweep"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     from .design.optimise import inverse_design as inverse_design
     from .design.outcome import Design as Design
     from .design.outcome import DesignProgress as DesignProgress
+    from .formats.inputs import read_problem as read_problem
+    from .formats.sdpa_writer import write_sdpa as write_sdpa
     from .model.affine import Affine as Affine
     from .model.errors import InputError as InputError
     from .model.errors import TooLargeError as TooLargeError
@@ -49,18 +51,16 @@ if TYPE_CHECKING:
     from .solvers.ascent import bound as bound
     from .solvers.comparison import Comparison as Comparison
     from .solvers.comparison import compare as compare
+    from .solvers.points.rounding import Candidate as Candidate
+    from .solvers.points.rounding import round_relaxation as round_relaxation
     from .solvers.result import Progress as Progress
     from .solvers.result import Result as Result
     from .solvers.result import Verification as Verification
-    from .solvers.rounding import Candidate as Candidate
-    from .solvers.rounding import round_relaxation as round_relaxation
     from .solvers.sdp import bound_sdp as bound_sdp
-    from .studies.inputs import read_problem as read_problem
+    from .storage.sweep_table import Sweep as Sweep
+    from .storage.sweep_table import SweepPoint as SweepPoint
     from .studies.saved import load as load
     from .studies.saved import save as save
-    from .studies.sdpa_writer import write_sdpa as write_sdpa
-    from .studies.sweep_table import Sweep as Sweep
-    from .studies.sweep_table import SweepPoint as SweepPoint
     from .studies.sweeps import sweep as sweep
 else:
 

@@ -39,8 +39,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
 def _run(command: str, as_json: bool, *arguments: Any) -> None:
-    from . import commands
+    from . import bounding, designing
 
+    commands = bounding if command in ("bound", "verify", "compare") else designing
     try:
         # Users' own modules may print; standard output is kept for the answer.
         with contextlib.redirect_stdout(sys.stderr):

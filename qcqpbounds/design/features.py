@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from ..model.arrays import Array, Matrix, as_positive
 from ..model.errors import InputError
-from ..photonics.scene import Scene
+from .interface import Grid
 
 
 @dataclass(frozen=True)
@@ -19,17 +19,17 @@ class Cells:
     side: int
 
     @classmethod
-    def of(cls, scene: Scene, min_feature: float | None) -> "Cells":
+    def of(cls, grid: Grid, min_feature: float | None) -> "Cells":
         """Single pixels, or the squares of the feature size that stick out into no open space."""
-        count = scene.design_count
+        count = len(grid.design)
         size = 0.0 if min_feature is None else as_positive(min_feature, "min_feature")
-        side = int(np.clip(np.ceil(size * scene.resolution / scene.wavelength - 1e-9), 1, 1e6))
+        side = int(np.clip(np.ceil(size / grid.pitch - 1e-9), 1, 1e6))
         if side == 1:
             return cls(sp.eye_array(count, format="csr"), 1)
-        usable = scene.owners >= 0
-        usable[:count] = True
-        labels = np.unique(scene.pixels // side, axis=0, return_inverse=True)[1].ravel()
-        whole = np.flatnonzero((np.bincount(labels, usable) == side**2)[labels[:count]])
+        labels = np.unique(
+            np.vstack([grid.design, grid.fixed]) // side, axis=0, return_inverse=True
+        )[1].ravel()
+        whole = np.flatnonzero((np.bincount(labels) == side**2)[labels[:count]])
         if not whole.size:
             raise InputError(f"no square of side min_feature = {size:g} fits in the design region")
         rows = np.unique(labels[whole], return_inverse=True)[1]
@@ -46,15 +46,16 @@ class Cells:
         return np.asarray(self.members @ fill / np.diff(self.members.indptr))
 
 
-def feature_size(scene: Scene, binary: Array) -> float:
+def feature_size(grid: Grid, binary: Array) -> float:
     """The side of the largest square that can draw both solid and void. Objects count as either."""
-    extent = int(np.ptp(scene.pixels, axis=0).max()) + 1
-    places = scene.pixels - scene.pixels.min(axis=0)
+    pixels = np.vstack([grid.design, grid.fixed])
+    extent, corner = int(np.ptp(pixels, axis=0).max()) + 1, pixels.min(axis=0)
+    places = tuple((grid.design - corner).T)
     solid, fixed = np.zeros((2, extent, extent), bool)
-    solid[tuple(places[: scene.design_count].T)] = binary > 0.5
-    fixed[tuple(places.T)] = scene.owners >= 0
+    solid[places] = binary > 0.5
+    fixed[tuple((grid.fixed - corner).T)] = True
     void = np.zeros_like(solid)
-    void[tuple(places[: scene.design_count].T)] = binary <= 0.5
+    void[places] = binary <= 0.5
 
     def drawable(side: int) -> bool:
         for wanted, room, beyond in ((solid, solid | fixed, False), (void, ~solid, True)):
@@ -66,4 +67,4 @@ def feature_size(scene: Scene, binary: Array) -> float:
     side = 1
     while side < extent and drawable(side + 1):
         side += 1
-    return side * scene.wavelength / scene.resolution
+    return side * grid.pitch

@@ -2,68 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.linalg
-import scipy.sparse as sp
 
-from ..model.arrays import Array, Matrix, dense
-from ..photonics.base import PhotonicProblem
-from ..photonics.formulation import Formulation
+from ..model.arrays import Array
 from .features import Cells
+from .interface import Response
 
 _DELAY = 24  # updates held back, so that they reach the big matrix as one matrix product
-
-
-@dataclass(frozen=True)
-class Response:
-    """A cost to minimise, `constant + Σ Re(linear[a] · t[a]) + weights[a] t[a]ᴴ quadratic t[a]`.
-
-    `t[a] = chi * fill * (fields[a] + green t[a])` is the polarisation under source `a`.
-    """
-
-    green: Array
-    fields: Array
-    chi: complex
-    linear: Array
-    quadratic: Array | None
-    weights: Array
-    constant: float
-
-    @classmethod
-    def of(cls, problem: PhotonicProblem) -> Response:
-        """The problem's objective, negated if it is to be maximised."""
-        power, sign = problem._goal, problem._direction.sign
-        form = Formulation(power, sparse=False)
-        count, objective = form.count, form.objective()
-        assert objective.linear is not None
-        quadratic = None
-        if power.absorbed and objective.matrix is not None:
-            quadratic = sign * dense(objective.matrix[:count, :count]) / power.weights[0]
-        linear = sign * objective.linear.conj().reshape(-1, count)
-        return cls(
-            form.spread[:count],
-            form.fields[:count].T,
-            power.maxwell.chi,
-            linear,
-            quadratic,
-            power.weights,
-            sign * objective.constant,
-        )
-
-    def tied(self, orbits: Array) -> Response:
-        """The response when the mirror images in each orbit share one fill."""
-        basis: Matrix = sp.csr_array(
-            (np.bincount(orbits)[orbits] ** -0.5, (orbits, np.arange(len(orbits))))
-        )
-        quadratic = None if self.quadratic is None else basis @ self.quadratic @ basis.T
-        green, fields, linear = (
-            basis @ self.green @ basis.T,
-            self.fields @ basis.T,
-            self.linear @ basis.T,
-        )
-        return Response(green, fields, self.chi, linear, quadratic, self.weights, self.constant)
 
 
 class FlipState:

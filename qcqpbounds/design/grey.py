@@ -7,8 +7,8 @@ import numpy as np
 import scipy.optimize
 
 from ..model.arrays import Array
-from ..photonics.base import PhotonicProblem
 from .features import Cells
+from .interface import Designable
 from .ledger import Ledger
 
 _PENALTIES = (0.3, 1.0, 3.0, 10.0, 40.0, 200.0)
@@ -17,7 +17,7 @@ _PENALTIES = (0.3, 1.0, 3.0, 10.0, 40.0, 200.0)
 class GreySearch:
     """Descends the logarithm of the power, which spans many decades on the way to a cloak."""
 
-    def __init__(self, problem: PhotonicProblem, cells: Cells, ledger: Ledger) -> None:
+    def __init__(self, problem: Designable, cells: Cells, ledger: Ledger) -> None:
         self.problem, self.cells, self.ledger = problem, cells, ledger
         self._floor = 0.0
 

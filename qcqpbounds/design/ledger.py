@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..model.arrays import Array
-from ..photonics.base import PhotonicProblem
+from .interface import Designable
 from .outcome import DesignProgress
 
 _REPORT_EVERY_SECONDS = 0.1
@@ -21,13 +21,13 @@ class Ledger:
 
     def __init__(
         self,
-        problem: PhotonicProblem,
+        problem: Designable,
         started: float,
         progress: Callable[[DesignProgress], None] | None,
     ) -> None:
-        self.sign, self.started, self.progress = problem._direction.sign, started, progress
-        self.problem = problem
-        empty = np.zeros(len(problem.positions))
+        self.problem, self.space = problem, problem.design_space()
+        self.sign, self.started, self.progress = self.space.sign, started, progress
+        empty = np.zeros(len(self.space.positions))
         self.fills = {"grey": empty, "binary": empty}
         self.costs = dict.fromkeys(self.fills, self.sign * problem.evaluate(empty))
         self.history: list[tuple[float, float, float]] = []

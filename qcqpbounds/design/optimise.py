@@ -9,12 +9,12 @@ import numpy as np
 
 from ..model.arrays import Array, as_count, as_positive, check_choice
 from ..model.errors import InputError
-from ..photonics.base import PhotonicProblem
-from ..solvers.algebra import numerics
+from ..numerics.algebra import numerics
 from ..solvers.ascent import bound
 from ..solvers.result import Progress, Result
 from .features import Cells, feature_size
 from .grey import GreySearch
+from .interface import Designable, DesignSpace
 from .ledger import Ledger, OutOfTimeError
 from .outcome import Design, DesignProgress
 from .tabu import MOST_PIXELS, search_flips
@@ -24,7 +24,7 @@ _BOUND_SHARE, _GREY_SHARE, _HARDEN_SHARE = 0.5, 0.55, 0.3  # each of the time th
 
 
 def inverse_design(
-    problem: PhotonicProblem,
+    problem: Designable,
     *,
     starts: Sequence[str | Array] = _STARTS,
     seed: int = 0,
@@ -46,13 +46,14 @@ def inverse_design(
         bound_options: `tolerance`, `method` and `symmetry`, as for `bound`.
     """
     started = time.perf_counter()
-    if not isinstance(problem, PhotonicProblem):
+    if not isinstance(problem, Designable):
         raise InputError(
             "inverse design needs a photonic problem; round others with round_relaxation"
         )
     limit = np.inf if time_limit is None else as_positive(time_limit, "the time limit")
     evaluations, seed = as_count(evaluations, "evaluations"), as_count(seed, "seed", 0)
-    cells, starts = Cells.of(problem._scene, min_feature), _checked_starts(problem, starts)
+    space = problem.design_space()
+    cells, starts = Cells.of(space.grid, min_feature), _checked_starts(space, starts)
 
     def share(fraction: float) -> float:
         return fraction * max(started + 0.98 * limit - time.perf_counter(), 1e-6)
@@ -62,7 +63,7 @@ def inverse_design(
     for fill in fills:
         seconds = None if time_limit is None else share(_BOUND_SHARE / len(fills))
         bounds[fill] = bound(
-            problem._covering(fill), time_limit=seconds, progress=progress, **bound_options
+            space.covering(fill), time_limit=seconds, progress=progress, **bound_options
         )
         if interrupted := bounds[fill].interrupted:
             break
@@ -85,7 +86,7 @@ def inverse_design(
         interrupted = True
     ledger.note()
     grey, binary = ledger.fills["grey"], ledger.fills["binary"]
-    x, y = problem.positions.T
+    x, y = space.positions.T
     return Design(
         bounds["binary"],
         bounds.get("grey"),
@@ -96,13 +97,13 @@ def inverse_design(
         np.array(ledger.history),
         problem.evaluate(grey),
         problem.evaluate(binary),
-        feature_size(problem._scene, binary),
+        feature_size(space.grid, binary),
         time.perf_counter() - started,
         interrupted,
     )
 
 
-def _checked_starts(problem: PhotonicProblem, starts: Any) -> list[str | Array]:
+def _checked_starts(space: DesignSpace, starts: Any) -> list[str | Array]:
     if isinstance(starts, str) or (isinstance(starts, np.ndarray) and starts.ndim == 1):
         starts = [starts]
     if not len(starts):
@@ -110,13 +111,13 @@ def _checked_starts(problem: PhotonicProblem, starts: Any) -> list[str | Array]:
     for start in starts:
         if isinstance(start, str):
             check_choice(start, _STARTS, "a start, unless it is a fill,")
-    return [start if isinstance(start, str) else problem._checked_fill(start) for start in starts]
+    return [start if isinstance(start, str) else space.checked(start) for start in starts]
 
 
 def _initial_fills(
-    problem: PhotonicProblem, starts: list[str | Array], relaxed: Result, seed: int
+    problem: Designable, starts: list[str | Array], relaxed: Result, seed: int
 ) -> list[Array]:
-    random, count = np.random.default_rng(seed), len(problem.positions)
+    random, count = np.random.default_rng(seed), len(problem.design_space().positions)
     makers: dict[str, Callable[[], Array]] = {
         "vacuum": lambda: np.zeros(count),
         "random": lambda: random.random(count),
@@ -128,7 +129,7 @@ def _initial_fills(
 
 
 def _search(
-    problem: PhotonicProblem,
+    problem: Designable,
     cells: Cells,
     starts: list[Array],
     evaluations: int,
@@ -153,10 +154,19 @@ def _search(
         search.round(cells.average(ledger.fills["grey"]))
     grey = cells.average(ledger.fills["grey"])
 
-    ledger.stage, flips = "binary", len(problem.positions) <= MOST_PIXELS
+    ledger.stage, flips = "binary", len(ledger.space.positions) <= MOST_PIXELS
     hardened = within(share(_HARDEN_SHARE if flips else 1.0), search.harden, grey, evaluations)
     if flips and share(1.0) > 1e-3:
         rounded = [grey > 0.5] if hardened is None else [hardened, grey > 0.5]
-        within(share(0.95), search_flips, problem, cells, rounded, evaluations / 1000, seed, ledger)
+        within(
+            share(0.95),
+            search_flips,
+            ledger.space,
+            cells,
+            rounded,
+            evaluations / 1000,
+            seed,
+            ledger,
+        )
     # The flips may have found a better basin than any grey start did.
     within(share(1.0), search.polish, cells.average(ledger.fills["binary"]), evaluations)

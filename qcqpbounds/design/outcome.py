@@ -7,8 +7,8 @@ from typing import Any
 from ..model.arrays import Array
 from ..model.problem import Problem
 from ..model.tables import html_table
-from ..photonics.base import PhotonicProblem
 from ..solvers.result import Result, Verification
+from .interface import Designable
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Design:
             and not (grey := self.grey_bound.verify())
         ):
             return grey
-        if check and isinstance(self.problem, PhotonicProblem):
+        if check and isinstance(self.problem, Designable):
             for fill, value in ((self.grey, self.grey_value), (self.binary, self.binary_value)):
                 if not math.isclose(
                     solved := self.problem.evaluate(fill), value, rel_tol=1e-6, abs_tol=1e-12

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..model.arrays import Array
-from ..photonics.base import PhotonicProblem
 from .features import Cells
-from .flips import CellFlips, FlipState, Response
+from .flips import CellFlips, FlipState
+from .interface import DesignSpace
 from .ledger import Ledger
 
 MOST_PIXELS = 5000  # flips need the dense Green's function
@@ -16,7 +16,7 @@ _MOST_ROUNDS, _PATIENCE, _MOVES_A_CELL, _MOST_MOVES = 48, 18, 30, 10_000
 
 
 def search_flips(
-    problem: PhotonicProblem,
+    space: DesignSpace,
     cells: Cells,
     starts: list[Array],
     effort: float,
@@ -24,10 +24,10 @@ def search_flips(
     ledger: Ledger,
 ) -> None:
     """Improve the ledger's binary fill, from each of `starts` and then from the best so far."""
-    response, random = Response.of(problem), np.random.default_rng(seed)
+    response, random = space.response(), np.random.default_rng(seed)
     count = cells.members.shape[0]
     # A symmetric design has half as many outgoing waves to cancel, and is found far sooner.
-    orbits = _orbits(problem) if cells.side == 1 else np.arange(count)
+    orbits = space.orbits if cells.side == 1 else np.arange(count)
     tied, sizes = response.tied(orbits) if orbits.max() + 1 < count else None, np.bincount(orbits)
     rounds, failures = max(round(_MOST_ROUNDS * effort), len(starts) + 2), 0
     best_tied: tuple[float, Array] = np.inf, np.zeros(len(sizes), bool)
@@ -54,15 +54,6 @@ def search_flips(
         failures = 0 if improved else failures + 1
         if last and number >= len(starts):
             return
-
-
-def _orbits(problem: PhotonicProblem) -> Array:
-    """Labels of the pixels that are images under mirrors which keep every source."""
-    leaders = np.arange(len(problem.positions))
-    for mirror in problem._mirrors:
-        if (mirror.sources == np.arange(len(mirror.sources))).all():
-            leaders = np.minimum(leaders, leaders[mirror.pixels[: len(leaders)]])
-    return np.asarray(np.unique(leaders, return_inverse=True)[1])
 
 
 def _walk(

@@ -3,10 +3,10 @@
 from .base import CoarseGridWarning, PhotonicProblem
 from .emission import LDOS
 from .fields import Fields
-from .materials import Drude, Lorentz
+from .geometry.scene import Body
+from .geometry.shapes import Disk, Ellipse, Mask, Polygon, Rectangle, Shape
+from .materials.models import Drude, Lorentz
 from .plane_wave import Absorption, Cloaking, Extinction, PlaneWaveProblem, Scattering
-from .scene import Body
-from .shapes import Disk, Ellipse, Mask, Polygon, Rectangle, Shape
 
 __all__ = [
     "LDOS",

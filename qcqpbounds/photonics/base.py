@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ..design.interface import DesignSpace, Grid
 from ..model.arrays import Array, as_array, as_count, as_real, check_choice
 from ..model.errors import InputError
 from ..model.problem import Problem
@@ -18,11 +19,11 @@ from ..model.symmetry import Mirror
 from ..solvers.ascent import prefers_sparse
 from ..solvers.result import Result
 from .fields import Fields
-from .formulation import Formulation
-from .maxwell import Maxwell
+from .formulation import Formulation, flip_response
+from .geometry.scene import Body, Scene
+from .lattice.maxwell import Maxwell
 from .mirrors import SceneMirror, find_mirrors
 from .power import Power
-from .scene import Body, Scene
 from .sizing import require_room_to_bound, require_room_to_solve
 
 _PIXELS_IN_MATERIAL = 4  # fewer to a wavelength, and the lattice misplaces the phase by over 15%
@@ -80,13 +81,13 @@ class PhotonicProblem(Problem):
         check_choice(fill, ("binary", "grey"), "fill")
         check_choice(formulation, ("auto", "dense", "sparse"), "formulation")
         objects = object if isinstance(object, Sequence) else [object]
-        self._scene = Scene(resolution, wavelength, objects, design)
-        require_room_to_solve(self._scene, self._sources)
-        super().__init__(self._scene.design_count * self._sources, complex)
-        self._partition, self._cross, self.fill = constraints, bool(cross), fill
+        self.scene = Scene(resolution, wavelength, objects, design)
+        require_room_to_solve(self.scene, self._sources)
+        super().__init__(self.scene.design_count * self._sources, complex)
+        self.partition, self.cross, self.fill = constraints, bool(cross), fill
         self._requested_formulation = formulation
         self.default_method = "adaptive" if constraints == "adaptive" else "auto"
-        self._maxwell = Maxwell(self._scene, 1 + 1j * self.bandwidth)
+        self._maxwell = Maxwell(self.scene, 1 + 1j * self.bandwidth)
         if abs(self._maxwell.chi) < 1e-12:
             raise InputError("chi of the design is zero: vacuum can build nothing")
         self._warn_of_coarse_grid()
@@ -94,12 +95,12 @@ class PhotonicProblem(Problem):
     @property
     def resolution(self) -> float:
         """Pixels to a centre wavelength."""
-        return self._scene.resolution
+        return self.scene.resolution
 
     @property
     def positions(self) -> Array:
         """The centres `(x, y)` of the design pixels in wavelengths, in the order of a fill."""
-        return np.asarray((self._scene.design_pixels + 0.5) / self.resolution)
+        return np.asarray((self.scene.design_pixels + 0.5) / self.resolution)
 
     @cached_property
     def bare(self) -> float:
@@ -118,13 +119,13 @@ class PhotonicProblem(Problem):
 
     def fields(self, fill: Any, margin: float = 0.5) -> Fields:
         """Total fields at the real centre frequency, out to `margin` wavelengths past the scene."""
-        maxwell = Maxwell(self._scene, 1.0)
+        maxwell = Maxwell(self.scene, 1.0)
         return Fields.of(maxwell, self._checked_fill(fill), margin, self._incident)
 
     def spectrum(self, fill: Any, frequencies: Any) -> Array:
         """The power under a fill at real frequencies, given in units of the centre frequency."""
         fill, frequencies = self._checked_fill(fill), as_array(frequencies, "frequencies")
-        powers = (self._power_at(Maxwell(self._scene, frequency)) for frequency in frequencies.flat)
+        powers = (self._power_at(Maxwell(self.scene, frequency)) for frequency in frequencies.flat)
         return np.reshape([power.solve(fill)[0] for power in powers], frequencies.shape)
 
     def implied_fill(self, result: Result) -> Array:
@@ -133,17 +134,35 @@ class PhotonicProblem(Problem):
             raise InputError("the result holds no relaxed solution of this problem")
         return self._formulation.implied_fill(result.factor)
 
+    def design_space(self) -> DesignSpace:
+        """What inverse design needs beside values and gradients. It is not public."""
+        scene, count = self.scene, self.scene.design_count
+        leaders = np.arange(count)
+        for mirror in self._mirrors:
+            if (mirror.sources == np.arange(self._sources)).all():
+                leaders = np.minimum(leaders, leaders[mirror.pixels[:count]])
+        fixed = scene.pixels[scene.owners >= 0]
+        return DesignSpace(
+            sign=self._direction.sign,
+            grid=Grid(scene.design_pixels, fixed, scene.wavelength / scene.resolution),
+            positions=self.positions,
+            orbits=np.unique(leaders, return_inverse=True)[1],
+            covering=self._covering,
+            checked=self._checked_fill,
+            response=lambda: flip_response(self._goal, self._direction.sign),
+        )
+
     def objective(self) -> Objective:
         """The power, as a quadratic of the unknowns."""
         return self._direction(self._formulation.objective())
 
     def constraints(self) -> list[Projectors]:
         """One family, named `"power"`."""
-        return [self._formulation.constraints(self._labels, self._cross, self.fill == "grey")]
+        return [self._formulation.constraints(self.region_labels, self.cross, self.fill == "grey")]
 
     def symmetries(self) -> list[Mirror]:
         """The mirrors that the scene, the regions and the sources share."""
-        count = self._scene.design_count
+        count = self.scene.design_count
         return [
             Mirror((mirror.sources[:, None] * count + mirror.pixels[:count]).ravel())
             for mirror in self._mirrors
@@ -177,11 +196,12 @@ class PhotonicProblem(Problem):
         return self._power
 
     @cached_property
-    def _labels(self) -> Array:
-        pixels = self._scene.design_pixels
-        if self._partition == "global":
+    def region_labels(self) -> Array:
+        """The constraint region of each design pixel. It is not public."""
+        pixels = self.scene.design_pixels
+        if self.partition == "global":
             return np.zeros(len(pixels), int)
-        block = 1 if isinstance(self._partition, str) else min(self._partition, 2**30)
+        block = 1 if isinstance(self.partition, str) else min(self.partition, 2**30)
         return np.unique(pixels // block, axis=0, return_inverse=True)[1].ravel()
 
     @cached_property
@@ -189,22 +209,23 @@ class PhotonicProblem(Problem):
         power = self._power
         signatures = [power.incident, power.bra * (power.weights / power.weights.max())]
         signatures.append(np.broadcast_to(power.weights, power.incident.shape))
-        return find_mirrors(self._scene, self._maxwell.background, self._labels, signatures)
+        return find_mirrors(self.scene, self._maxwell.background, self.region_labels, signatures)
 
     @property
     def _constraint_count(self) -> int:
-        return 2 * (int(self._labels.max()) + 1) * self._sources ** (2 if self._cross else 1)
+        return 2 * (int(self.region_labels.max()) + 1) * self._sources ** (2 if self.cross else 1)
 
     @property
-    def _is_sparse(self) -> bool:
+    def is_sparse(self) -> bool:
+        """Whether the sparse formulation is in use. It is not public."""
         if self._requested_formulation != "auto":
             return self._requested_formulation == "sparse"
-        return self._partition == "adaptive" or prefers_sparse(self.size, self._constraint_count)
+        return self.partition == "adaptive" or prefers_sparse(self.size, self._constraint_count)
 
     @cached_property
     def _formulation(self) -> Formulation:
-        count, sparse = self._constraint_count, self._is_sparse
-        require_room_to_bound(self._scene, self._sources, count, sparse, lambda: len(self._mirrors))
+        count, sparse = self._constraint_count, self.is_sparse
+        require_room_to_bound(self.scene, self._sources, count, sparse, lambda: len(self._mirrors))
         return Formulation(self._goal, sparse, self._mirrors)
 
     def _covering(self, fill: str) -> Self:
@@ -215,7 +236,7 @@ class PhotonicProblem(Problem):
         return other
 
     def _checked_fill(self, fill: Any) -> Array:
-        values, count = as_array(fill, "the fill"), self._scene.design_count
+        values, count = as_array(fill, "the fill"), self.scene.design_count
         if values.shape not in ((), (count,)):
             raise InputError(
                 f"the fill has shape {values.shape}, but there are {count} design pixels"
@@ -238,8 +259,8 @@ class PhotonicProblem(Problem):
 
     def __repr__(self) -> str:
         return (
-            f"{type(self).__name__}({self._scene.design_count} design pixels "
+            f"{type(self).__name__}({self.scene.design_count} design pixels "
             f"at {self.resolution:g} "
-            f"a wavelength, bandwidth={self.bandwidth:g}, constraints={self._partition!r}, "
+            f"a wavelength, bandwidth={self.bandwidth:g}, constraints={self.partition!r}, "
             f"fill={self.fill!r})"
         )

@@ -7,11 +7,11 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.errors import TooLargeError
 from .base import PhotonicProblem
-from .lattice import green, green_table
-from .maxwell import Maxwell
+from .geometry.scene import MOST_PIXELS_ACROSS
+from .geometry.shapes import Pair, as_pair
+from .lattice.maxwell import Maxwell
+from .lattice.waves import green, green_table
 from .power import Power
-from .scene import MOST_PIXELS_ACROSS
-from .shapes import Pair, as_pair
 
 
 class LDOS(PhotonicProblem):
@@ -26,8 +26,8 @@ class LDOS(PhotonicProblem):
     def __init__(self, *, source: Pair = (0.0, 0.0), **scene: Any) -> None:
         self.source = as_pair(source, "source")
         super().__init__(**scene)
-        pixel = np.floor(np.multiply(self.source, self.resolution / self._scene.wavelength) + 1e-9)
-        if np.abs(self._scene.pixels - pixel).max() > MOST_PIXELS_ACROSS:
+        pixel = np.floor(np.multiply(self.source, self.resolution / self.scene.wavelength) + 1e-9)
+        if np.abs(self.scene.pixels - pixel).max() > MOST_PIXELS_ACROSS:
             raise TooLargeError(f"the source is over {MOST_PIXELS_ACROSS:,} pixels from the scene")
         self._pixel = pixel.astype(int)[None]
 

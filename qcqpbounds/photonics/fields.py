@@ -9,9 +9,9 @@ import numpy as np
 
 from ..model.arrays import Array, as_real
 from ..model.errors import InputError
-from .lattice import green_table
-from .maxwell import Maxwell
-from .scene import MOST_PIXELS_ACROSS
+from .geometry.scene import MOST_PIXELS_ACROSS
+from .lattice.maxwell import Maxwell
+from .lattice.waves import green_table
 
 
 @dataclass(frozen=True, repr=False)

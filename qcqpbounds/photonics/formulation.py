@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
+from ..design.interface import Response
 from ..model.affine import Affine
-from ..model.arrays import Array, Matrix, scale_rows
+from ..model.arrays import Array, Matrix, dense, scale_rows
 from ..model.projectors import Projectors
 from ..model.quadratic import Quadratic
 from .mirrors import SceneMirror
@@ -81,6 +82,26 @@ class Formulation:
             intensity += np.sum(np.abs(total) ** 2, axis=1)
         ratio = (overlap / self.power.maxwell.chi).real / np.maximum(intensity, 1e-300)
         return np.asarray(np.clip(ratio, 0, 1))
+
+
+def flip_response(power: Power, sign: float) -> Response:
+    """The power times `sign`, as a function of the polarisation."""
+    form = Formulation(power, sparse=False)
+    count, objective = form.count, form.objective()
+    assert objective.linear is not None
+    quadratic = None
+    if power.absorbed and objective.matrix is not None:
+        quadratic = sign * dense(objective.matrix[:count, :count]) / power.weights[0]
+    linear = sign * objective.linear.conj().reshape(-1, count)
+    return Response(
+        form.spread[:count],
+        form.fields[:count].T,
+        power.maxwell.chi,
+        linear,
+        quadratic,
+        power.weights,
+        sign * objective.constant,
+    )
 
 
 def _place(matrix: Matrix, number: int, sources: int) -> Matrix:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.arrays import Array
-from .scene import Scene
+from .geometry.scene import Scene
 
 # Flips of y, of x, about both diagonals, and the half turn, all about the scene's centre.
 _INVOLUTIONS = np.array(

@@ -11,8 +11,8 @@ from ..model.arrays import Array, as_array, as_vector, check_choice
 from ..model.errors import InputError, TooLargeError
 from ..model.quadratic import Minimize
 from .base import PhotonicProblem
-from .lattice import wavevector
-from .maxwell import Maxwell
+from .lattice.maxwell import Maxwell
+from .lattice.waves import wavevector
 from .power import Power
 
 MOST_ANGLES = 360
@@ -50,7 +50,7 @@ class PlaneWaveProblem(PhotonicProblem):
                 "so it has no average from one complex frequency: set bandwidth = 0, or bound "
                 "the extinction"
             )
-        if self.bandwidth * np.abs(self._scene.pixels).max() / self.resolution > 2.5:
+        if self.bandwidth * np.abs(self.scene.pixels).max() / self.resolution > 2.5:
             raise InputError(
                 "at this bandwidth the wave grows too steeply over the scene for double precision: "
                 "centre the scene on the origin, or lower the bandwidth"

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 
 from ..model.affine import Affine
 from ..model.arrays import Array, Matrix
-from ..solvers.algebra import adjoint_product
-from .maxwell import Maxwell
+from ..numerics.algebra import adjoint_product
+from .lattice.maxwell import Maxwell
 
 
 @dataclass(frozen=True)

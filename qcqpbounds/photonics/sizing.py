@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..solvers.memory import estimate_memory, require_memory, usable_memory
-from .scene import Scene
+from ..numerics.memory import require_memory, usable_memory
+from ..solvers.dense.memory import estimate_memory
+from .geometry.scene import Scene
 
 _SOLVE_BYTES, _BOUND_BYTES = 12e3, 60e3  # for each pixel of a forward solve and of a sparse bound
 _BOUNDARY_BYTES = 400  # for each pair of pixels on the boundary

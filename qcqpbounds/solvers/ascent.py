@@ -11,16 +11,17 @@ from ..model.arrays import Array, as_positive, check_choice
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.statement import Statement, state
-from .adaptive_ascent import AdaptiveAscent
-from .algebra import numerics
-from .dense_ascent import DenseAscent
-from .lifting import lift
-from .memory import estimate_memory, require_memory, usable_memory
-from .reduction import Reduced, reduce
+from ..numerics.algebra import numerics
+from ..numerics.memory import require_memory, usable_memory
+from .dense.engine import DenseAscent
+from .dense.memory import estimate_memory
+from .history import Trail
+from .lagrangian.lifting import lift
+from .lagrangian.reduction import Reduced, reduce
 from .result import Progress, Result
 from .run import Run, outcome
-from .sparse_ascent import SparseAscent
-from .trail import Trail
+from .sparse.adaptive import AdaptiveAscent
+from .sparse.engine import SparseAscent
 
 logger = logging.getLogger("qcqpbounds")
 

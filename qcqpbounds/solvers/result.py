@@ -10,7 +10,7 @@ from ..model.arrays import Array
 from ..model.problem import Problem
 from ..model.statement import state
 from ..model.tables import html_table
-from .certificate import CertificateError, certify
+from ..proof.certificate import CertificateError, certify
 
 # Another machine rounds a rebuilt problem differently, which moves the last digits of a bound.
 _REBUILT_RELATIVE, _REBUILT_ABSOLUTE = 1e-6, 1e-12

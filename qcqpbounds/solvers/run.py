@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..model.problem import Problem
+from .history import Trail
 from .result import Progress
-from .trail import Trail
 
 logger = logging.getLogger("qcqpbounds")
 

@@ -11,11 +11,11 @@ from ..model.arrays import Array, as_positive, dense
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.statement import Statement, state
-from .certificate import CertificateError, certify
-from .frame import Frame
-from .memory import require_memory, usable_memory
+from ..numerics.memory import require_memory, usable_memory
+from ..proof.certificate import CertificateError, certify
+from .conic.coordinates import Frame
+from .conic.standard_form import real_order, standard_form
 from .result import Result
-from .standard_form import real_order, standard_form
 
 _PASSES = 8
 

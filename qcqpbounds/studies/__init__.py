@@ -1,1 +1,1 @@
-"""Problem files, saved results, sweeps and plots."""
+"""Sweeps, where they run, and saving and loading."""

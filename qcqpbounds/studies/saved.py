@@ -4,12 +4,13 @@ import os
 from pathlib import Path
 
 from ..design.outcome import Design
+from ..formats.writing import contents, require_writable, write_folder
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..solvers.result import Result
-from .folders import contents, require_writable, unseal, write_folder
-from .records import RECORD, identity, pack, unpack
-from .sweep_table import SWEEP_RECORD, Sweep, read_sweep
+from ..storage.records import RECORD, identity, pack, unpack
+from ..storage.sealing import unseal
+from ..storage.sweep_table import SWEEP_RECORD, Sweep, read_sweep
 
 _OWN_FILES = (RECORD, "certificate.npz", "design.npz", "design.png")
 
@@ -25,8 +26,8 @@ def save(outcome: Result | Design, folder: str | os.PathLike[str]) -> None:
     earlier = require_free(Path(folder), outcome.problem)
     files = pack(outcome)
     if isinstance(outcome, Design):
-        from .design_plots import design_figure
-        from .figures import render
+        from ..plots.design_plots import design_figure
+        from ..plots.figures import render
 
         files = {"design.png": render(design_figure(outcome), "png"), **files}
     write_folder(Path(folder), files, earlier)

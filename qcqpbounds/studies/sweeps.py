@@ -14,18 +14,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..formats.inputs import Job
+from ..formats.problem_file.axes import MOST_POINTS
+from ..formats.problem_file.schema import UnknownKeyError
+from ..formats.writing import contents, require_writable, write_folder
 from ..model.arrays import as_count, as_positive
 from ..model.errors import InputError, TooLargeError
 from ..model.problem import Problem
 from ..photonics import PhotonicProblem
 from ..solvers.ascent import bound
-from . import executors
-from .axes import MOST_POINTS
-from .folders import contents, digest_of, require_writable, write_folder
-from .inputs import Job
-from .records import RECORD, identity, pack, read_record
-from .schema import UnknownKeyError
-from .sweep_table import (
+from ..storage.records import RECORD, identity, pack, read_record
+from ..storage.sealing import digest_of
+from ..storage.sweep_table import (
     SWEEP_RECORD,
     Sweep,
     SweepPoint,
@@ -34,6 +34,7 @@ from .sweep_table import (
     portable,
     write_sweep,
 )
+from . import executors
 
 logger = logging.getLogger("qcqpbounds")
 _TABLE_EVERY_SECONDS = 2.0
@@ -88,7 +89,7 @@ def sweep(
         if any(point.status != "pending" for point in run.points):
             run.write()
     if plot:
-        from .sweep_plots import save_sweep_plots
+        from ..plots.sweep_plots import save_sweep_plots
 
         save_sweep_plots(run.table())
     return run.table()

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from helpers import PROBLEMS, SMALL, refusal, run, run_json
 
-from qcqpbounds import Result, read_problem
-from qcqpbounds.cli.wording import safe_digits
+from qcqpbounds import read_problem
+from qcqpbounds.model.digits import safe_digits
 
 
 def test_bound_then_verify_and_plot(tmp_path):
@@ -45,9 +45,7 @@ def test_an_empty_bound_says_so():
 
 def test_printed_digits_round_to_the_safe_side():
     def shown(sense):
-        return safe_digits(
-            Result(None, 1.2345675, sense, True, "optimal", 0, "", "dense", 1, 1, 1, 0)
-        )
+        return safe_digits(1.2345675, sense)
 
     assert (shown("min"), shown("max")) == ("1.23456", "1.23457")
 

@@ -5,7 +5,7 @@ from maxcut import MaxCut
 
 from qcqpbounds import DesignProgress, InputError, inverse_design
 from qcqpbounds.design.features import Cells, feature_size
-from qcqpbounds.design.flips import CellFlips, FlipState, Response
+from qcqpbounds.design.flips import CellFlips, FlipState
 from qcqpbounds.photonics import LDOS, Absorption, Body, Cloaking, Extinction, Rectangle, Scattering
 
 KINDS = [
@@ -31,7 +31,10 @@ def test_gradients_match_finite_differences(kind, options):
 @pytest.mark.parametrize(("kind", "options"), KINDS)
 def test_flip_prices_match_forward_solves(kind, options):
     problem, random = tiny(1, 12, kind, **options), np.random.default_rng(0)
-    sign, state = problem.objective().sign, FlipState(Response.of(problem), random.random(12) < 0.5)
+    sign, state = (
+        problem.objective().sign,
+        FlipState(problem.design_space().response(), random.random(12) < 0.5),
+    )
     for pixel in random.integers(0, 12, 60):
         state.flip(pixel, state.prices()[pixel])
     flipped = [sign * problem.evaluate(state.fill ^ one) for one in np.eye(12, dtype=bool)]
@@ -40,8 +43,8 @@ def test_flip_prices_match_forward_solves(kind, options):
 
 def test_cell_prices_match_forward_solves():
     problem = disk(12)
-    cells = Cells.of(problem._scene, 2 / 12)
-    state = CellFlips(FlipState(Response.of(problem), np.zeros(problem.size)), cells)
+    cells = Cells.of(problem.design_space().grid, 2 / 12)
+    state = CellFlips(FlipState(problem.design_space().response(), np.zeros(problem.size)), cells)
     state.flip(3, 0.0)
     flipped = [
         problem.evaluate(cells.spread(state.fill ^ one))
@@ -93,7 +96,7 @@ def test_the_minimum_feature_size_is_met(kind):
 def test_the_feature_size_of_stripes(width):
     problem = Extinction(resolution=12, design=Body(Rectangle((1, 1)), 1))
     stripes = np.floor(problem.positions[:, 0] * 12) // width % 2
-    assert feature_size(problem._scene, stripes) == pytest.approx(width / 12)
+    assert feature_size(problem.design_space().grid, stripes) == pytest.approx(width / 12)
 
 
 @pytest.mark.parametrize("stage", ["grey", "binary"])

@@ -17,7 +17,7 @@ from qcqpbounds.photonics import (
     Extinction,
     Scattering,
 )
-from qcqpbounds.solvers.rounding import first_violated
+from qcqpbounds.solvers.points.rounding import first_violated
 
 
 def value(problem):

@@ -17,7 +17,7 @@ from qcqpbounds import (
 )
 from qcqpbounds.model.statement import state
 from qcqpbounds.photonics import Absorption, Scattering
-from qcqpbounds.solvers.lifting import lift
+from qcqpbounds.solvers.lagrangian.lifting import lift
 
 
 @pytest.mark.parametrize("chi", [DIELECTRIC, METAL])

@@ -1,0 +1,81 @@
+"""The commands that compute and check bounds."""
+
+from pathlib import Path
+from typing import Any
+
+from ..design.outcome import Design
+from ..model.digits import safe_digits
+from ..solvers import ascent, comparison
+from ..storage.sealing import DamagedError
+from ..storage.sweep_table import Sweep
+from ..studies.saved import load
+from .live import live_progress, warnings_after
+from .point_wording import add_feasible_point
+from .report import Report, finish, open_job
+from .wording import describe_bound
+
+
+def bound(
+    file: str, sets: list[str], out: Path | None, time_limit: float | None, quiet: bool
+) -> Report:
+    _, job = open_job(file, sets, out)
+    with live_progress(quiet) as progress:
+        result = ascent.bound(job.problem, time_limit=time_limit, progress=progress, **job.solver)
+    data, lines = result.summary(), describe_bound(result)
+    add_feasible_point(result, job.search.get("seed", 0), data, lines)
+    return finish(result, data, lines, out, result.certified)
+
+
+def verify(folder: Path) -> Report:
+    try:
+        with warnings_after():
+            saved = load(folder)
+            outcomes = (
+                [saved.load(p) for p in saved.points if p.bound is not None]
+                if isinstance(saved, Sweep)
+                else [saved]
+            )
+        checks = [outcome.verify() for outcome in outcomes]
+    except DamagedError as error:
+        return Report(
+            {"bound": None, "sense": None, "certified": False, "message": str(error)},
+            f"Check failed: {error}.",
+            False,
+        )
+    failure = next(
+        (check.message for check in checks if not check), None if checks else "no point has a bound"
+    )
+    result = saved.bound if isinstance(saved, Design) else saved
+    if isinstance(result, Sweep):
+        data: dict[str, Any] = {
+            "bound": None,
+            "sense": None,
+            "bounds": [check.bound for check in checks],
+        }
+        passed = f"{len(checks)} of {len(result.points)} points have a bound, and all of those pass"
+    else:
+        data, passed = {"bound": checks[0].bound, "sense": result.sense}, checks[0].message
+        if checks[0].bound is not None:
+            side = "lower" if result.sense == "min" else "upper"
+            proven = safe_digits(checks[0].bound, result.sense)
+            passed += f", and prove the {side} bound {proven}"
+    data |= {"certified": failure is None, "message": failure or passed}
+    return Report(
+        data, f"Check failed: {failure}." if failure else f"Verified: {passed}.", failure is None
+    )
+
+
+def compare(
+    file: str,
+    sets: list[str],
+    solvers: list[str],
+    out: Path | None,
+    time_limit: float | None,
+    quiet: bool,
+) -> Report:
+    _, job = open_job(file, sets, out)
+    with live_progress(quiet) as progress:
+        table = comparison.compare(
+            job.problem, solvers, time_limit=time_limit, progress=progress, **job.solver
+        )
+    return finish(table["dual"], table.summary(), [repr(table)], out, table.agree)

@@ -1,0 +1,127 @@
+"""The commands that design, sweep, draw and write files."""
+
+import itertools
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ..design.outcome import Design
+from ..formats.inputs import open_source
+from ..formats.problem_file.templates import template
+from ..formats.sdpa_writer import write_sdpa
+from ..model.digits import safe_digits
+from ..photonics import PhotonicProblem
+from ..solvers.result import Result
+from ..storage.sweep_table import Sweep, SweepPoint, as_text
+from ..studies import sweeps
+from ..studies.saved import load, require_free
+from .live import live_progress, warnings_after
+from .report import Report, finish, open_job
+from .wording import describe_bound
+
+
+def export(file: str, sets: list[str], target: Path) -> Report:
+    problem = open_job(file, sets, None)[1].problem
+    write_sdpa(problem, target)
+    sense = problem.objective().sense
+    note = (
+        " The format maximises, so other solvers report minus the bound." if sense == "min" else ""
+    )
+    return Report({"out": str(target), "sense": sense}, f"Wrote {target}.{note}")
+
+
+def design(
+    file: str, sets: list[str], out: Path | None, time_limit: float | None, quiet: bool
+) -> Report:
+    from ..design.optimise import inverse_design
+
+    name, job = open_job(file, sets, out)
+    if out is None:
+        folders = (Path(f"{name}-design{f'-{n}' if n > 1 else ''}") for n in itertools.count(1))
+        out = next(folder for folder in folders if not folder.exists())
+        require_free(out, job.problem)
+    problem: Any = job.problem
+    with live_progress(quiet) as progress:
+        found = inverse_design(
+            problem, time_limit=time_limit, progress=progress, **job.solver, **job.search
+        )
+    return finish(found, found.summary(), describe_design(found), out, found.bound.certified)
+
+
+def sweep(
+    file: str, sets: list[str], out: Path | None, options: dict[str, Any], quiet: bool
+) -> Report:
+    counter = itertools.count(1)
+
+    def show(point: SweepPoint) -> None:
+        where = ", ".join(f"{key} = {as_text(value)}" for key, value in point.values.items())
+        what = point.message if point.bound is None else f"bound {point.bound:.6g}"
+        print(
+            f"point {next(counter)}: {where}: {point.status}, {what}", file=sys.stderr, flush=True
+        )
+
+    with warnings_after():
+        source = open_source(file, sets)
+        out = out or Path(f"{source.name}-sweep")
+        table = sweeps.sweep(
+            source.job, source.axes, out, progress=None if quiet else show, **options
+        )
+    failed = [point for point in table.points if point.bound is None]
+    lines = [
+        repr(table),
+        *(f"No bound at {as_text(point.values)}: {point.message}" for point in failed[:10]),
+    ]
+    if any(point.empty for point in table.points):
+        lines.append("Bounds at or below zero are valid but empty; finer constraints tighten them.")
+    data = {
+        "points": [asdict(point) for point in table.points],
+        "failed": len(failed),
+        "out": str(out),
+    }
+    return Report(
+        data, "\n".join([*lines, f"Saved in {out}: results.csv, sweep.png, sweep.pdf."]), not failed
+    )
+
+
+def plot(folder: Path, out: Path | None) -> Report:
+    from ..plots import design_plots, figures, sweep_plots
+
+    with warnings_after():
+        saved = load(folder)
+    out = out or (folder if folder.is_dir() else folder.parent)
+    if out.resolve() not in (folder.resolve(), folder.resolve().parent) and not isinstance(
+        saved, Sweep
+    ):
+        require_free(out, saved.problem)
+    if isinstance(saved, Sweep):
+        paths = sweep_plots.save_sweep_plots(saved, out)
+    elif isinstance(saved, Result):
+        paths = figures.save_figure(design_plots.multiplier_figure(saved), out / "multipliers")
+    else:
+        paths = figures.save_figure(design_plots.design_figure(saved), out / "design")
+        if isinstance(saved.problem, PhotonicProblem):
+            paths += design_plots.save_responses(saved, saved.problem, out)
+    return Report({"files": list(map(str, paths))}, "Wrote " + ", ".join(map(str, paths)) + ".")
+
+
+def new(kind: str) -> Report:
+    text = template(kind)
+    return Report({"text": text}, text.rstrip())
+
+
+def describe_design(design: Design) -> list[str]:
+    """The bounds, then each design beside the bound that covers it."""
+    summary, lines = design.summary(), describe_bound(design.bound)
+    ratio = summary["binary_ratio"]
+    times = f", {ratio:.3f} times the bound" if ratio else ""
+    feature = f"smallest feature {design.feature_size:.3g}"
+    lines.append(f"Binary design: {design.binary_value:.6g}{times}; {feature}.")
+    grey = f"Grey design: {design.grey_value:.6g}"
+    if design.grey_bound is not None and design.grey_bound.certified:
+        times = f"{summary['grey_ratio']:.3f} times" if summary["grey_ratio"] else "beside"
+        limit = safe_digits(design.grey_bound.value or 0, design.grey_bound.sense)
+        return [*lines, f"{grey}, {times} the certified bound on grey fills, {limit}."]
+    times = f", {design.grey_value / summary['bound']:.3f} times the binary bound" if ratio else ""
+    caveat = "That bound is not proven for grey fills: --set bound.fill=grey adds one that is."
+    return [*lines, f"{grey}{times}. {caveat}"]

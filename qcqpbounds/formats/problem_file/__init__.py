@@ -1,0 +1,1 @@
+"""Photonic problem files in TOML, and the settings that every input shares."""

@@ -1,0 +1,1 @@
+"""Products, factorisations and memory. Nothing here knows what a solver does with them."""

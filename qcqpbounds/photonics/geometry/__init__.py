@@ -1,0 +1,1 @@
+"""Shapes, and bodies laid on a grid."""

@@ -1,0 +1,1 @@
+"""Susceptibilities as functions of frequency."""

@@ -1,0 +1,1 @@
+"""The relaxation in the form that conic solvers take."""

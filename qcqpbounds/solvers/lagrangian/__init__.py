@@ -1,0 +1,1 @@
+"""The dual problem as matrix pencils, and its reduction by symmetry."""

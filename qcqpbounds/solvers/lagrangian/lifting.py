@@ -1,0 +1,174 @@
+"""From a problem's data to its dual."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...model.arrays import Array, Matrix, dense, scale_rows
+from ...model.projectors import Projectors
+from ...model.quadratic import Constraint, Quadratic
+from ...model.statement import Statement
+from ...numerics.algebra import probes
+from .dual import Cones, Dual
+from .pencil import Pencil
+from .rank_one import Atoms
+from .thin_forms import ThinForms
+
+
+@dataclass(frozen=True)
+class Lifted:
+    """A problem's dual, with what its structure says of the multipliers."""
+
+    dual: Dual
+    guesses: list[Array]  # likely to be strictly feasible
+    sums: list[Array]  # each joins all regions of a family into one
+    parts: Array  # labels the multipliers that are alike in size, such as a family's real parts
+
+
+def lift(statement: Statement) -> Lifted:
+    """The dual of a problem."""
+    builder = _Builder(statement)
+    first = 0
+    for constraint in statement.named.values():
+        if isinstance(constraint, Constraint):
+            builder.add_quadratic(first, constraint)
+            first += 1
+        else:
+            first += builder.add_family(first, constraint)
+    return builder.finish()
+
+
+class _Builder:
+    def __init__(self, statement: Statement) -> None:
+        self.statement, self.real = statement, statement.dtype is float
+        self.order, self.count = statement.size + 1, statement.constraint_count() + 1
+        self.thin = ThinForms(self.count, self.order)
+        self.thin.add(self.count - 1, Quadratic(constant=-1.0).homogeneous(statement.size))
+        self.atoms: list[Atoms] = []
+        self.explicit: dict[int, Matrix] = {}
+        self.cones: dict[int, list[Matrix]] = {}
+        self.inequalities: list[int] = []
+        self.sums: list[Array] = []
+        self.parts = np.zeros(self.count, int)
+        # One guess for each phase that a family without a hint might need.
+        self.guesses = {phase: np.zeros(self.count) for phase in (1, -1, 1j, -1j)}
+
+    def add_quadratic(self, index: int, constraint: Constraint) -> None:
+        form = self._form(constraint.function.homogeneous(self.order - 1, constraint.value))
+        sign = constraint.sign
+        if not (sp.issparse(form) and self.thin.add(index, sign * form)):
+            self.explicit[index] = sign * (sp.csr_array(form) if sp.issparse(form) else form)
+        diagonal = form.diagonal()[:-1].real
+        weight = 0.0
+        if diagonal.any() and diagonal.min() * diagonal.max() >= 0:
+            weight = sign / diagonal[np.argmax(np.abs(diagonal))]
+        if constraint.relation != "==":
+            self.inequalities.append(index)
+            if weight <= 0:  # it cannot help, but its multiplier must start above zero
+                weight = 1e-2 / self.count / (np.abs(form.data).max() or 1.0)
+        for guess in self.guesses.values():
+            guess[index] = weight
+
+    def add_family(self, first: int, family: Projectors) -> int:
+        basis, pairs = family.basis(self.real), np.array(family.pairs())
+        regions, entries = family.weights.shape
+        count = regions * len(basis)
+        if count == 0:
+            return 0
+        # Atoms run over entries, then pairs, so that one region's atoms lie together.
+        per_pair = sp.csr_array(basis[:, pairs[:, 0], pairs[:, 1]])
+        own = sp.kron(family.weights, per_pair, format="csr")
+        placed = sp.eye_array(self.count, count, k=-first, format="csr")
+        rows = [(np.arange(entries)[:, None] + entries * side).ravel() for side in pairs.T]
+        left, right = (
+            _stack([s.homogeneous() for s in side]) for side in (family.left, family.right)
+        )
+        atoms = Atoms(left, right, rows[0], rows[1], sp.csr_array(placed @ own))
+        self.atoms.append(
+            _without_vanishing(_in_real_terms(atoms) if self.real else atoms, self.real)
+        )
+
+        for indices, matrices in family.cones(basis):
+            operator = np.zeros((matrices[0].size, len(basis)), complex)
+            operator[:, indices] = matrices.reshape(len(indices), -1).T
+            each = sp.kron(sp.eye_array(regions), sp.csr_array(operator), format="csr")
+            self.cones.setdefault(len(matrices[0]), []).append(each @ placed.T)
+        skew = (basis != basis.mT.conj()).any(axis=(1, 2))
+        self.parts[first : first + count] = self.parts.max() + 1 + np.tile(skew, regions)
+        traces = np.trace(basis, axis1=1, axis2=2)
+        for element in range(len(basis)) if len(basis) <= 8 else np.flatnonzero(traces):
+            self.sums.append(np.zeros(self.count))
+            self.sums[-1][first + element : first + count : len(basis)] = 1
+        for phase, guess in self.guesses.items():
+            multiplier = phase if family.hint is None else family.hint
+            guess[first : first + count] = np.tile((multiplier * traces.conj()).real, regions)
+        return int(count)
+
+    def finish(self) -> Lifted:
+        goal = self.statement.goal
+        constant = goal.sign * self._form(goal.function.homogeneous(self.order - 1))
+        constant = sp.csr_array(constant) if sp.issparse(constant) else constant
+        atoms = _joined([*self.atoms, *self.thin.atoms()])
+        atoms = replace(atoms, weights=atoms.weights.astype(self.statement.dtype))
+        present = sum(
+            abs(matrix).sum(axis=0)
+            for matrix in (constant, atoms.left, atoms.right, *self.explicit.values())
+        )
+        if not np.all(present):  # an unknown that appears nowhere can be held at zero for free
+            constant = constant + sp.diags_array(np.where(present, 0.0, 1.0))
+        pencil = Pencil(constant, self.count, self.statement.dtype, atoms, self.explicit)
+        if self.inequalities:
+            identity = sp.eye_array(self.count, format="csr", dtype=complex)
+            self.cones.setdefault(1, []).append(identity[self.inequalities])
+        cones = [Cones(sp.vstack(parts, format="csr"), k) for k, parts in self.cones.items()]
+        distinct = {guess.tobytes(): guess for guess in self.guesses.values()}
+        return Lifted(Dual([pencil], cones), list(distinct.values()), self.sums, self.parts)
+
+    def _form(self, form: Matrix) -> Matrix:
+        return form.real if self.real and np.iscomplexobj(form) else form
+
+
+def _stack(parts: list[Matrix]) -> Matrix:
+    """The rows of all parts, dense if the dense parts hold most of them."""
+    dense_rows = sum(part.shape[0] for part in parts if not sp.issparse(part))
+    if 2 * dense_rows > sum(part.shape[0] for part in parts):
+        return np.vstack([dense(part) for part in parts])
+    return sp.vstack([sp.csr_array(part) for part in parts], format="csr")
+
+
+def _joined(parts: list[Atoms]) -> Atoms:
+    left_starts = np.cumsum([0] + [part.left.shape[0] for part in parts])
+    right_starts = np.cumsum([0] + [part.right.shape[0] for part in parts])
+    return Atoms(
+        _stack([part.left for part in parts]),
+        _stack([part.right for part in parts]),
+        np.concatenate([part.left_rows + left_starts[i] for i, part in enumerate(parts)]),
+        np.concatenate([part.right_rows + right_starts[i] for i, part in enumerate(parts)]),
+        sp.hstack([part.weights for part in parts], format="csr"),
+    )
+
+
+def _in_real_terms(atoms: Atoms) -> Atoms:
+    """The same forms of real unknowns, with complex maps split into their two parts."""
+
+    def split(matrix: Matrix) -> list[tuple[Matrix, complex]]:
+        return [(matrix.real, 1), (matrix.imag, 1j)] if np.iscomplexobj(matrix) else [(matrix, 1)]
+
+    parts = []
+    for left, left_unit in split(atoms.left):
+        for right, right_unit in split(atoms.right):
+            weights = sp.csr_array(
+                (atoms.weights * (left_unit.conjugate() * right_unit)).real, copy=True
+            )
+            weights.eliminate_zeros()
+            parts.append(Atoms(left, right, atoms.left_rows, atoms.right_rows, weights))
+    return _joined(parts)
+
+
+def _without_vanishing(atoms: Atoms, real: bool) -> Atoms:
+    """Drop forms whose terms cancel, like `Im(xᴴx)`: their noise would steer the solver."""
+    points = probes(atoms.left.shape[1], float if real else complex)
+    noise = 4e-16 * atoms.absolute().measure_vectors(np.abs(points))
+    kept = (np.abs(atoms.measure_vectors(points)) > noise).any(axis=1)
+    return replace(atoms, weights=scale_rows(kept.astype(float), atoms.weights))

@@ -1,0 +1,183 @@
+"""One diagonal block of the Lagrangian, as a function of the multipliers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...model.arrays import Array, Matrix, dense
+from ...numerics.algebra import adjoint_product, for_products, hermitian, product, product_adjoint
+from .rank_one import Atoms, chunks
+
+
+@dataclass(frozen=True)
+class Pencil:
+    """The Hermitian matrix `constant + Σ y[j] * A[j]` of `count` multipliers.
+
+    `A[j]` is form `j` of `atoms`, plus `explicit[j]` where there is one.
+    """
+
+    constant: Matrix
+    count: int
+    dtype: Any
+    atoms: Atoms | None
+    explicit: dict[int, Matrix]
+
+    @property
+    def order(self) -> int:
+        """The number of rows."""
+        return int(self.constant.shape[0])
+
+    def tuned(self) -> "Pencil":
+        """The same pencil, stored for products with dense matrices."""
+        atoms = self.atoms
+        if atoms is not None:
+            atoms = replace(atoms, left=for_products(atoms.left), right=for_products(atoms.right))
+        return replace(self, atoms=atoms)
+
+    def combine(self, y: Array) -> Array:
+        """`Σ y[j] * A[j]`, dense."""
+        if self.atoms is None:
+            total = np.zeros((self.order, self.order), self.dtype)
+        else:
+            total = hermitian(dense(self.atoms.combine(y)).astype(self.dtype, copy=False))
+        if self.explicit:
+            total += (self._flattened.T @ y[self._indices]).reshape(total.shape)
+        return total
+
+    def at(self, y: Array) -> Array:
+        """The pencil's value, dense."""
+        total = self.combine(y)
+        if sp.issparse(self.constant):
+            total[self._constant_entries.coords] += self._constant_entries.data
+        else:
+            total += self.constant
+        return total
+
+    def is_sparse(self) -> bool:
+        """Whether all of its data is."""
+        sides = () if self.atoms is None else (self.atoms.left, self.atoms.right)
+        return all(map(sp.issparse, (self.constant, *sides, *self.explicit.values())))
+
+    def sparse_at(self, y: Array) -> Matrix:
+        """The pencil's value, sparse."""
+        total = sp.csr_array(self.constant, dtype=self.dtype)
+        if self.atoms is not None:
+            half = sp.csr_array(self.atoms.combine(y))
+            total = total + (half + half.T.conj()) / 2
+        for index, matrix in self.explicit.items():
+            total = total + y[index] * sp.csr_array(matrix)
+        return total
+
+    def operator(self, y: Array) -> Callable[[Array], Array]:
+        """Multiplication of columns by `Σ y[j] * A[j]`, without forming the sum."""
+        from_atoms = None if self.atoms is None else self.atoms.operator(y)
+
+        def apply(vectors: Array) -> Array:
+            total = np.zeros(vectors.shape, self.dtype)
+            if from_atoms is not None:
+                total += from_atoms(vectors)
+            for index, matrix in self.explicit.items():
+                total += y[index] * product(matrix, vectors)
+            return total
+
+        return apply
+
+    def term_sizes(self, sizes: Array) -> Array:
+        """For each `j`, the sum of the absolute terms of `A[j]` at entries of these sizes."""
+        return self._absolute.measure_vectors(sizes[:, None])[:, 0]
+
+    def diagonal_operator(self) -> Matrix:
+        """The sparse matrix that takes `y` to the diagonal of `Σ y[j] * A[j]`."""
+        rows = sp.csr_array((self.count, self.order))
+        if (atoms := self.atoms) is not None:
+            left, right = sp.csr_array(atoms.left), sp.csr_array(atoms.right)
+            rows = (
+                atoms.weights @ left[atoms.left_rows].conj().multiply(right[atoms.right_rows])
+            ).real
+        if self.explicit:
+            own = self._flattened[:, np.arange(self.order) * (self.order + 1)]
+            rows = rows + sp.eye_array(self.count, format="csc")[:, self._indices] @ sp.csr_array(
+                own.real
+            )
+        return sp.csr_array(rows.T, copy=True)
+
+    def project(self, directions: Array, basis: Array) -> Array:
+        """`basisᴴ (Σ y[j] * A[j]) basis` for each column `y` of `directions`, stacked."""
+        stack = np.zeros((directions.shape[1], *(basis.shape[1],) * 2), self.dtype)
+        if (atoms := self.atoms) is not None and basis.size:
+            left = product(atoms.left, basis)[atoms.left_rows]
+            right = product(atoms.right, basis)[atoms.right_rows]
+            for number, weights in enumerate(np.ascontiguousarray(directions.T @ atoms.weights)):
+                stack[number] = hermitian(adjoint_product(left, weights[:, None] * right))
+        for index, matrix in self.explicit.items():
+            own = hermitian(adjoint_product(basis, product(matrix, basis)))
+            stack += directions[index, :, None, None] * own
+        return stack
+
+    def measure(self, matrix: Array) -> Array:
+        """`trace(A[j] @ matrix)` for each `j`, of a Hermitian matrix."""
+        values = np.zeros(self.count) if self.atoms is None else self.atoms.measure(matrix)
+        if self.explicit:
+            values[self._indices] += (self._flattened @ matrix.ravel().conj()).real
+        return values
+
+    def measure_vectors(self, vectors: Array) -> Array:
+        """`vᴴ A[j] v` for each `j` and each column `v`."""
+        values = np.zeros((self.count, vectors.shape[1]))
+        if self.atoms is not None:
+            values += self.atoms.measure_vectors(vectors)
+        for index, matrix in self.explicit.items():
+            values[index] += np.vecdot(vectors.T, product(matrix, vectors).T).real
+        return values
+
+    def add_newton(self, newton: Array, primal: Array, inverse: Array) -> None:
+        """Add a matrix whose symmetric part is `Re trace(A[j] primal A[k] inverse)`."""
+        if self.atoms is not None:
+            self.atoms.add_newton(newton, primal, inverse)
+        indices = self._indices
+        for chunk in chunks(len(indices), self.order**2) if self.explicit else ():
+            images = np.array(
+                [
+                    adjoint_product(primal[rows], product(part, inverse))
+                    for rows, part in self._filled_rows[chunk]
+                ]
+            )
+            traces = product_adjoint(self._flattened, images.reshape(len(images), -1))
+            newton[np.ix_(indices, indices[chunk])] += traces.real
+            if self.atoms is not None:
+                for index, image in zip(indices[chunk], images, strict=True):
+                    newton[index] += self.atoms.measure(hermitian(image, 2.0))
+
+    @cached_property
+    def _absolute(self) -> "Pencil":
+        explicit = {index: abs(matrix) for index, matrix in self.explicit.items()}
+        return Pencil(
+            self.constant, self.count, float, self.atoms and self.atoms.absolute(), explicit
+        )
+
+    @cached_property
+    def _constant_entries(self) -> Matrix:
+        return sp.csr_array(self.constant).tocoo()
+
+    @cached_property
+    def _indices(self) -> Array:
+        return np.array(list(self.explicit), int)
+
+    @cached_property
+    def _flattened(self) -> Matrix:
+        rows = [matrix.reshape(1, -1) for matrix in self.explicit.values()]
+        if any(sp.issparse(row) for row in rows):
+            return sp.vstack([sp.csr_array(row) for row in rows], format="csr")
+        return np.vstack(rows)
+
+    @cached_property
+    def _filled_rows(self) -> list[tuple[Any, Matrix]]:
+        parts: list[tuple[Any, Matrix]] = []
+        for matrix in self.explicit.values():
+            rows = np.flatnonzero(np.diff(matrix.indptr)) if sp.issparse(matrix) else slice(None)
+            parts.append((rows, matrix[rows]))
+        return parts

@@ -1,0 +1,1 @@
+"""Feasible points from a relaxed solution."""

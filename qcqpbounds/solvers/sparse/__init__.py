@@ -1,0 +1,1 @@
+"""Subspace methods on sparse factorisations."""

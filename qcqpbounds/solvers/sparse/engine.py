@@ -1,0 +1,151 @@
+"""Dual ascent on sparse factorisations, for a few constraints on many unknowns."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...numerics.algebra import probes
+from ..lagrangian.dual import Iterate
+from ..lagrangian.guesses import candidates
+from ..lagrangian.lifting import Lifted
+from .restricted import Restricted, cone_barriers
+from .subspace import SparseSlack
+
+_MOST_STEPS, _MOST_CUTS, _LANCZOS_STEPS, _CUT_VECTORS, _KEPT_VECTORS = 200, 4, 20, 3, 16
+_ACCURACY = 0.03  # of each small solve, relative to its gain
+
+
+class SparseAscent:
+    """Each step solves the dual in a small subspace, then goes as far as the true one allows.
+
+    The subspace holds the Lagrangian's minimiser, its response to each multiplier, and the vectors
+    that came closest to losing definiteness.
+    """
+
+    def __init__(self, lifted: Lifted) -> None:
+        self.lifted, self.dual = lifted, lifted.dual
+        self.slacks: list[SparseSlack] = []
+        self.cuts = [np.zeros((pencil.order, 0), pencil.dtype) for pencil in self.dual.pencils]
+        self._factors: list[Array] = []
+        self._seed = 0
+
+    def __iter__(self) -> Iterator[Iterate | None]:
+        return self.ascend(np.eye(self.dual.count, self.dual.count - 1))
+
+    def primal_factors(self) -> list[Array]:
+        """For each pencil, columns `F` with `F Fᴴ` close to its primal matrix, the mean first."""
+        return [factor[:, ::-1] for factor in self._factors]
+
+    def ascend(self, directions: Array) -> Iterator[Iterate | None]:
+        """Find a start, and climb along the columns of `directions`."""
+        for y in candidates(self.dual, self.lifted.guesses):
+            if self._factorise(y):
+                break
+            yield None
+        else:
+            return
+        unit = abs(self.slacks[0].value - self.dual.pencils[0].constant[-1, -1].real) or 1.0
+        yield self.iterate()
+        kept = list(self.cuts)
+        for _ in range(_MOST_STEPS):
+            before = self.slacks[0].value
+            pools = [
+                self._pool(slack, directions, own)
+                for slack, own in zip(self.slacks, kept, strict=True)
+            ]
+            small, reach = self.search(pools, partial(self._solve, directions, unit), 0.7)
+            if small is None:
+                return
+            kept = [
+                _heaviest(slack, factor)
+                for slack, factor in zip(self.slacks, self._factors, strict=True)
+            ]
+            moved = self.advance(small.step, (0.8 + 0.18 * min(reach, 1.0)) * reach)
+            yield self.iterate(before + small.ceiling)
+            if not moved or unit < 1e-15 * self.iterate().scale:
+                return
+            gained = self.slacks[0].value - before
+            unit = max(small.gain - gained, 0.1 * abs(gained), 1e-3 * unit)
+
+    def search(
+        self, pools: list[Array], solve: Callable[[list[Array]], Restricted], enough: float
+    ) -> tuple[Restricted | None, float]:
+        """A small solution, redone with the vectors that refute it until `enough` of it holds."""
+        small, reach = None, 0.0
+        for _ in range(_MOST_CUTS):
+            try:
+                small = solve(
+                    [
+                        slack.orthonormal(pool)
+                        for slack, pool in zip(self.slacks, pools, strict=True)
+                    ]
+                )
+            except np.linalg.LinAlgError:
+                break
+            self._factors, self._seed = small.primal_factors(), self._seed + 1
+            found = [
+                slack.lowest(small.step, _CUT_VECTORS, _LANCZOS_STEPS, self._seed)
+                for slack in self.slacks
+            ]
+            reach = min(own for own, _ in found)
+            for number, (_, cuts) in enumerate(found):
+                self.cuts[number] = np.hstack([cuts, self.cuts[number]])[:, : 4 * _CUT_VECTORS]
+                pools[number] = np.hstack([pools[number], cuts])
+            if reach >= enough:
+                break
+        return small, reach
+
+    def advance(self, dy: Array, most: float) -> bool:
+        """Move by up to `dy`, as far as a factorisation confirms. Says whether it moved."""
+        y = self.slacks[0].y
+        return any(
+            self._factorise(y + min(1.0, most) * 0.6**retreats * dy) for retreats in range(8)
+        )
+
+    def iterate(self, ceiling: float = np.inf, ends_stage: bool = False) -> Iterate:
+        """The present multipliers."""
+        slack = self.slacks[0]
+        sizes = np.abs(slack.minimiser[:, 0])
+        scale = float(sizes @ (abs(slack.pencil.constant) @ sizes))
+        return Iterate(slack.y, slack.value, max(ceiling - slack.value, 0.0), scale, ends_stage)
+
+    def _pool(self, slack: SparseSlack, directions: Array, kept: Array) -> Array:
+        """Vectors that make the subspace right to second order at the heaviest primal vectors."""
+        pencil = slack.pencil
+        own = (
+            kept[:, : 2 if directions.shape[1] <= 16 else 1]
+            if kept.shape[1]
+            else slack.solve(probes(pencil.order, pencil.dtype, 1))
+        )
+        responses = slack.responses(directions, np.hstack([slack.minimiser, own]))
+        return np.hstack(
+            [kept, responses, slack.solve(kept[:, :4]), self.cuts[self.slacks.index(slack)]]
+        )
+
+    def _solve(self, directions: Array, unit: float, bases: list[Array]) -> Restricted:
+        cones = cone_barriers(self.dual.cones, self.slacks[0].y, directions)
+        small = Restricted(self.slacks, bases, directions, cones, unit)
+        for mu in unit / small.degree * 0.2 ** np.arange(10):
+            small.centre(mu)
+            if small.degree * mu <= _ACCURACY * small.gain:
+                break
+        return small
+
+    def _factorise(self, y: Array) -> bool:
+        try:
+            self.slacks = [
+                SparseSlack(pencil, y, lifted=not number)
+                for number, pencil in enumerate(self.dual.pencils)
+            ]
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
+
+def _heaviest(slack: SparseSlack, factor: Array) -> Array:
+    """The vectors, other than the mean, on which a primal matrix weighs most beside `Q`."""
+    spread = factor[:, : factor.shape[1] - slack.minimiser.shape[1]]
+    vectors = np.linalg.eigh(spread.T.conj() @ (slack.matrix @ spread))[1]
+    return np.asarray(spread @ vectors[:, ::-1][:, :_KEPT_VECTORS])

@@ -1,0 +1,96 @@
+"""A sparse Lagrangian, factorised at one point, and the small subspaces that stand in for it."""
+
+from typing import Any
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...numerics.algebra import adjoint_product, hermitian, probes, product, reach_from
+from ...proof.definiteness import positive_lu
+from ..lagrangian.pencil import Pencil
+
+
+class SparseSlack:
+    """One pencil at `y`. Raises LinAlgError unless its quadratic part `Q` is definite.
+
+    In the `lifted` pencil the last coordinate is the constant 1, which `Q` leaves out.
+    """
+
+    def __init__(self, pencil: Pencil, y: Array, lifted: bool) -> None:
+        self.pencil, self.y, self.size = pencil, y, pencil.order - lifted
+        self.matrix, self._combined = pencil.sparse_at(y), pencil.operator(y)
+        self._lu: Any = positive_lu(self.matrix[: self.size, : self.size])
+        if self._lu is None:
+            raise np.linalg.LinAlgError("the quadratic part is not positive definite")
+        # The minimiser [x, 1] of the Lagrangian, as a column, and the least value.
+        self.minimiser, self.value = np.zeros((pencil.order, int(lifted)), pencil.dtype), 0.0
+        if lifted:
+            self.minimiser[-1] = 1
+            for _ in range(2):
+                self.minimiser -= self.solve(self.times(self.minimiser))
+            self.value = float(np.vdot(self.minimiser, self.times(self.minimiser)).real)
+
+    def times(self, vectors: Array) -> Array:
+        """The pencil times columns, from its factors, which round less than their sum does."""
+        return np.asarray(product(self.pencil.constant, vectors) + self._combined(vectors))
+
+    def solve(self, vectors: Array) -> Array:
+        """`Q⁻¹` times columns; the constant's row comes back zero."""
+        result = np.zeros(vectors.shape, self.pencil.dtype)
+        result[: self.size] = self._lu.solve(np.asarray(vectors[: self.size], self.pencil.dtype))
+        return result
+
+    def orthonormal(self, vectors: Array) -> Array:
+        """A `Q`-orthonormal basis of the columns' span."""
+        for _ in range(2):
+            gram = hermitian(adjoint_product(vectors, self.matrix @ vectors))
+            vectors = product(vectors, whitening(gram, 1e-11))
+        return vectors
+
+    def responses(self, directions: Array, vectors: Array) -> Array:
+        """`Q⁻¹ (Σ y[j] A[j]) v`, for each column `y` of `directions` and `v` of `vectors`."""
+        if not vectors.shape[1]:
+            return vectors
+        return self.solve(np.hstack([self.pencil.operator(y)(vectors) for y in directions.T]))
+
+    def softest(self, vectors: Array) -> Array:
+        """Better estimates of as many of the lowest eigenvectors of `Q`, by inverse iteration."""
+        basis = self.orthonormal(np.hstack([vectors, self.solve(vectors)]))
+        mixing = np.linalg.eigh(adjoint_product(basis, basis))[1][:, ::-1]
+        return np.asarray(basis @ mixing[:, : vectors.shape[1]])
+
+    def lowest(self, dy: Array, count: int, steps: int, seed: int) -> tuple[float, Array]:
+        """The longest definite step along `dy`, and the vectors that lose definiteness first."""
+        change = self.pencil.operator(dy)
+        basis = np.zeros((steps + 1, self.pencil.order), self.pencil.dtype)
+        images = np.zeros_like(basis)  # `Q` times the basis, conjugated
+        tridiagonal = np.zeros((steps + 1, steps + 2))
+        pushed = change(probes(self.pencil.order, self.pencil.dtype, 1, seed))[:, 0]
+        done = 0
+        for step in range(steps + 1):
+            vector = self.solve(pushed)
+            before = abs(np.vdot(vector, pushed))
+            for _ in range(2):
+                vector -= (images[:step] @ vector) @ basis[:step]
+            image = self.matrix @ vector
+            norm = np.sqrt(max(np.vdot(vector, image).real, 0.0))
+            if norm**2 <= 1e-20 * before:
+                break
+            basis[step], images[step] = vector / norm, image.conj() / norm
+            pushed = change(basis[step][:, None])[:, 0]
+            tridiagonal[step, step] = np.vdot(basis[step], pushed).real
+            tridiagonal[step, step - 1] = norm  # at step 0 this lands above the diagonal, unread
+            done = step + 1
+        if not done:
+            return np.inf, basis[:0].T
+        values, vectors = np.linalg.eigh(tridiagonal[:done, :done], UPLO="L")
+        return reach_from(values[0]), basis[:done].T @ vectors[:, :count]
+
+
+def whitening(gram: Array, cutoff: float) -> Array:
+    """Columns `T` with `Tᴴ gram T = I`, less the directions that are dependent up to `cutoff`."""
+    diagonal = gram.diagonal().real
+    scales = np.divide(1, np.sqrt(np.abs(diagonal)), out=np.zeros(len(gram)), where=diagonal > 0)
+    values, vectors = np.linalg.eigh(gram * scales * scales[:, None])
+    kept = values > cutoff
+    return np.asarray(scales[:, None] * vectors[:, kept] / np.sqrt(values[kept]))

@@ -1,0 +1,1 @@
+"""Saved results, designs and sweeps, and their formats."""

@@ -1,0 +1,133 @@
+"""Results and designs as the files of a folder, and back. Nothing is pickled."""
+
+import io
+import math
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..design.outcome import Design
+from ..formats.problem_file.photonic_files import build, describe
+from ..formats.problem_file.schema import ProblemTable
+from ..formats.problem_file.settings_tree import Tree
+from ..formats.text import read_bytes
+from ..model.arrays import Array
+from ..model.errors import InputError
+from ..model.problem import Problem
+from ..model.statement import state
+from ..numerics.memory import usable_memory
+from ..solvers.result import Result
+from .design_files import pack_design, unpack_design
+from .sealing import FORMAT_VERSION, DamagedError, digest, digest_of, seal, unseal
+from .statement_arrays import Pools, fetch, pack_statement, unpack_statement
+
+RECORD = "result.json"
+
+
+def identity(problem: Problem) -> str:
+    """A digest that changes with any of the problem's data."""
+    pools = Pools()
+    return digest_of([_pack_problem(problem, pools), pools.digest()])
+
+
+def pack(outcome: Result | Design) -> dict[str, bytes]:
+    """The files that hold a result or a design, with the record last."""
+    result = outcome.bound if isinstance(outcome, Design) else outcome
+    pools, extra = Pools(), {}
+    content = {"problem": _pack_problem(result.problem, pools)}
+    content["identity"] = digest_of([content["problem"], pools.digest()])
+    content["result"] = _pack_result(result, pools)
+    if isinstance(outcome, Design):
+        content["design"], arrays = pack_design(outcome)
+        grey = outcome.grey_bound
+        content["design"]["grey_bound"] = grey and _pack_result(grey, pools)
+        content["design"]["grey_problem"] = grey and _pack_problem(grey.problem, pools)
+        extra["design.npz"] = _npz(arrays)
+    files = {"certificate.npz": _npz(pools.arrays()), **extra}
+    content |= {
+        "files": {name: digest(data) for name, data in files.items()},
+        "written_by": __version__,
+    }
+    return {**files, RECORD: seal("result", content)}
+
+
+def read_record(folder: Path) -> tuple[Tree, dict[str, bytes]]:
+    """A folder's record and the files that it lists, once all their checksums match."""
+    record, files = unseal(folder / RECORD, "result"), {}
+    for name, expected in record["files"].items():
+        if name not in ("certificate.npz", "design.npz") or not (folder / name).is_file():
+            raise DamagedError(f"{folder / name} is missing")
+        files[name] = read_bytes(folder / name, int(usable_memory() / 3))
+        if digest(files[name]) != expected:
+            raise DamagedError(
+                f"{folder / name} is cut short or was altered: its checksum does not match"
+            )
+    return record, files
+
+
+def unpack(folder: Path) -> Result | Design:
+    """What a folder holds. Its `certified` flags are as saved: `verify` rechecks them."""
+    try:
+        record, files = read_record(folder)
+        pools = _arrays(files["certificate.npz"])
+        result = _unpack_result(record["result"], record["problem"], pools)
+        if "design" not in record:
+            return result
+        own, arrays = record["design"], _arrays(files["design.npz"])
+        grey_bound = own["grey_bound"] and _unpack_result(
+            own["grey_bound"], own["grey_problem"], pools
+        )
+        return unpack_design(result, grey_bound, own, arrays)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError, zipfile.BadZipFile) as error:
+        raise DamagedError(f"{folder} does not hold a whole result: {error!r}") from None
+
+
+def _pack_problem(problem: Problem, pools: Pools) -> Any:
+    if (tree := describe(problem)) is not None:
+        return {"photonic": tree}
+    return {"statement": pack_statement(state(problem), pools)}
+
+
+def _pack_result(result: Result, pools: Pools) -> Tree:
+    multipliers = {
+        name: pools.add(np.asarray(values, np.result_type(values, float)))
+        for name, values in result.multipliers.items()
+    }
+    estimate = None if result.certified else result.value
+    return {
+        **result.summary(),
+        "estimate": estimate,
+        "interrupted": result.interrupted,
+        "multipliers": multipliers,
+    }
+
+
+def _unpack_result(tree: Tree, stated: Tree, pools: dict[str, Array]) -> Result:
+    problem: Problem
+    if "photonic" in stated:
+        problem = build(ProblemTable.read(stated["photonic"]), None)
+    else:
+        problem = unpack_statement(stated["statement"], pools)
+    fields = {key: value for key, value in tree.items() if key not in ("bound", "estimate")}
+    fields["value"] = tree["bound"] if tree["certified"] else tree["estimate"]
+    fields["gap"] = math.inf if tree["gap"] is None else tree["gap"]
+    fields["multipliers"] = {
+        name: fetch(place, pools)[()] for name, place in tree["multipliers"].items()
+    }
+    return Result(problem, **fields)
+
+
+def _npz(arrays: dict[str, Any]) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, format_version=FORMAT_VERSION, **arrays)
+    return buffer.getvalue()
+
+
+def _arrays(data: bytes) -> dict[str, Any]:
+    with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+        return dict(archive)

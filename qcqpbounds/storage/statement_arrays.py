@@ -1,0 +1,125 @@
+"""Any problem's data as plain arrays, so that checking its certificate runs none of its code."""
+
+import hashlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..formats.problem_file.settings_tree import Tree
+from ..model.affine import Affine
+from ..model.arrays import Array, Matrix
+from ..model.projectors import Projectors
+from ..model.quadratic import Constraint, Maximize, Minimize, Quadratic
+from ..model.statement import Statement
+
+_POOLS = ("int64", "float64", "complex128")
+
+
+class Pools:
+    """Many arrays laid end to end, one pool for each type. A tree refers to them by place."""
+
+    def __init__(self) -> None:
+        self._parts: dict[str, list[Array]] = {name: [np.zeros(0, name)] for name in _POOLS}
+        self._sizes = dict.fromkeys(_POOLS, 0)
+
+    def add(self, data: Matrix) -> Any:
+        """Store None, a dense array or a sparse one, and return its reference."""
+        if data is None:
+            return None
+        if sp.issparse(data):
+            parts = (data.data, data.indices, data.indptr)
+            return {"csr": [self.add(part) for part in parts], "shape": list(map(int, data.shape))}
+        array = np.asarray(data)
+        pool = _POOLS["ifc".index(array.dtype.kind)]
+        self._parts[pool].append(array.ravel())
+        self._sizes[pool] += array.size
+        return {"pool": pool, "start": self._sizes[pool] - array.size, "shape": list(array.shape)}
+
+    def arrays(self) -> dict[str, Array]:
+        """The pools."""
+        return {name: np.concatenate(parts) for name, parts in self._parts.items()}
+
+    def digest(self) -> str:
+        """The SHA-256 of all that is stored."""
+        total = hashlib.sha256()
+        for array in self.arrays().values():
+            total.update(array.data)
+        return total.hexdigest()
+
+
+def fetch(reference: Any, pools: Mapping[str, Array]) -> Matrix:
+    """The array that `Pools.add` stored."""
+    if reference is None:
+        return None
+    if "csr" in reference:
+        matrix = sp.csr_array(
+            tuple(fetch(part, pools) for part in reference["csr"]), tuple(reference["shape"])
+        )
+        matrix.check_format(full_check=True)
+        return matrix
+    start, shape = reference["start"], reference["shape"]
+    return pools[reference["pool"]][start : start + int(np.prod(shape))].reshape(shape)
+
+
+def pack_statement(statement: Statement, pools: Pools) -> Tree:
+    """A tree that describes the statement, with its arrays in `pools`."""
+
+    def quadratic(function: Quadratic) -> Tree:
+        return {
+            "matrix": pools.add(function.matrix),
+            "linear": pools.add(function.linear),
+            "constant": function.constant,
+        }
+
+    def constraint(item: Constraint | Projectors) -> Tree:
+        if isinstance(item, Constraint):
+            return {"function": quadratic(item.function), "value": item.value}
+        left, right = (
+            [[pools.add(m.matrix), pools.add(m.offset)] for m in side]
+            for side in (item.left, item.right)
+        )
+        return {
+            "left": left,
+            "right": right,
+            "regions": pools.add(item.weights),
+            "cross": item.cross,
+            "part": item.part,
+        }
+
+    return {
+        "size": statement.size,
+        "complex": statement.dtype is complex,
+        "sense": statement.goal.sense,
+        "objective": quadratic(statement.goal.function),
+        "constraints": [
+            {"name": name, "relation": item.relation, **constraint(item)}
+            for name, item in statement.named.items()
+        ],
+    }
+
+
+def unpack_statement(tree: Tree, pools: Mapping[str, Array]) -> Statement:
+    """The inverse of `pack_statement`."""
+
+    def quadratic(node: Tree) -> Quadratic:
+        return Quadratic(
+            fetch(node["matrix"], pools), fetch(node["linear"], pools), node["constant"]
+        )
+
+    def constraint(node: Tree) -> Constraint | Projectors:
+        if "function" in node:
+            return Constraint(
+                quadratic(node["function"]), node["relation"], node["value"], name=node["name"]
+            )
+        left, right = (
+            [Affine(fetch(m, pools), fetch(o, pools)) for m, o in node[side]]
+            for side in ("left", "right")
+        )
+        options = {key: node[key] for key in ("cross", "part", "relation", "name")}
+        return Projectors(left, right, fetch(node["regions"], pools), **options)
+
+    objective = {"min": Minimize, "max": Maximize}[tree["sense"]](quadratic(tree["objective"]))
+    constraints = [constraint(node) for node in tree["constraints"]]
+    return Statement(tree["size"], complex if tree["complex"] else float, objective, constraints)
