@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "model.affine": ["Affine"],
     "model.errors": ["InputError", "TooLargeError"],
+    "model.expressions.expression": ["Expression"],
     "model.problem": ["Problem"],
     "model.projectors": ["Projectors"],
     "model.quadratic": ["Constraint", "Maximize", "Minimize", "Quadratic"],
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from .model.affine import Affine as Affine
     from .model.errors import InputError as InputError
     from .model.errors import TooLargeError as TooLargeError
+    from .model.expressions.expression import Expression as Expression
     from .model.problem import Problem as Problem
     from .model.projectors import Projectors as Projectors
     from .model.quadratic import Constraint as Constraint

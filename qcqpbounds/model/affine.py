@@ -7,25 +7,82 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .arrays import Array, Matrix, as_array, as_matrix, as_vector, scale_rows
+from .arrays import Array, Matrix, as_array, as_matrix, as_vector
 from .errors import InputError
+from .expressions.expression import Expression
+from .expressions.linear import Linear, added, widened
+from .expressions.polynomials import Polynomials, Unknowns
+from .variables import Layout
 
 
-class Affine:
-    """The vector `matrix @ x + offset`.
+def _staying_affine(name: str) -> Any:
+    """An operator of `Expression` whose result is an `Affine` wherever it can be one."""
+
+    def method(self: Affine, *others: Any) -> Any:
+        result = getattr(Expression, name)(self, *others)
+        if not isinstance(result, Expression) or result.ndim > 1 or not result.size:
+            return result
+        general = any(type(other) is Expression for other in others)
+        if general or result.entries.products or result.entries.linear.conjugate is not None:
+            return result
+        return Affine.of(result)
+
+    return method
+
+
+class Affine(Expression):
+    """The vector `matrix @ x + offset`, as an expression that shows its two parts.
 
     Start from `Problem.x` and combine with `A @`, `+`, `-`, elementwise `*` and `/`, and indexing.
     """
 
-    __array_ufunc__ = None  # makes NumPy hand `array @ affine` and the like over to us
-
     def __init__(self, matrix: Matrix, offset: Any = 0.0) -> None:
-        self.matrix = as_matrix(matrix, "the matrix of an affine map")
-        self.offset = self._per_row(offset, "the offset of an affine map")
+        matrix = as_matrix(matrix, "the matrix of an affine map")
+        rows, what = matrix.shape[0], "the offset of an affine map"
+        scalar = np.ndim(offset) == 0
+        offset = np.full(rows, as_array(offset, what)) if scalar else as_vector(offset, what)
+        if offset.size != rows:
+            raise InputError(f"{what} has {offset.size} entries, but the map has {rows}")
+        entries = Polynomials(Linear(matrix, None, offset), (), Unknowns(matrix.shape[1]))
+        super().__init__(entries, (rows,))
+
+    @classmethod
+    def of(cls, expression: Expression) -> Affine:
+        """The entries of an expression that has no products, and no conjugated complex unknown."""
+        linear, unknowns = expression.entries.linear, expression.entries.unknowns
+        matrix = added(linear.matrix, linear.conjugate)
+        matrix = sp.csr_array((len(linear), 0)) if matrix is None else matrix
+        affine = cls(widened(matrix, unknowns.total), linear.offset)
+        affine.entries = Polynomials(
+            affine.entries.linear, (), Unknowns(unknowns.total, unknowns.layout)
+        )
+        affine.dimensions = (len(linear),) if expression.ndim else ()
+        return affine
+
+    @property
+    def matrix(self) -> Matrix:
+        """The coefficients of the unknowns, dense or sparse."""
+        return self.entries.linear.matrix
+
+    @matrix.setter
+    def matrix(self, matrix: Matrix) -> None:
+        self._replace(Affine(matrix, self.offset))
+
+    @property
+    def offset(self) -> Array:
+        """The value where `x` is zero."""
+        return self.entries.linear.offset
+
+    @offset.setter
+    def offset(self, offset: Any) -> None:
+        self._replace(Affine(self.matrix, offset))
+
+    def _replace(self, other: Affine) -> None:
+        self.entries = Polynomials(other.entries.linear, (), self.entries.unknowns)
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The length of the vector, and the number of unknowns."""
+        """The length of the vector, and the number of unknowns. `np.shape` gives NumPy's shape."""
         rows, unknowns = self.matrix.shape
         return rows, unknowns
 
@@ -37,63 +94,55 @@ class Affine:
         return np.hstack([self.matrix, column])
 
     def __call__(self, x: Array) -> Array:
-        """The vector's value at `x`."""
-        return np.asarray(self.matrix @ x + self.offset)
+        """The vector's value at `x`. A single entry gives a vector of length one."""
+        later = self.entries.unknowns.total - self.shape[1]  # variables declared since
+        return np.asarray(self.matrix @ (x[:-later] if later else x) + self.offset)
 
-    def __add__(self, other: Any) -> Affine:
-        if not isinstance(other, Affine):
-            return Affine(self.matrix, self.offset + self._per_row(other, "an added term"))
-        if other.shape != self.shape:
-            raise InputError(f"cannot add affine maps of shapes {self.shape} and {other.shape}")
-        return Affine(self.matrix + other.matrix, self.offset + other.offset)
+    __add__, __radd__, __sub__, __rsub__, __neg__ = map(
+        _staying_affine, ("__add__", "__radd__", "__sub__", "__rsub__", "__neg__")
+    )
+    __mul__, __rmul__, __truediv__ = map(_staying_affine, ("__mul__", "__rmul__", "__truediv__"))
+    _applied, _indexed = map(_staying_affine, ("__rmatmul__", "__getitem__"))
 
-    __radd__ = __add__
+    # A single entry is a scalar, but also serves as a vector of length one.
+    def __rmatmul__(self, other: Any) -> Any:
+        return self._as_vector()._applied(other)
 
-    def __mul__(self, other: Any) -> Affine:
-        if isinstance(other, Affine):
-            raise InputError("a product of two affine maps is quadratic: state it with Projectors")
-        factors = self._per_row(other, "a factor")
-        return Affine(scale_rows(factors, self.matrix), factors * self.offset)
+    def __getitem__(self, index: Any) -> Any:
+        parts = index if isinstance(index, tuple) else (index,)
+        new_axes_only = all(part is None or part is ... for part in parts)
+        return (self if new_axes_only else self._as_vector())._indexed(index)
 
-    __rmul__ = __mul__
+    def __iter__(self) -> Any:
+        return (self[index] for index in range(self.size))
 
-    def __truediv__(self, other: Any) -> Affine:
-        divisors = self._per_row(other, "a divisor")
-        if not divisors.all():
-            raise InputError("cannot divide an affine map by zero")
-        return self * (1 / divisors)
+    def _as_vector(self) -> Affine:
+        return self if self.ndim else Affine.of(self.ravel())
 
-    def __neg__(self) -> Affine:
-        return self * -1.0
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        name = _REFLECTED.get(ufunc.__name__)
+        if name and method == "__call__" and not options and inputs[1] is self:
+            return getattr(self, name)(inputs[0])
+        return super().__array_ufunc__(ufunc, method, *inputs, **options)
 
-    def __sub__(self, other: Any) -> Affine:
-        if isinstance(other, Affine):
-            return self + -other
-        return self + -self._per_row(other, "a subtracted term")
-
-    def __rsub__(self, other: Any) -> Affine:
-        return (-self).__add__(other)
-
-    def __rmatmul__(self, other: Any) -> Affine:
-        operator = as_matrix(other, "the matrix applied to an affine map")
-        if operator.shape[1] != self.shape[0]:
-            raise InputError(
-                f"cannot apply a matrix of shape {operator.shape} to {self.shape[0]} entries"
-            )
-        return Affine(operator @ self.matrix, operator @ self.offset)
-
-    def __getitem__(self, index: Any) -> Affine:
-        rows = np.atleast_1d(np.arange(self.shape[0])[index])
-        return Affine(self.matrix[rows, :], self.offset[rows])
+    def __bool__(self) -> bool:
+        return True
 
     def __repr__(self) -> str:
         return f"Affine({self.shape[0]} entries of {self.shape[1]} unknowns)"
 
-    def _per_row(self, data: Any, what: str) -> Array:
-        rows = self.shape[0]
-        if np.ndim(data) == 0:
-            return np.full(rows, as_array(data, what))
-        vector = as_vector(data, what)
-        if vector.size != rows:
-            raise InputError(f"{what} has {vector.size} entries, but the map has {rows}")
-        return vector
+
+_REFLECTED = {
+    "add": "__radd__",
+    "subtract": "__rsub__",
+    "multiply": "__rmul__",
+    "matmul": "__rmatmul__",
+}
+
+
+def variable_entries(layout: Layout, start: int, shape: tuple[int, ...]) -> Expression:
+    """The unknowns from `start` on, as an array of the given shape."""
+    count = int(np.prod(shape))
+    matrix = sp.eye_array(count, layout.size, k=start, format="csr")
+    linear = Linear(matrix, None, np.zeros(count))
+    return Expression(Polynomials(linear, (), Unknowns(layout.size, layout)), shape)

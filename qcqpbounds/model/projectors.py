@@ -1,6 +1,7 @@
 """Families of projector constraints."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from .affine import Affine
 from .arrays import Array, as_array, check_choice
 from .errors import InputError
+from .expressions.expression import Expression
 from .regions import region_weights
 
 
@@ -30,8 +32,8 @@ class Projectors:
 
     def __init__(
         self,
-        left: Affine | Sequence[Affine],
-        right: Affine | Sequence[Affine],
+        left: Expression | Sequence[Expression],
+        right: Expression | Sequence[Expression],
         regions: Any = "all",
         *,
         cross: bool = True,
@@ -52,14 +54,17 @@ class Projectors:
             raise InputError('relation "<=" limits the real part, so part cannot be "imag"')
         entries, self.size = shapes[0]
         self.weights = region_weights(regions, entries)
+        self.region_shape: tuple[int, ...] = self.weights.shape[:1]
         self.cross, self.part, self.relation, self.name = bool(cross), part, relation, name
         self.hint = None if hint is None else complex(as_array(hint, "hint"))
 
     @property
     def multiplier_shape(self) -> tuple[int, ...]:
-        """`(regions,)` for one source, else `(regions, sources, sources)`."""
+        """`(regions, sources, sources)`; for one source `(regions,)`, or a comparison's shape."""
         regions, sources = self.weights.shape[0], len(self.left)
-        return (regions,) if sources == 1 else (regions, sources, sources)
+        if sources > 1:
+            return regions, sources, sources
+        return self.region_shape if math.prod(self.region_shape) == regions else (regions,)
 
     def pairs(self) -> list[tuple[int, int]]:
         """The sources `(a, b)` whose `left[a]` and `right[b]` are paired."""
@@ -101,6 +106,20 @@ class Projectors:
 
 def _sources(side: Any, what: str) -> tuple[Affine, ...]:
     maps = tuple(side) if isinstance(side, list | tuple) else (side,)
-    if not maps or not all(isinstance(entry, Affine) for entry in maps):
+    if not maps or not all(isinstance(entry, Expression) for entry in maps):
         raise InputError(f"{what} must be an affine map such as A @ self.x - e, or a list of them")
-    return maps
+    return tuple(_affine(entry, what) for entry in maps)
+
+
+def _affine(expression: Expression, what: str) -> Affine:
+    entries = expression.entries.compact()
+    if isinstance(expression, Affine) and expression.shape[1] == entries.unknowns.total:
+        return expression
+    layout = entries.unknowns.layout
+    real = layout is not None and layout.dtype is float
+    if entries.products or not (real or entries.linear.conjugate is None):
+        raise InputError(
+            f"{what} must be an affine map, with no products and no conjugated unknowns. "
+            "State anything else as a comparison, such as a.conj() * b == 0"
+        )
+    return Affine.of(expression)

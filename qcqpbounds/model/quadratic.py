@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+import numbers
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
 
+from .affine import Affine
 from .arrays import Array, Matrix, as_matrix, as_real, as_vector, check_choice
 from .errors import InputError
+from .expressions.expression import Expression
+from .expressions.operands import as_expression
+from .expressions.operators import Operators
+from .expressions.polynomials import ROUNDING_ASYMMETRY
+from .expressions.relation import COMPLEX_ADVICE, Relation
 
-_ROUNDING_ASYMMETRY = 1e-10
 
-
-class Quadratic:
+class Quadratic(Operators):
     """The real function `xᴴ matrix x + Re(linearᴴ x) + constant`.
 
     `matrix` is Hermitian, and dense or sparse. Any of the three terms may be left out.
+    It can be added, scaled and compared like any real scalar expression.
     """
 
     def __init__(self, matrix: Matrix = None, linear: Any = None, constant: float = 0.0) -> None:
@@ -55,6 +61,18 @@ class Quadratic:
             value += np.vdot(self.linear, x).real
         return float(value)
 
+    def as_expression(self) -> Expression:
+        """The same function, as a scalar expression."""
+        total = as_expression(self.constant)
+        if self.linear is not None:
+            total += Affine(self.linear.conj()[None, :])[0]
+        if self.matrix is not None:
+            total += Affine(sp.eye_array(self.size)).conj() @ Affine(self.matrix)
+        return total.real
+
+    def __bool__(self) -> bool:
+        return True
+
     def __repr__(self) -> str:
         return f"Quadratic(of {self.size or 'no'} unknowns)"
 
@@ -68,7 +86,7 @@ def _hermitian(data: Matrix) -> Matrix:
     asymmetry = np.abs(difference.data if sp.issparse(matrix) else difference).max(initial=0)
     if asymmetry == 0:
         return matrix
-    if asymmetry > _ROUNDING_ASYMMETRY * abs(matrix).max():
+    if asymmetry > ROUNDING_ASYMMETRY * abs(matrix).max():
         raise InputError(
             f"the matrix of a quadratic is not Hermitian: it differs from its adjoint by "
             f"{asymmetry:.3g}. Pass (M + M.conj().T) / 2 for the real part of xᴴMx"
@@ -76,16 +94,19 @@ def _hermitian(data: Matrix) -> Matrix:
     return as_matrix((matrix + adjoint) / 2, "the matrix of a quadratic")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Objective:
-    """A quadratic and the direction in which to push it."""
+    """A real scalar function and the direction in which to push it.
+
+    In a `Statement`, `function` is a `Quadratic`. Until then it may be an expression.
+    """
 
     function: Quadratic
     sense: ClassVar[str]
     sign: ClassVar[float]
 
-    def __post_init__(self) -> None:
-        _check_quadratic(self.function, type(self).__name__)
+    def __init__(self, function: Quadratic | Expression | float) -> None:
+        object.__setattr__(self, "function", _real_scalar(function, type(self).__name__))
 
 
 class Minimize(Objective):
@@ -101,27 +122,47 @@ class Maximize(Objective):
 
 
 class Constraint:
-    """`function(x) relation value`, where the relation is `"=="`, `"<="` or `">="`."""
+    """`function(x) relation value`, where the relation is `"=="`, `"<="` or `">="`.
+
+    In a `Statement`, `function` is a `Quadratic`. Until then it may be a scalar expression.
+    """
 
     def __init__(
         self,
-        function: Quadratic,
+        function: Quadratic | Expression,
         relation: str = "==",
         value: float = 0.0,
         *,
         name: str | None = None,
     ) -> None:
-        _check_quadratic(function, "Constraint")
+        self.function: Quadratic = _real_scalar(function, "Constraint")
         check_choice(relation, ("==", "<=", ">="), "the relation of a constraint")
-        self.function, self.relation, self.name = function, relation, name
+        self.relation, self.name = relation, name
         self.value = as_real(value, "the value of a constraint")
-        self.size = function.size
+        self.size = function.size if isinstance(function, Quadratic) else None
         self.sign = -1.0 if relation == ">=" else 1.0
 
     def __repr__(self) -> str:
         return f"Constraint({self.function} {self.relation} {self.value:g}, name={self.name!r})"
 
 
-def _check_quadratic(function: object, owner: str) -> None:
-    if not isinstance(function, Quadratic):
-        raise InputError(f"{owner} takes a Quadratic, not {type(function).__name__}")
+def _real_scalar(function: Any, owner: str) -> Any:
+    if isinstance(function, Quadratic):
+        return function
+    if isinstance(function, Relation):
+        raise InputError(
+            f"{owner} takes a function, not a comparison. A comparison is a constraint already: "
+            "return it from constraints(), and name it with .named(...)"
+        )
+    if not isinstance(function, Operators | numbers.Real):
+        found = type(function).__name__
+        raise InputError(f"{owner} takes a Quadratic or a scalar expression, not {found}")
+    expression = as_expression(function)
+    if expression.size != 1:
+        raise InputError(
+            f"{owner} takes one number, but the expression has shape {expression.dimensions}. "
+            + ("Compare it, as in x <= 1" if owner == "Constraint" else "Add it up with .sum()")
+        )
+    if not expression.entries.is_real():
+        raise InputError(f"{owner} takes a real value, but this one is complex. {COMPLEX_ADVICE}")
+    return expression.reshape(())

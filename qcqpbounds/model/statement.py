@@ -1,19 +1,35 @@
 """A problem's data, asked for once and checked for consistency."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from .affine import variable_entries
 from .arrays import Array
 from .errors import InputError
-from .problem import Problem
+from .expressions.relation import COMPLEX_ADVICE, Relation
+from .limits import limit_constraints
+from .problem import Problem, layout_of
 from .projectors import Projectors
-from .quadratic import Constraint, Objective
+from .quadratic import Constraint, Objective, Quadratic
+from .symmetry import Mirror
+from .translation.collecting import (
+    as_relation,
+    check_size,
+    checked_constraint,
+    flattened,
+    own_entries,
+)
+from .translation.forms import Translator, needs_splitting
+from .variables import Layout
 
 
 class Statement(Problem):
-    """A problem given as data. Its constraints are in `named`, each under a unique name."""
+    """A problem given as data. Its constraints are in `named`, each under a unique name.
+
+    It holds no expressions. `layout` relates its unknowns to the variables that were declared.
+    """
 
     def __init__(
         self,
@@ -21,24 +37,25 @@ class Statement(Problem):
         dtype: type,
         objective: Objective,
         constraints: Sequence[Constraint | Projectors],
+        layout: Layout | None = None,
+        mirrors: Callable[[], Sequence[Mirror]] = tuple,
     ) -> None:
         super().__init__(size, dtype)
-        if not isinstance(objective, Objective):
-            raise InputError("objective() must return Minimize(...) or Maximize(...)")
-        self._check_size(objective.function.size, "the objective")
-        self.goal = objective
+        check_size(objective.function.size, size, "the objective")
+        self.goal, self._mirrors = objective, mirrors
+        self.layout = layout or Layout.plain(self.size, self.dtype)
         self.named: dict[str, Constraint | Projectors] = {}
         for position, constraint in enumerate(constraints):
-            if not isinstance(constraint, Constraint | Projectors):
-                found = type(constraint).__name__
-                raise InputError(
-                    f"constraint {position} is a {found}, not Constraint or Projectors"
-                )
             name = str(position if constraint.name is None else constraint.name)
             if name in self.named:
                 raise InputError(f"two constraints are named {name!r}")
-            self._check_size(constraint.size, f"constraint {name!r}")
+            check_size(constraint.size, size, f"constraint {name!r}")
             self.named[name] = constraint
+
+    def symmetries(self) -> Sequence[Mirror]:
+        """The mirrors of the problem that was stated, in these unknowns."""
+        mirrors = self._mirrors()
+        return [mirror.split(self.layout) for mirror in mirrors] if self.layout.split else mirrors
 
     def objective(self) -> Objective:
         """The objective as given."""
@@ -69,13 +86,9 @@ class Statement(Problem):
             basis, regions = constraint.basis(self.dtype is float), constraint.weights.shape[0]
             own = y[first : first + regions * len(basis)].reshape(regions, len(basis))
             values = np.einsum("rq,qab->rab", own, basis).reshape(constraint.multiplier_shape)
-            named[name] = values if basis.imag.any() else values.real.copy()
+            named[name] = (values if basis.imag.any() else values.real.copy())[()]
             first += own.size
         return named
-
-    def _check_size(self, size: int | None, what: str) -> None:
-        if size not in (None, self.size):
-            raise InputError(f"{what} has {size} unknowns, but the problem has {self.size}")
 
 
 def state(problem: Problem) -> Statement:
@@ -84,9 +97,53 @@ def state(problem: Problem) -> Statement:
         return problem
     if not isinstance(problem, Problem):
         raise InputError(f"expected an instance of a Problem subclass, not {problem!r}")
-    if not (hasattr(problem, "size") and hasattr(problem, "dtype")):
-        raise InputError(f"{type(problem).__name__} must call super().__init__(size, dtype)")
-    constraints = problem.constraints()
-    if constraints is None or isinstance(constraints, Constraint | Projectors):
+    layout, owner = layout_of(problem), type(problem).__name__
+    if not (size := layout.size):
+        raise InputError(
+            f"{owner} has no unknowns: in its __init__, give super().__init__ their number, "
+            "or declare them with self.variable"
+        )
+    if (constraints := problem.constraints()) is None:
         raise InputError("constraints() must return a list")
-    return Statement(problem.size, problem.dtype, problem.objective(), list(constraints))
+    items, objective = list(flattened(constraints)), problem.objective()
+    if layout.size != size:
+        raise InputError(f"{owner} must declare all its variables in __init__")
+    for name, own in layout.variables.items():
+        if own.lower is not None and own.upper is not None:
+            entries = variable_entries(layout, layout.starts[name], own.shape)
+            items += limit_constraints(entries, own.lower, own.upper, own.integer, f"{name}.")
+    return translated(layout, objective, items, problem.symmetries)
+
+
+def translated(
+    layout: Layout,
+    objective: Objective,
+    items: Sequence[Any],
+    mirrors: Callable[[], Sequence[Mirror]] = tuple,
+) -> Statement:
+    """The statement of an objective and constraints that may hold expressions."""
+    if not isinstance(objective, Objective):
+        raise InputError("objective() must return Minimize(...) or Maximize(...)")
+    checked = [checked_constraint(item, position, layout) for position, item in enumerate(items)]
+    functions = [item.excess for item in checked if isinstance(item, Relation)]
+    goal = None
+    if not isinstance(objective.function, Quadratic):
+        functions.append(goal := own_entries(objective.function, layout, "the objective"))
+    split = needs_splitting(layout, functions)
+    translator = Translator(Layout(layout.variables.values(), split=split))
+    if split and goal is None:
+        goal = own_entries(objective.function, layout, "the objective")
+    if goal is not None:
+        if not goal.is_real(layout):
+            raise InputError(f"the objective is complex. {COMPLEX_ADVICE}")
+        objective = type(objective)(translator.quadratic(goal))
+    constraints: list[Constraint | Projectors] = []
+    for position, item in enumerate(checked):
+        if split and isinstance(item, Constraint):
+            item = checked_constraint(as_relation(item), position, layout)
+        if isinstance(item, Relation):
+            constraints.append(translator.constraint(item))
+        elif item is not None:
+            constraints.append(translator.split_family(item) if split else item)
+    dtype = float if translator.real else complex
+    return Statement(translator.size, dtype, objective, constraints, translator.layout, mirrors)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .arrays import Array, as_vector
 from .errors import InputError
+from .variables import Layout
 
 
 class Mirror:
@@ -33,6 +34,19 @@ class Mirror:
     def __call__(self, x: Array) -> Array:
         """The mirror image of `x`."""
         return np.asarray(self.signs * x[self.permutation])
+
+    def split(self, layout: Layout) -> "Mirror":
+        """The same map on the real and imaginary parts of `x`."""
+        if self.size != layout.size:
+            raise InputError(
+                f"a mirror has {self.size} unknowns, but the problem has {layout.size}"
+            )
+        images = self.permutation[layout.complex_entries]
+        if not np.isin(images, layout.complex_entries).all():
+            raise InputError("a mirror cannot exchange a real unknown with a complex one")
+        imaginary = self.size + np.searchsorted(layout.complex_entries, images)
+        signs = np.append(self.signs, self.signs[layout.complex_entries])
+        return Mirror(np.append(self.permutation, imaginary), signs)
 
     def __repr__(self) -> str:
         return f"Mirror(of {self.size} unknowns)"

@@ -13,6 +13,7 @@ from ..model.arrays import Array, Matrix
 from ..model.projectors import Projectors
 from ..model.quadratic import Constraint, Maximize, Minimize, Quadratic
 from ..model.statement import Statement
+from ..model.variables import Layout, Variable
 
 _POOLS = ("int64", "float64", "complex128")
 
@@ -80,7 +81,9 @@ def pack_statement(statement: Statement, pools: Pools) -> Tree:
             [[pools.add(m.matrix), pools.add(m.offset)] for m in side]
             for side in (item.left, item.right)
         )
+        shaped = item.multiplier_shape != item.weights.shape[:1] and len(left) == 1
         return {
+            **({"shape": list(item.multiplier_shape)} if shaped else {}),
             "left": left,
             "right": right,
             "regions": pools.add(item.weights),
@@ -88,7 +91,7 @@ def pack_statement(statement: Statement, pools: Pools) -> Tree:
             "part": item.part,
         }
 
-    return {
+    tree = {
         "size": statement.size,
         "complex": statement.dtype is complex,
         "sense": statement.goal.sense,
@@ -98,6 +101,10 @@ def pack_statement(statement: Statement, pools: Pools) -> Tree:
             for name, item in statement.named.items()
         ],
     }
+    # A key is written only where it says something, so that earlier digests stay as they were.
+    if not statement.layout.is_plain():
+        tree["layout"] = _pack_layout(statement.layout, pools)
+    return tree
 
 
 def unpack_statement(tree: Tree, pools: Mapping[str, Array]) -> Statement:
@@ -118,8 +125,31 @@ def unpack_statement(tree: Tree, pools: Mapping[str, Array]) -> Statement:
             for side in ("left", "right")
         )
         options = {key: node[key] for key in ("cross", "part", "relation", "name")}
-        return Projectors(left, right, fetch(node["regions"], pools), **options)
+        family = Projectors(left, right, fetch(node["regions"], pools), **options)
+        family.region_shape = tuple(node.get("shape", family.region_shape))
+        return family
 
     objective = {"min": Minimize, "max": Maximize}[tree["sense"]](quadratic(tree["objective"]))
     constraints = [constraint(node) for node in tree["constraints"]]
-    return Statement(tree["size"], complex if tree["complex"] else float, objective, constraints)
+    layout = _unpack_layout(tree["layout"], pools) if "layout" in tree else None
+    dtype = complex if tree["complex"] else float
+    return Statement(tree["size"], dtype, objective, constraints, layout)
+
+
+def _pack_layout(layout: Layout, pools: Pools) -> Tree:
+    def variable(own: Variable) -> Tree:
+        tree: Tree = {"name": own.name, "shape": list(own.shape), "complex": own.dtype is complex}
+        if own.integer:  # other limits are among the constraints, and are not needed again
+            tree["integer"] = [pools.add(own.lower), pools.add(own.upper)]
+        return tree
+
+    return {"split": layout.split, "variables": [*map(variable, layout.variables.values())]}
+
+
+def _unpack_layout(tree: Tree, pools: Mapping[str, Array]) -> Layout:
+    def variable(node: Tree) -> Variable:
+        limits = [fetch(limit, pools) for limit in node.get("integer", ())]
+        dtype = complex if node["complex"] else float
+        return Variable(node["name"], tuple(node["shape"]), dtype, bool(limits), *limits)
+
+    return Layout(map(variable, tree["variables"]), split=tree["split"])

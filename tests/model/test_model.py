@@ -65,7 +65,7 @@ def test_partitions(regions, weights):
         (lambda: Maximize(np.eye(2)), "takes a Quadratic"),
         (lambda: X + np.ones(2), "2 entries"),
         (lambda: np.eye(2) @ X, "cannot apply"),
-        (lambda: X * X, "Projectors"),
+        (lambda: X * X * X, "cubic"),
         (lambda: Projectors(X, X[:2]), "one shape"),
         (lambda: Projectors([X, X], X), "sources"),
         (lambda: Projectors(X, X, [0, 1]), "cover 2 entries"),

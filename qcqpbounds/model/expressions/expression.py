@@ -1,0 +1,136 @@
+"""Arrays whose entries are polynomials of degree two at most in the unknowns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ..arrays import Array, as_vector
+from ..errors import InputError
+from ..variables import Layout
+from .operators import Operators
+from .polynomials import Polynomials
+
+
+def _function(function: Any) -> Any:
+    """A method that an ndarray shares with one of NumPy's functions."""
+
+    def method(self: Expression, *arguments: Any, **options: Any) -> Any:
+        return function(self, *arguments, **options)
+
+    method.__doc__ = f"As `np.{function.__name__}`."
+    return method
+
+
+class Expression(Operators):
+    """An array of functions of the unknowns, each of degree two at most.
+
+    Expressions come from `Problem.x` and `Problem.variable`, and combine as NumPy arrays do.
+    `==`, `<=` and `>=` give constraints, and calling an expression evaluates it at a point.
+    """
+
+    def __init__(self, entries: Polynomials, dimensions: tuple[int, ...]) -> None:
+        self.entries, self.dimensions = entries, dimensions
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The array's dimensions."""
+        return self.dimensions
+
+    @property
+    def ndim(self) -> int:
+        """The number of dimensions."""
+        return len(self.dimensions)
+
+    @property
+    def size(self) -> int:
+        """The number of entries."""
+        return math.prod(self.dimensions)
+
+    def __call__(self, x: Any) -> Any:
+        """The value where the vector of all unknowns is `x`."""
+        x, unknowns = as_vector(x, "the point"), self.entries.unknowns
+        if unknowns.count and x.size != unknowns.total:
+            raise InputError(f"the point has {x.size} entries, not {unknowns.total}")
+        values = self.entries(x[:, None]).reshape(self.dimensions)
+        layout = Layout.plain(x.size, complex if np.iscomplexobj(x) else float)
+        return (values if values.imag.any() and not self.entries.is_real(layout) else values.real)[
+            ()
+        ]
+
+    def places(self) -> Array:
+        """The flat place of each entry, in the expression's shape."""
+        return np.arange(self.size).reshape(self.dimensions)
+
+    def rearranged(self, move: Callable[[Array], Any]) -> Expression:
+        """What a function that only moves, repeats or drops entries makes of this array."""
+        places = np.asarray(move(self.places()))
+        rows = places.ravel()
+        unmoved = rows.size == self.size and np.array_equal(rows, np.arange(rows.size))
+        return Expression(self.entries if unmoved else self.entries.take(rows), places.shape)
+
+    def __getitem__(self, index: Any) -> Expression:
+        return self.rearranged(lambda places: places[index])
+
+    def __setitem__(self, index: Any, value: Any) -> NoReturn:
+        raise InputError(
+            "an expression cannot be changed in place. Constrain an entry with x[i] == value, or "
+            "build a new array with np.stack, np.concatenate or np.where"
+        )
+
+    def __len__(self) -> int:
+        if not self.dimensions:
+            raise TypeError("a scalar expression has no length")
+        return self.dimensions[0]
+
+    def __iter__(self) -> Iterator[Expression]:
+        return (self[index] for index in range(len(self)))
+
+    def reshape(self, *shape: Any, order: Any = "C") -> Expression:
+        """The entries in another shape."""
+        return self.rearranged(lambda places: places.reshape(*shape, order=order))
+
+    def ravel(self, order: Any = "C") -> Expression:
+        """The entries as a vector."""
+        return self.reshape(-1, order=order)
+
+    def transpose(self, *axes: Any) -> Expression:
+        """The array with its axes reversed, or in the given order."""
+        return self.rearranged(lambda places: places.transpose(*axes))
+
+    @property
+    def T(self) -> Expression:
+        """The transpose, with no conjugation."""
+        return self.transpose()
+
+    def conj(self) -> Expression:
+        """The complex conjugate."""
+        return Expression(self.entries.conj(), self.dimensions)
+
+    flatten, conjugate = ravel, conj
+
+    @property
+    def real(self) -> Expression:
+        """The real part."""
+        return Expression(self.entries.real(), self.dimensions)
+
+    @property
+    def imag(self) -> Expression:
+        """The imaginary part."""
+        return Expression(self.entries.scaled(np.full(self.size, -1j)).real(), self.dimensions)
+
+    sum, mean, cumsum, dot, trace = map(_function, (np.sum, np.mean, np.cumsum, np.dot, np.trace))
+    diagonal, squeeze, swapaxes = map(_function, (np.diagonal, np.squeeze, np.swapaxes))
+    take, repeat, copy, max, min = map(_function, (np.take, np.repeat, np.copy, np.max, np.min))
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        from .dispatch import object_array
+
+        return object_array(self, dtype)
+
+    def __repr__(self) -> str:
+        degree = "quadratic" if self.entries.products else "affine"
+        return f"Expression({degree}, shape {self.dimensions})"

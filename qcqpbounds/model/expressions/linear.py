@@ -1,0 +1,145 @@
+"""Lists of functions of degree one in the unknowns and their conjugates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array, Matrix, dense, scale_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """The vector `matrix @ x + conjugate @ conj(x) + offset`. A matrix that is None is zero.
+
+    A matrix may have fewer columns than `x` has entries, since variables can be declared later.
+    """
+
+    matrix: Matrix
+    conjugate: Matrix
+    offset: Array
+
+    def __len__(self) -> int:
+        return len(self.offset)
+
+    def parts(self) -> list[Matrix]:
+        """The matrices that are present."""
+        return [part for part in (self.matrix, self.conjugate) if part is not None]
+
+    def kind(self) -> tuple[bool | None, ...]:
+        """Which matrices are present, and which are sparse. Stacking keeps a kind."""
+        return tuple(None if p is None else sp.issparse(p) for p in (self.matrix, self.conjugate))
+
+    def __call__(self, x: Array) -> Array:
+        """The values at each column of `x`."""
+        total = np.repeat(self.offset[:, None], x.shape[1], axis=1)
+        for part, point in ((self.matrix, x), (self.conjugate, x.conj())):
+            if part is not None:
+                total = total + part @ point[: part.shape[1]]
+        return total
+
+    def changed(self, change: Callable[[Matrix], Matrix], offset: Array) -> Linear:
+        """With both matrices changed alike, and a new offset."""
+        matrix, conjugate = (p if p is None else change(p) for p in (self.matrix, self.conjugate))
+        return Linear(matrix, conjugate, offset)
+
+    def take(self, rows: Array) -> Linear:
+        """The entries at `rows`."""
+        return self.changed(lambda part: take_rows(part, rows), self.offset[rows])
+
+    def scaled(self, factors: Array) -> Linear:
+        """Each entry times its factor."""
+        return self.changed(lambda part: scaled_rows(factors, part), factors * self.offset)
+
+    def mapped(self, operator: Matrix) -> Linear:
+        """`operator @ self`."""
+        return self.changed(lambda part: operator @ part, operator @ self.offset)
+
+    def conj(self) -> Linear:
+        """The complex conjugate."""
+        swapped = Linear(self.conjugate, self.matrix, self.offset)
+        return swapped.changed(conjugated, self.offset.conj())
+
+    def absolute(self) -> Linear:
+        """With each coefficient replaced by its absolute value."""
+        return self.changed(abs, np.abs(self.offset))
+
+    def __add__(self, other: Linear) -> Linear:
+        return Linear(
+            added(self.matrix, other.matrix),
+            added(self.conjugate, other.conjugate),
+            self.offset + other.offset,
+        )
+
+
+def stack_linear(parts: Sequence[Linear]) -> Linear:
+    """All entries of `parts`, in order."""
+    lengths = [len(part) for part in parts]
+    return Linear(
+        stack_rows([part.matrix for part in parts], lengths),
+        stack_rows([part.conjugate for part in parts], lengths),
+        np.concatenate([part.offset for part in parts]),
+    )
+
+
+def stack_rows(parts: Sequence[Matrix], lengths: Sequence[int]) -> Matrix:
+    """Matrices above each other, dense if most rows are. None stands for rows of zeros."""
+    if len(parts) == 1 or all(part is None for part in parts):
+        return parts[0]
+    columns = max(part.shape[1] for part in parts if part is not None)
+    blocks = [
+        sp.csr_array((length, columns)) if part is None else widened(part, columns)
+        for part, length in zip(parts, lengths, strict=True)
+    ]
+    if 2 * sum(len(block) for block in blocks if not sp.issparse(block)) > sum(lengths):
+        return np.vstack([dense(block) for block in blocks])
+    return sp.vstack([b if sp.issparse(b) else sp.csr_array(b) for b in blocks], format="csr")
+
+
+def widened(matrix: Matrix, columns: int) -> Matrix:
+    """The matrix with columns of zeros appended."""
+    if matrix.shape[1] == columns:
+        return matrix
+    if sp.issparse(matrix):
+        return sp.csr_array(
+            (matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], columns)
+        )
+    return np.pad(matrix, ((0, 0), (0, columns - matrix.shape[1])))
+
+
+def added(first: Matrix, second: Matrix) -> Matrix:
+    """The sum of two matrices, of which either may be None or narrower."""
+    if first is None or second is None:
+        return second if first is None else first
+    columns = max(first.shape[1], second.shape[1])
+    return widened(first, columns) + widened(second, columns)
+
+
+def conjugated(matrix: Matrix) -> Matrix:
+    """The conjugate of a matrix or None, which is not copied if it is real."""
+    return matrix.conj() if matrix is not None and matrix.dtype.kind == "c" else matrix
+
+
+def scaled_rows(factors: Array, matrix: Matrix) -> Matrix:
+    """`scale_rows`, with a short cut for one real sparse row."""
+    if (
+        len(factors) != 1
+        or not sp.issparse(matrix)
+        or "c" in factors.dtype.kind + matrix.dtype.kind
+    ):
+        return scale_rows(factors, matrix)
+    return sp.csr_array((factors * matrix.data, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def take_rows(matrix: Matrix, rows: Array) -> Matrix:
+    """`matrix[rows]`, with a short cut for one sparse row, which loops ask for very often."""
+    if len(rows) != 1 or not sp.issparse(matrix):
+        return matrix[rows]
+    start, stop = matrix.indptr[rows[0] : rows[0] + 2]
+    ends = np.array([0, stop - start], matrix.indptr.dtype)
+    return sp.csr_array(
+        (matrix.data[start:stop], matrix.indices[start:stop], ends), (1, matrix.shape[1])
+    )

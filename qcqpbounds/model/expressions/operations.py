@@ -1,0 +1,145 @@
+"""Python's operators on expressions, under the names of NumPy's ufuncs."""
+
+from typing import Any, NoReturn
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import InputError
+from .contraction import matmul as matmul
+from .expression import Expression
+from .modulus import Modulus
+from .operands import as_expression, broadcast, spread, values_of
+from .polynomials import Polynomials
+from .relation import Relation
+
+
+def add(first: Any, second: Any) -> Expression:
+    a, b = as_expression(first), as_expression(second)
+    left, right, shape = broadcast(a, b)
+    return Expression(spread(a, left) + spread(b, right), shape)
+
+
+def negative(operand: Any) -> Expression:
+    a = as_expression(operand)
+    if (values := values_of(a)) is not None:
+        return as_expression(-values)
+    return Expression(a.entries.scaled(np.full(a.size, -1.0)), a.dimensions)
+
+
+def positive(operand: Any) -> Expression:
+    return as_expression(operand)
+
+
+def subtract(first: Any, second: Any) -> Expression:
+    return add(first, negative(second))
+
+
+def multiply(first: Any, second: Any) -> Any:
+    if isinstance(first, Modulus) or isinstance(second, Modulus):
+        return first * second if isinstance(first, Modulus) else second * first
+    if any(isinstance(side, np.matrix | sp.spmatrix) for side in (first, second)):
+        raise InputError(
+            "* is ambiguous for np.matrix and SciPy's sparse matrices. Use @ for the matrix "
+            "product, or convert to an array for the elementwise one"
+        )
+    a, b = as_expression(first), as_expression(second)
+    left, right, shape = broadcast(a, b)
+    for constant, own, other, places in ((a, left, b, right), (b, right, a, left)):
+        if (values := values_of(constant)) is not None:
+            return Expression(spread(other, places).scaled(values.ravel()[own]), shape)
+    ends = np.arange(left.size + 1)
+    each = sp.csr_array((np.ones(left.size), ends[:-1], ends), (left.size, left.size))
+    return Expression(a.entries.times(b.entries, left, right, each), shape)
+
+
+def divide(first: Any, second: Any) -> Any:
+    if (values := values_of(as_expression(second))) is None:
+        raise InputError("dividing by an expression is not quadratic: multiply both sides by it")
+    if not values.all():
+        raise InputError("cannot divide an expression by zero")
+    return multiply(first, 1 / values)
+
+
+def power(base: Any, exponent: Any) -> Any:
+    values = values_of(as_expression(exponent))
+    if values is None:
+        raise InputError("an expression in an exponent is not quadratic")
+    if values.ndim or values not in (0, 1, 2):
+        kind = "cubic or higher" if not values.ndim and values.real >= 3 else "not quadratic"
+        raise InputError(f"the power {values} is {kind}; only the powers 0, 1 and 2 can be stated")
+    if values == 0:
+        return as_expression(np.ones(np.shape(base)))
+    return base if values == 1 else square(base)
+
+
+def square(operand: Any) -> Any:
+    return multiply(operand, operand)
+
+
+def conjugate(operand: Any) -> Expression:
+    return as_expression(operand).conj()
+
+
+def absolute(operand: Any) -> Modulus:
+    if isinstance(operand, Modulus):
+        return operand
+    a = as_expression(operand)
+    if a.entries.compact().products:
+        raise InputError(
+            "the absolute value of a quadratic expression is not quadratic. "
+            "Limit a real one from both sides, as in [-1 <= q, q <= 1]"
+        )
+    return Modulus((a.conj() * a).real)
+
+
+def equal(first: Any, second: Any) -> Relation:
+    excess = subtract(*_comparable(first, second))
+    return Relation(excess.entries, excess.dimensions, "==")
+
+
+def less_equal(first: Any, second: Any) -> Relation:
+    (first, unlimited_below), (second, unlimited_above) = _finite(first, -1), _finite(second, 1)
+    excess = subtract(*_comparable(first, second))
+    entries = excess.entries
+    unlimited = np.broadcast_to(unlimited_below | unlimited_above, excess.dimensions).ravel()
+    if unlimited.any():  # these entries become -1 <= 0, so that the multipliers keep their shape
+        entries = entries.scaled(1.0 - unlimited) + Polynomials.constant(0.0 - unlimited)
+    return Relation(entries, excess.dimensions, "<=")
+
+
+def greater_equal(first: Any, second: Any) -> Relation:
+    return less_equal(second, first)
+
+
+def less(first: Any, second: Any) -> NoReturn:
+    raise InputError(
+        "strict inequalities cannot be stated, so use <= or >=. For the largest or smallest of "
+        "several expressions, declare a variable and constrain it against each"
+    )
+
+
+def not_equal(first: Any, second: Any) -> NoReturn:
+    raise InputError("!= cannot be stated. For two unknowns of ±1, write a * b == -1")
+
+
+greater = less
+
+
+def _comparable(first: Any, second: Any) -> tuple[Any, Any]:
+    """Both sides, squared if either is a modulus."""
+    if isinstance(first, Modulus):
+        return first.squared, first.squared_limit(second)
+    if isinstance(second, Modulus):
+        return second.squared_limit(first), second.squared
+    return first, second
+
+
+def _finite(side: Any, sign: int) -> tuple[Any, Any]:
+    """The side with zeros where it is an infinite limit, and where those are."""
+    numbers = isinstance(side, list | tuple) and all(isinstance(v, float | int) for v in side)
+    if not (numbers or isinstance(side, float | np.floating | np.ndarray)):
+        return side, False
+    if (values := np.asarray(side)).dtype.kind != "f":
+        return side, False
+    return np.where(values == sign * np.inf, 0.0, values), values == sign * np.inf

@@ -1,0 +1,52 @@
+"""Python's and NumPy's operators, for everything that can stand in an expression."""
+
+from typing import Any, NoReturn
+
+from ..errors import InputError
+
+
+def _operator(name: str, swap: bool = False) -> Any:
+    def method(self: Any, *others: Any) -> Any:
+        from . import operations  # which needs the subclasses of `Operators`
+
+        if others and isinstance(others[0], str | None):
+            return NotImplemented
+        function = getattr(operations, name)
+        return function(*others, self) if swap else function(self, *others)
+
+    return method
+
+
+class Operators:
+    """Arithmetic gives expressions, and comparisons give constraints."""
+
+    __add__, __radd__ = _operator("add"), _operator("add", swap=True)
+    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", swap=True)
+    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", swap=True)
+    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", swap=True)
+    __matmul__, __rmatmul__ = _operator("matmul"), _operator("matmul", swap=True)
+    __pow__, __rpow__ = _operator("power"), _operator("power", swap=True)
+    __neg__, __pos__, __abs__ = _operator("negative"), _operator("positive"), _operator("absolute")
+    __eq__, __ne__ = _operator("equal"), _operator("not_equal")
+    __le__, __ge__ = _operator("less_equal"), _operator("greater_equal")
+    __lt__, __gt__ = _operator("less"), _operator("greater")
+    __hash__ = object.__hash__
+
+    def __bool__(self) -> bool:
+        raise InputError("an expression is neither true nor false until the unknowns have values")
+
+    def __float__(self) -> NoReturn:
+        raise InputError(
+            "an expression is not a number, so it cannot go into a function of numbers or an "
+            "array of floats. Join expressions with np.stack or np.concatenate"
+        )
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        from .dispatch import call_ufunc
+
+        return call_ufunc(ufunc, method, inputs, options)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        from .dispatch import call_function
+
+        return call_function(function, arguments, options)

@@ -1,0 +1,164 @@
+"""Flat lists of polynomials of degree two at most: the data behind an expression."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..arrays import Array, Matrix
+from ..errors import InputError
+from ..variables import Layout
+from .linear import Linear, scaled_rows, stack_linear, take_rows
+from .products import Products, gathered
+
+# An imaginary part this small beside the terms is rounding, as in a computed Hermitian matrix.
+ROUNDING_ASYMMETRY = 1e-10
+# At these sizes of `x`, the constant, the linear and the quadratic terms stand out in turn.
+_PROBE_SIZES = (0.0, 1e-8, 1.0, 1.0, 1e8)
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """What an expression is a function of. Bare matrices tell the count, but no layout."""
+
+    count: int = 0
+    layout: Layout | None = None
+
+    def __or__(self, other: Unknowns) -> Unknowns:
+        if not other.count or not self.count:
+            return self if self.count else other
+        if self.layout is other.layout is not None:
+            return self if self.count >= other.count else other
+        if self.total != other.total:
+            raise InputError(
+                f"cannot combine a function of {self.total} unknowns with one of {other.total}"
+            )
+        if self.layout is None or other.layout is None:
+            return Unknowns(self.total, self.layout or other.layout)
+        if not (self.layout.is_plain() and other.layout.is_plain()):
+            raise InputError("cannot combine the variables of two different problems")
+        return self
+
+    @property
+    def total(self) -> int:
+        """The number of unknowns, with any that were declared after the expression was made."""
+        return self.count if self.layout is None else self.layout.size
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomials:
+    """The vector `linear + sum(products)`."""
+
+    linear: Linear
+    products: tuple[Products, ...] = ()
+    unknowns: Unknowns = Unknowns()
+
+    @classmethod
+    def constant(cls, values: Array) -> Polynomials:
+        """Polynomials of degree zero."""
+        return cls(Linear(None, None, values))
+
+    def __len__(self) -> int:
+        return len(self.linear)
+
+    def is_constant(self) -> bool:
+        """Whether no unknown enters."""
+        return not self.products and not self.linear.parts()
+
+    def __call__(self, x: Array) -> Array:
+        """The values at each column of `x`."""
+        return sum((term(x) for term in gathered(self.products)), self.linear(x))
+
+    def __add__(self, other: Polynomials) -> Polynomials:
+        return Polynomials(
+            self.linear + other.linear,
+            self.products + other.products,
+            self.unknowns | other.unknowns,
+        )
+
+    def take(self, rows: Array) -> Polynomials:
+        """The entries at `rows`."""
+        terms = (t.changed(lambda w: take_rows(w, rows)) for t in gathered(self.products))
+        return Polynomials(self.linear.take(rows), tuple(terms), self.unknowns)
+
+    def scaled(self, factors: Array) -> Polynomials:
+        """Each entry times its factor."""
+        terms = (t.changed(lambda w: scaled_rows(factors, w)) for t in gathered(self.products))
+        return Polynomials(self.linear.scaled(factors), tuple(terms), self.unknowns)
+
+    def mapped(self, operator: Matrix) -> Polynomials:
+        """`operator @ self`."""
+        terms = (t.changed(lambda w: sp.csr_array(operator) @ w) for t in gathered(self.products))
+        return Polynomials(self.linear.mapped(operator), tuple(terms), self.unknowns)
+
+    def conj(self) -> Polynomials:
+        """The complex conjugate."""
+        terms = tuple(term.conj() for term in gathered(self.products))
+        return Polynomials(self.linear.conj(), terms, self.unknowns)
+
+    def compact(self) -> Polynomials:
+        """The same, with as few terms, products and rows of factors as possible."""
+        if not self.products:
+            return self
+        terms = (term.pruned() for term in gathered(self.products))
+        return replace(self, products=tuple(filter(None, terms)))
+
+    def real(self) -> Polynomials:
+        """The real part."""
+        half = self.scaled(np.full(len(self), 0.5))
+        return half + half.conj()
+
+    def times(self, other: Polynomials, rows: Array, others: Array, sums: Matrix) -> Polynomials:
+        """`sums @ (self[rows] * other[others])`, where neither is constant."""
+        if self.compact().products or other.compact().products:
+            raise InputError(
+                "this product is cubic or higher, but only quadratic terms can be stated. "
+                "Declare a variable for the quadratic factor, and constrain it to equal that factor"
+            )
+        term = Products(self.linear, other.linear, rows, others, sums, None)
+        zero = Linear(None, None, np.zeros(sums.shape[0]))
+        return Polynomials(zero, (term,), self.unknowns | other.unknowns)
+
+    def is_real(self, layout: Layout | None = None) -> bool:
+        """Whether every value is real, to rounding. Unknowns without a layout count as real."""
+        layout = layout or self.unknowns.layout
+        imaginary = np.zeros(0, int) if layout is None else layout.complex_entries
+        terms = gathered(self.products)
+        factors = [self.linear, *(side for term in terms for side in (term.left, term.right))]
+        data = [part for factor in factors for part in (*factor.parts(), factor.offset)]
+        data += [part for term in terms for part in term.parts()]
+        if not imaginary.size and not any(map(np.iscomplexobj, data)):
+            return True
+        # A polynomial that is not zero is almost surely not zero at a random point.
+        random = np.random.default_rng(0)
+        count = self.unknowns.count if layout is None else layout.size
+        x = random.standard_normal((count, len(_PROBE_SIZES))).astype(complex)
+        x.imag[imaginary] = random.standard_normal((imaginary.size, len(_PROBE_SIZES)))
+        x *= _PROBE_SIZES
+        sizes = Polynomials(self.linear.absolute(), tuple(term.absolute() for term in terms))
+        values = Polynomials(self.linear, terms)(x)
+        return bool((np.abs(values.imag) <= ROUNDING_ASYMMETRY * sizes(np.abs(x))).all())
+
+
+def concatenate(parts: Sequence[Polynomials]) -> Polynomials:
+    """All entries of `parts`, in order."""
+    total, first = sum(map(len, parts)), 0
+    terms: list[Products] = []
+    unknowns = Unknowns()
+    for part in parts:
+        terms += [_lowered(term, first, total) for term in gathered(part.products)]
+        first, unknowns = first + len(part), unknowns | part.unknowns
+    return Polynomials(stack_linear([part.linear for part in parts]), gathered(terms), unknowns)
+
+
+def _lowered(term: Products, first: int, total: int) -> Products:
+    """The term as entries from `first` on, in a vector of `total` entries."""
+
+    def lower(weights: Matrix) -> Matrix:
+        ends = np.pad(weights.indptr, (first, total - first - weights.shape[0]), "edge")
+        return sp.csr_array((weights.data, weights.indices, ends), (total, weights.shape[1]))
+
+    return term.changed(lower)

@@ -1,0 +1,44 @@
+"""Comparisons of expressions, which are constraints."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NoReturn
+
+from ..errors import InputError
+from .polynomials import Polynomials
+
+COMPLEX_ADVICE = "Take its .real or .imag, or abs(...) ** 2"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Relation:
+    """`excess == 0` or `excess <= 0`, entry by entry."""
+
+    excess: Polynomials
+    shape: tuple[int, ...]
+    relation: str
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.relation != "==" and not self.excess.is_real():
+            raise InputError(f"a complex value cannot stand in an inequality. {COMPLEX_ADVICE}")
+
+    def named(self, name: str) -> Relation:
+        """The same constraint, with the key of its multipliers in a result."""
+        return replace(self, name=name)
+
+    def __bool__(self) -> NoReturn:
+        raise InputError(
+            "a constraint is neither true nor false, so it cannot be chained as in 0 <= x <= 1, "
+            "or be used with if, and, or, max or min. Write each comparison alone, as in "
+            "[0 <= x, x <= 1], and join expressions with np.stack, not np.array"
+        )
+
+    def __and__(self, other: object) -> NoReturn:
+        raise InputError("constraints cannot be joined by & or |: list them, and all must hold")
+
+    __or__ = __and__
+
+    def __repr__(self) -> str:
+        return f"Relation({self.relation} of shape {self.shape}, name={self.name!r})"

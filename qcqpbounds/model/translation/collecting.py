@@ -1,0 +1,85 @@
+"""What `constraints()` and `objective()` returned, flattened, named and checked."""
+
+import copy
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..expressions.operands import as_expression
+from ..expressions.operators import Operators
+from ..expressions.polynomials import Polynomials
+from ..expressions.relation import Relation
+from ..projectors import Projectors
+from ..quadratic import Constraint, Quadratic
+from ..variables import Layout
+
+
+def flattened(items: Any, name: str | None = None) -> Iterator[Any]:
+    """The constraints in nested lists, generators and dicts. A dict's keys become their names."""
+    if isinstance(items, Mapping):
+        for key, item in items.items():
+            yield from flattened(item, str(key) if name is None else f"{name}[{key}]")
+    elif isinstance(items, Iterable) and not isinstance(items, Operators | str):
+        for position, item in enumerate(
+            np.ravel(items) if isinstance(items, np.ndarray) else items
+        ):
+            yield from flattened(item, None if name is None else f"{name}[{position}]")
+    else:
+        yield items if name is None else _named(items, name)
+
+
+def _named(item: Any, name: str) -> Any:
+    if isinstance(item, Constraint | Projectors):
+        item = copy.copy(item)
+        item.name = name
+    return item.named(name) if isinstance(item, Relation) else item
+
+
+def checked_constraint(item: Any, position: int, layout: Layout) -> Any:
+    """A constraint with its name settled, or None if it asks for nothing."""
+    if isinstance(item, bool | np.bool_):  # as from sum([]) <= 1
+        if item:
+            return None
+        raise InputError(f"constraint {position} is False whatever the unknowns are")
+    if not isinstance(item, Constraint | Projectors | Relation):
+        raise InputError(
+            f"constraint {position} is a {type(item).__name__}, "
+            "not a comparison such as x <= 1, a Constraint or Projectors"
+        )
+    item = _named(item, str(position)) if item.name is None else item
+    if isinstance(item, Constraint) and not isinstance(item.function, Quadratic):
+        item = as_relation(item)
+    what = f"constraint {item.name!r}"
+    if not isinstance(item, Relation):
+        check_size(item.size, layout.size, what)
+        return item
+    return replace(item, excess=_own(item.excess, layout, what)) if len(item.excess) else None
+
+
+def as_relation(constraint: Constraint) -> Relation:
+    """The constraint as a comparison."""
+    excess = as_expression(constraint.sign * (constraint.function - constraint.value))
+    return Relation(excess.entries, (), constraint.relation.replace(">", "<"), constraint.name)
+
+
+def own_entries(function: Any, layout: Layout, what: str) -> Polynomials:
+    """The polynomial of a scalar function of this problem's unknowns."""
+    return _own(as_expression(function).entries, layout, what)
+
+
+def _own(entries: Polynomials, layout: Layout, what: str) -> Polynomials:
+    """The polynomials in compact form, once they are known to be in this problem's unknowns."""
+    other = entries.unknowns.layout
+    if other is not None and other is not layout and not other.is_plain():
+        raise InputError(f"{what} holds the variables of another problem")
+    check_size(entries.unknowns.total or None, layout.size, what)
+    return entries.compact()
+
+
+def check_size(size: int | None, expected: int, what: str) -> None:
+    """Refuse a function of another number of unknowns."""
+    if size not in (None, expected):
+        raise InputError(f"{what} has {size} unknowns, but the problem has {expected}")
