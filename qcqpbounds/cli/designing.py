@@ -6,11 +6,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..design.outcome import Design
+from ..design.outcome import Design, printed_bound, ratio_to_bound
 from ..formats.inputs import open_source
 from ..formats.problem_file.templates import template
 from ..formats.sdpa_writer import write_sdpa
-from ..model.digits import safe_digits
 from ..photonics import PhotonicProblem
 from ..solvers.result import Result
 from ..storage.sweep_table import Sweep, SweepPoint, as_text
@@ -41,10 +40,9 @@ def design(
         folders = (Path(f"{name}-design{f'-{n}' if n > 1 else ''}") for n in itertools.count(1))
         out = next(folder for folder in folders if not folder.exists())
         require_free(out, job.problem)
-    problem: Any = job.problem
-    with live_progress(quiet) as progress:
+    with warnings_after(), live_progress(quiet) as progress:
         found = inverse_design(
-            problem, time_limit=time_limit, progress=progress, **job.solver, **job.search
+            job.problem, time_limit=time_limit, progress=progress, **job.solver, **job.search
         )
     return finish(found, found.summary(), describe_design(found), out, found.bound.certified)
 
@@ -111,17 +109,36 @@ def new(kind: str) -> Report:
 
 
 def describe_design(design: Design) -> list[str]:
-    """The bounds, then each design beside the bound that covers it."""
-    summary, lines = design.summary(), describe_bound(design.bound)
-    ratio = summary["binary_ratio"]
-    times = f", {ratio:.3f} times the bound" if ratio else ""
-    feature = f"smallest feature {design.feature_size:.3g}"
-    lines.append(f"Binary design: {design.binary_value:.6g}{times}; {feature}.")
+    """The refined value, the bounds, and then each design beside the bound that covers it."""
+    lines = []
+    if design.refined is not None:
+        lines.append(
+            f"Refined value of the binary design: {design.refined:.4g}, around the true object at "
+            f"{design.refined_resolution:g} pixels a wavelength."
+        )
+    if design.interrupted:
+        lines.append("The search was interrupted and cut short, so a full one may do better.")
+    lines += describe_bound(design.bound)
+
+    ratio = ratio_to_bound(design.binary_value, design.bound)
+    binary = f"Binary design: {design.binary_value:.6g}"
+    binary += f", {ratio:.3f} times the bound" if ratio else ""
+    if design.grid is not None:
+        binary += f"; smallest feature {design.feature_size:.3g} {design.grid.unit or ''}".rstrip()
+        binary += "" if design.feature_size else " (min_feature sets a least width)"
+    lines.append(f"{binary}.")
+    if design.refined is not None and design.bound.certified:
+        lines[-1] += " The bound is proven for this value, and not for the refined one."
+
     grey = f"Grey design: {design.grey_value:.6g}"
     if design.grey_bound is not None and design.grey_bound.certified:
-        times = f"{summary['grey_ratio']:.3f} times" if summary["grey_ratio"] else "beside"
-        limit = safe_digits(design.grey_bound.value or 0, design.grey_bound.sense)
-        return [*lines, f"{grey}, {times} the certified bound on grey fills, {limit}."]
-    times = f", {design.grey_value / summary['bound']:.3f} times the binary bound" if ratio else ""
-    caveat = "That bound is not proven for grey fills: --set bound.fill=grey adds one that is."
-    return [*lines, f"{grey}{times}. {caveat}"]
+        ratio = ratio_to_bound(design.grey_value, design.grey_bound)
+        times, limit = f"{ratio:.3f} times" if ratio else "beside", printed_bound(design.grey_bound)
+        lines.append(f"{grey}, {times} the certified bound on grey fills, {limit}.")
+    else:
+        ratio = ratio_to_bound(design.grey_value, design.bound)
+        lines.append(
+            f"{grey}{f', {ratio:.3f} times the binary bound' if ratio else ''}. That bound is not "
+            "proven for grey fills: --set bound.fill=grey adds one that is."
+        )
+    return [*lines, f"Warning: {design.warning}."] if design.warning else lines

@@ -1,70 +1,101 @@
-"""A minimum feature size: pixels tied into square cells, and the size that a design achieves."""
+"""Feature sizes: necks of zero width, rounded corners, and the size that a design achieves."""
 
-from dataclasses import dataclass
+import itertools
 
 import numpy as np
 import scipy.ndimage
-import scipy.sparse as sp
 
-from ..model.arrays import Array, Matrix, as_positive
-from ..model.errors import InputError
-from .interface import Grid
+from ..model.arrays import Array
+from .grid import DesignGrid, as_image, find_rows
+
+# imageruler draws with a round brush, and forgives the corners of squares only up to this side.
+_LARGEST_SHARP_SQUARE = 9
+_OBJECT_SAMPLES = 8  # to a cell's side, to find the cells that an object reaches into
 
 
-@dataclass(frozen=True)
-class Cells:
-    """The groups of pixels that share one fill. Pixels in no cell stay empty."""
+class Necks:
+    """Finds the corners and edges at which two squares or cubes, solid or void, barely touch."""
 
-    members: Matrix  # a row of ones for each cell
-    side: int
+    def __init__(self, indices: Array) -> None:
+        dimension = indices.shape[1]
+        offsets = np.array(list(itertools.product((0, 1), repeat=dimension)))
+        vertices, numbers = np.unique(
+            (indices[:, None] + offsets).reshape(-1, dimension), axis=0, return_inverse=True
+        )
+        self._corners = numbers.reshape(len(indices), -1)
+        self._around = find_rows(indices, vertices[:, None] - offsets)
+        # The fills around a vertex are the bits of its code; a square is bit k of its corner k.
+        self._bits = 1 << np.arange(len(offsets))
+        patterns = np.arange(2 * self._bits[-1])[:, None] & self._bits > 0
+        self._is_neck = np.array([_has_neck(own.reshape((2,) * dimension)) for own in patterns])
 
-    @classmethod
-    def of(cls, grid: Grid, min_feature: float | None) -> "Cells":
-        """Single pixels, or the squares of the feature size that stick out into no open space."""
-        count = len(grid.design)
-        size = 0.0 if min_feature is None else as_positive(min_feature, "min_feature")
-        side = int(np.clip(np.ceil(size / grid.pitch - 1e-9), 1, 1e6))
-        if side == 1:
-            return cls(sp.eye_array(count, format="csr"), 1)
-        labels = np.unique(
-            np.vstack([grid.design, grid.fixed]) // side, axis=0, return_inverse=True
-        )[1].ravel()
-        whole = np.flatnonzero((np.bincount(labels) == side**2)[labels[:count]])
-        if not whole.size:
-            raise InputError(f"no square of side min_feature = {size:g} fits in the design region")
-        rows = np.unique(labels[whole], return_inverse=True)[1]
-        return cls(
-            sp.csr_array((np.ones(len(whole)), (rows, whole)), (rows.max() + 1, count)), side
+    def any_in(self, fill: Array) -> bool:
+        """Whether a binary fill has a neck."""
+        return bool(self._is_neck[self._codes(fill)].any())
+
+    def made_by_flips(self, fill: Array) -> Array:
+        """For each square, whether flipping it would leave a neck at one of its corners."""
+        return np.asarray(self._is_neck[self._codes(fill)[self._corners] ^ self._bits].any(axis=1))
+
+    def removed(self, fill: Array) -> Array:
+        """A binary fill, with a solid square emptied at every neck until none is left."""
+        fill = fill.astype(bool)
+        while len(around := self._around[self._is_neck[self._codes(fill)]]):
+            fill[np.where(np.append(fill, False)[around], around, -1).max(axis=1)] = False
+        return fill
+
+    def _codes(self, fill: Array) -> Array:
+        return np.asarray(np.append(fill, False)[self._around] @ self._bits)
+
+
+def _has_neck(block: Array) -> bool:
+    """Whether solid or void falls apart in a block two squares wide, or in one of its faces."""
+    if any(scipy.ndimage.label(phase)[1] > 1 for phase in (block, ~block)):
+        return True
+    faces = (face for axis in range(block.ndim) for face in np.moveaxis(block, axis, 0))
+    return block.ndim > 2 and any(map(_has_neck, faces))
+
+
+def with_round_corners(indices: Array, fill: Array, side: int) -> Array:
+    """A fill made of squares, with corners that a round brush of their side can draw."""
+    if side <= _LARGEST_SHARP_SQUARE:
+        return fill
+    brush = (
+        np.linalg.norm(np.indices((side,) * indices.shape[1]) - (side - 1) / 2, axis=0) < side / 2
+    )
+    solid = scipy.ndimage.binary_opening(as_image(indices, fill, False, 2 * side), brush)
+    void = scipy.ndimage.binary_opening(~solid, brush)
+    return np.asarray(~void[tuple((indices - indices.min(axis=0) + 2 * side).T)])
+
+
+def gaps_to_objects(grid: DesignGrid) -> Array:
+    """Each cell's distance, in cells, from those that an object reaches into; -1 if it is one."""
+    low, samples, numbers = grid.sample_objects(_OBJECT_SAMPLES)
+    split = [length for cells in numbers.shape for length in (cells // samples, samples)]
+    reached = (numbers >= 0).reshape(split).any(axis=tuple(range(1, len(split), 2)))
+    if not reached.any():
+        return np.full(len(grid.indices), np.inf)
+    # From the centres of the touching cells, distances are those between the cells' edges.
+    gaps = scipy.ndimage.distance_transform_edt(~scipy.ndimage.maximum_filter(reached, 3))
+    return np.asarray(np.where(reached, -1, gaps)[tuple((grid.indices - low).T)])
+
+
+def feature_size(grid: DesignGrid, binary: Array, side: int = 1) -> float:
+    """The side of the largest square or cube that can draw both a design's solid and its void.
+
+    It is zero if cells touch only at a corner, or an object cuts one. `side` is a width in cells
+    that the design has by construction, though its corners may be round.
+    """
+    solid = binary > 0.5
+    if Necks(grid.indices).any_in(solid) or (grid.cut and (gaps_to_objects(grid)[solid] < 0).any()):
+        return 0.0
+
+    def can_draw(width: int) -> bool:
+        image = as_image(grid.indices, solid, False, margin=width)
+        return all(
+            (scipy.ndimage.grey_opening(phase, width) == phase).all() for phase in (image, ~image)
         )
 
-    def spread(self, values: Array) -> Array:
-        """From cells to pixels."""
-        return np.asarray(self.members.T @ values)
-
-    def average(self, fill: Array) -> Array:
-        """From pixels to cells."""
-        return np.asarray(self.members @ fill / np.diff(self.members.indptr))
-
-
-def feature_size(grid: Grid, binary: Array) -> float:
-    """The side of the largest square that can draw both solid and void. Objects count as either."""
-    pixels = np.vstack([grid.design, grid.fixed])
-    extent, corner = int(np.ptp(pixels, axis=0).max()) + 1, pixels.min(axis=0)
-    places = tuple((grid.design - corner).T)
-    solid, fixed = np.zeros((2, extent, extent), bool)
-    solid[places] = binary > 0.5
-    fixed[tuple((grid.fixed - corner).T)] = True
-    void = np.zeros_like(solid)
-    void[places] = binary <= 0.5
-
-    def drawable(side: int) -> bool:
-        for wanted, room, beyond in ((solid, solid | fixed, False), (void, ~solid, True)):
-            drawn = scipy.ndimage.grey_opening(np.pad(room, side, constant_values=beyond), side)
-            if not drawn[side:-side, side:-side][wanted].all():
-                return False
-        return True
-
-    side = 1
-    while side < extent and drawable(side + 1):
+    while side <= np.ptp(grid.indices, axis=0).max() and can_draw(side + 1):
         side += 1
-    return side * grid.pitch
+    return side * grid.spacing

@@ -1,4 +1,4 @@
-"""What inverse design needs of a problem: a value, a gradient and a priced flip."""
+"""What inverse design needs of a problem."""
 
 from __future__ import annotations
 
@@ -6,12 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
-import numpy as np
-import scipy.sparse as sp
-
-from ..model.arrays import Array, Matrix
+from ..model.arrays import Array
 from ..model.problem import Problem
 from ..solvers.result import Result
+from .grid import DesignGrid
+from .response import Response
 
 
 @runtime_checkable
@@ -24,70 +23,36 @@ class Designable(Protocol):
         """The objective under a fill."""
 
     def gradient(self, fill: Array) -> tuple[float, Array]:
-        """The objective, and its derivative by each pixel's fill."""
+        """The objective, and its derivative by each cell's fill."""
 
     def implied_fill(self, result: Result) -> Array:
         """The grey fill that the relaxation suggests."""
 
     def design_space(self) -> DesignSpace:
-        """All else that the search needs."""
+        """All else that the search needs. It must be cheap to make."""
 
 
-@dataclass(frozen=True)
-class Grid:
-    """The indices `(i, j)` of the design pixels and of the objects' pixels, and their side."""
-
-    design: Array
-    fixed: Array
-    pitch: float
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class DesignSpace:
     """A design region, and the parts of its physics that only the search uses.
 
     Attributes:
         sign: 1 if the objective is minimised, and -1 if it is maximised.
-        positions: the centres of the design pixels.
-        orbits: labels the pixels that are images under mirrors which keep every source.
-        covering: the problem, bounded over `"binary"` or `"grey"` fills.
-        checked: a user's fill as one number for each pixel.
-        response: the dense model that prices flips.
+        grid: where the cells lie, or None if the problem came as matrices.
+        covering: makes the problem, bounded over `"binary"` or `"grey"` fills.
+        checked: turns a user's fill into one number for each cell.
+        response: makes the dense model, which has `response_size` unknowns for each source.
+        solves_sparsely: whether the problem's own `gradient` is cheaper than a dense solve.
+        subdivided: makes the same problem around the true objects, with each cell's side divided
+            by the given number, or gives None if it cannot. It builds no large matrix.
     """
 
     sign: float
-    grid: Grid
-    positions: Array
-    orbits: Array
+    cell_count: int
+    grid: DesignGrid | None
     covering: Callable[[str], Problem]
     checked: Callable[[Array], Array]
     response: Callable[[], Response]
-
-
-@dataclass(frozen=True)
-class Response:
-    """A cost to minimise, `constant + Σ Re(linear[a] · t[a]) + weights[a] t[a]ᴴ quadratic t[a]`.
-
-    `t[a] = chi * fill * (fields[a] + green t[a])` is the polarisation under source `a`.
-    """
-
-    green: Array
-    fields: Array
-    chi: complex
-    linear: Array
-    quadratic: Array | None
-    weights: Array
-    constant: float
-
-    def tied(self, orbits: Array) -> Response:
-        """The response when the mirror images in each orbit share one fill."""
-        basis: Matrix = sp.csr_array(
-            (np.bincount(orbits)[orbits] ** -0.5, (orbits, np.arange(len(orbits))))
-        )
-        quadratic = None if self.quadratic is None else basis @ self.quadratic @ basis.T
-        green, fields, linear = (
-            basis @ self.green @ basis.T,
-            self.fields @ basis.T,
-            self.linear @ basis.T,
-        )
-        return Response(green, fields, self.chi, linear, quadratic, self.weights, self.constant)
+    response_size: int
+    solves_sparsely: bool
+    subdivided: Callable[[int], Designable | None]

@@ -1,172 +1,201 @@
-"""`inverse_design`: a bound, then grey designs, then binary ones."""
+"""`inverse_design`: a bound, then grey designs, then binary ones, then a check on a finer model."""
 
 import contextlib
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array, as_count, as_positive, check_choice
+from ..model.arrays import Array, as_count, as_positive
 from ..model.errors import InputError
+from ..model.problem import Problem
 from ..numerics.algebra import numerics
 from ..solvers.ascent import bound
 from ..solvers.result import Progress, Result
-from .features import Cells, feature_size
-from .grey import GreySearch
-from .interface import Designable, DesignSpace
-from .ledger import Ledger, OutOfTimeError
-from .outcome import Design, DesignProgress
-from .tabu import MOST_PIXELS, search_flips
+from .features import feature_size
+from .interface import Designable
+from .outcome import Design, DesignProgress, refinement_warning
+from .refinement import FinerModel
+from .search.incumbents import Incumbents
+from .search.stages import FULL_EFFORT, Search, time_after
+from .search.tiling import Tiling
+from .starts import NAMED_STARTS, Start, checked_starts, initial_fills
 
-_STARTS = ("relaxation", "vacuum", "random")
-_BOUND_SHARE, _GREY_SHARE, _HARDEN_SHARE = 0.5, 0.55, 0.3  # each of the time that is then left
+_BOUND_SHARE = 0.5  # of a time limit
+_SEARCH_SHARE = 0.93  # of a time limit; the rest is for the last solves
+# After an interrupt, a short search. Schedulers wait about 30 s between SIGTERM and the kill.
+_CLOSING_SECONDS, _CLOSING_EVALUATIONS = 5.0, 100
+_MOST_CLOSING_CELLS = 50_000  # on the finer model, which takes too long to solve past this
+
+ProgressCallback = Callable[[Progress | DesignProgress], None]
 
 
 def inverse_design(
-    problem: Designable,
+    problem: Problem,
     *,
-    starts: Sequence[str | Array] = _STARTS,
+    starts: Sequence[Start] = NAMED_STARTS,
     seed: int = 0,
-    evaluations: int = 1000,
+    evaluations: int = FULL_EFFORT,
     min_feature: float | None = None,
     time_limit: float | None = None,
-    progress: Callable[[Progress | DesignProgress], None] | None = None,
+    progress: ProgressCallback | None = None,
     **bound_options: Any,
 ) -> Design:
     """A grey and a binary design that approach the problem's bound.
 
     Args:
-        starts: any of `"relaxation"`, `"vacuum"`, `"random"` and fills of your own.
+        starts: any of `"relaxation"`, `"vacuum"`, `"random"`, fills of your own, and earlier
+            designs, which may come from another grid.
         seed: for random starts and the flip search.
         evaluations: MMA's budget for each start. The other stages scale with it.
         min_feature: the least width of solid and of void, in the unit of the problem's lengths.
-        time_limit: seconds for everything. It, or Ctrl-C, returns the best found so far.
+        time_limit: seconds for everything, after which the best design so far is returned.
+            Ctrl-C returns one too, after a few seconds spent on making it binary.
         progress: called with a `Progress` while bounding, and a `DesignProgress` after.
         bound_options: `tolerance`, `method` and `symmetry`, as for `bound`.
     """
-    started = time.perf_counter()
-    if not isinstance(problem, Designable):
-        raise InputError(
-            "inverse design needs a photonic problem; round others with round_relaxation"
-        )
-    limit = np.inf if time_limit is None else as_positive(time_limit, "the time limit")
-    evaluations, seed = as_count(evaluations, "evaluations"), as_count(seed, "seed", 0)
-    space = problem.design_space()
-    cells, starts = Cells.of(space.grid, min_feature), _checked_starts(space, starts)
-
-    def share(fraction: float) -> float:
-        return fraction * max(started + 0.98 * limit - time.perf_counter(), 1e-6)
-
-    bounds: dict[str, Result] = {}
-    fills = dict.fromkeys(["binary", problem.fill])
-    for fill in fills:
-        seconds = None if time_limit is None else share(_BOUND_SHARE / len(fills))
-        bounds[fill] = bound(
-            space.covering(fill), time_limit=seconds, progress=progress, **bound_options
-        )
-        if interrupted := bounds[fill].interrupted:
-            break
-
-    ledger = Ledger(problem, started, progress)
-    try:
-        if not interrupted:
-            initial = _initial_fills(problem, starts, bounds["binary"], seed)
-            with numerics(0):
-                _search(
-                    problem,
-                    cells,
-                    [cells.average(fill) for fill in initial],
-                    evaluations,
-                    seed,
-                    ledger,
-                    share,
-                )
-    except KeyboardInterrupt:
-        interrupted = True
-    ledger.note()
-    grey, binary = ledger.fills["grey"], ledger.fills["binary"]
-    x, y = space.positions.T
-    return Design(
-        bounds["binary"],
-        bounds.get("grey"),
-        x,
-        y,
-        grey,
-        binary,
-        np.array(ledger.history),
-        problem.evaluate(grey),
-        problem.evaluate(binary),
-        feature_size(space.grid, binary),
-        time.perf_counter() - started,
-        interrupted,
+    run = DesignRun(
+        problem, SearchOptions(starts, seed, evaluations, min_feature), time_limit, progress
     )
+    return run.design(*run.bounds(**bound_options))
 
 
-def _checked_starts(space: DesignSpace, starts: Any) -> list[str | Array]:
-    if isinstance(starts, str) or (isinstance(starts, np.ndarray) and starts.ndim == 1):
-        starts = [starts]
-    if not len(starts):
-        raise InputError("starts is empty")
-    for start in starts:
-        if isinstance(start, str):
-            check_choice(start, _STARTS, "a start, unless it is a fill,")
-    return [start if isinstance(start, str) else space.checked(start) for start in starts]
+@dataclass(frozen=True)
+class SearchOptions:
+    """The arguments of `inverse_design` that steer its search."""
+
+    starts: Sequence[Start] = NAMED_STARTS
+    seed: int = 0
+    evaluations: int = FULL_EFFORT
+    min_feature: float | None = None
 
 
-def _initial_fills(
-    problem: Designable, starts: list[str | Array], relaxed: Result, seed: int
-) -> list[Array]:
-    random, count = np.random.default_rng(seed), len(problem.design_space().positions)
-    makers: dict[str, Callable[[], Array]] = {
-        "vacuum": lambda: np.zeros(count),
-        "random": lambda: random.random(count),
-        "relaxation": lambda: (
-            np.full(count, 0.5) if relaxed.factor is None else problem.implied_fill(relaxed)
-        ),
-    }
-    return [makers[start]() if isinstance(start, str) else start for start in starts]
+class DesignRun:
+    """The steps of `inverse_design`, with the input checked and the clock started."""
 
+    def __init__(
+        self,
+        problem: Problem,
+        options: SearchOptions,
+        time_limit: float | None = None,
+        progress: ProgressCallback | None = None,
+    ) -> None:
+        self._started, self._progress = time.perf_counter(), progress
+        if not isinstance(problem, Designable):
+            raise InputError(
+                "inverse design needs a photonic problem; round others with round_relaxation"
+            )
+        limit = np.inf if time_limit is None else as_positive(time_limit, "the time limit")
+        self._end = self._started + _SEARCH_SHARE * limit
+        self._problem, self._space = problem, problem.design_space()
+        self._evaluations = as_count(options.evaluations, "evaluations")
+        self._seed = as_count(options.seed, "seed", 0)
+        self._tiling = Tiling.of(self._space, options.min_feature)
+        self._starts = checked_starts(self._space, options.starts)
 
-def _search(
-    problem: Designable,
-    cells: Cells,
-    starts: list[Array],
-    evaluations: int,
-    seed: int,
-    ledger: Ledger,
-    share: Callable[[float], float],
-) -> None:
-    def within(seconds: float, work: Callable[..., Any], *arguments: Any) -> Any:
-        ledger.deadline = time.perf_counter() + seconds
-        with contextlib.suppress(OutOfTimeError):
-            return work(*arguments)
+    def bounds(self, **options: Any) -> tuple[Result, Result | None]:
+        """The bound on binary fills, and the one on grey fills if the problem asks for it."""
+        found: dict[str, Result] = {}
+        fills = dict.fromkeys(["binary", self._problem.fill])
+        for fill in fills:
+            seconds = time_after(_BOUND_SHARE / len(fills), self._end) - time.perf_counter()
+            found[fill] = bound(
+                self._space.covering(fill),
+                time_limit=max(seconds, 1e-6) if np.isfinite(seconds) else None,
+                progress=self._progress,
+                **options,
+            )
+            if found[fill].interrupted:
+                break
+        return found["binary"], found.get("grey")
 
-    search, grey_end = GreySearch(problem, cells, ledger), time.perf_counter() + share(_GREY_SHARE)
-    for number, start in enumerate(starts):
-        search.round(start)
-        within(
-            (grey_end - time.perf_counter()) / (len(starts) - number),
-            search.descend,
-            start,
-            evaluations,
+    def design(
+        self,
+        binary_bound: Result,
+        grey_bound: Result | None,
+        to_beat: Sequence[Array] = (),
+        keep_interrupted: bool = True,
+    ) -> Design:
+        """Search, and return a design no worse than the starts or the fills `to_beat`."""
+        problem, space = self._problem, self._space
+        interrupted = any(own is not None and own.interrupted for own in (binary_bound, grey_bound))
+        best = Incumbents(problem, space, self._started, self._progress)
+        search = Search(problem, space, self._tiling, best, self._seed)
+        given = [*(start for start in self._starts if not isinstance(start, str)), *to_beat]
+        with numerics(0):
+            try:
+                starts = initial_fills(
+                    problem, space.cell_count, self._starts, binary_bound, self._seed
+                )
+                search.offer([*starts, *to_beat])
+                if not interrupted:
+                    search.run(starts, given, self._evaluations, self._end)
+            except KeyboardInterrupt:
+                interrupted = True
+            if interrupted and not keep_interrupted:
+                raise KeyboardInterrupt
+            if interrupted and best.finer is None:
+                with contextlib.suppress(KeyboardInterrupt):
+                    end = min(time.perf_counter() + _CLOSING_SECONDS, self._end)
+                    evaluations = min(self._evaluations, _CLOSING_EVALUATIONS)
+                    search.run_on_own_grid([best.grey.fill], evaluations, end)
+        best.note()
+
+        design = self._described(binary_bound, grey_bound, best, (best.finer or best.binary).fill)
+        design = replace(design, interrupted=interrupted)
+        try:
+            design = self._refined(design, best, given)
+        except InputError as error:
+            design = replace(design, warning=f"the design was not refined: {error}")
+        except KeyboardInterrupt:
+            warning = "the design was not refined: that solve was interrupted"
+            design = replace(design, warning=warning, interrupted=True)
+        return replace(design, seconds=time.perf_counter() - self._started)
+
+    def _described(
+        self, binary_bound: Result, grey_bound: Result | None, best: Incumbents, binary: Array
+    ) -> Design:
+        grid, sign = self._space.grid, self._space.sign
+        grey, binary_value = best.grey.fill, self._problem.evaluate(binary)
+        if sign * (grey_value := self._problem.evaluate(grey)) > sign * binary_value:
+            grey, grey_value = binary, binary_value
+        centres = [np.arange(len(binary), dtype=float), np.zeros(len(binary))]
+        if grid is not None:
+            centres = list((grid.indices.T + 0.5) / grid.resolution)
+        return Design(
+            binary_bound,
+            grey_bound,
+            x=centres[0],
+            y=centres[1],
+            z=centres[2] if len(centres) == 3 else None,
+            grey=grey,
+            binary=binary,
+            history=np.array(best.history),
+            grey_value=grey_value,
+            binary_value=binary_value,
+            searched_value=binary_value if best.finer is None else sign * best.finer.cost,
+            feature_size=0.0 if grid is None else feature_size(grid, binary, self._tiling.side),
+            seconds=0.0,
+            interrupted=False,
+            grid=grid,
         )
-        search.round(cells.average(ledger.fills["grey"]))
-    grey = cells.average(ledger.fills["grey"])
 
-    ledger.stage, flips = "binary", len(ledger.space.positions) <= MOST_PIXELS
-    hardened = within(share(_HARDEN_SHARE if flips else 1.0), search.harden, grey, evaluations)
-    if flips and share(1.0) > 1e-3:
-        rounded = [grey > 0.5] if hardened is None else [hardened, grey > 0.5]
-        within(
-            share(0.95),
-            search_flips,
-            ledger.space,
-            cells,
-            rounded,
-            evaluations / 1000,
-            seed,
-            ledger,
+    def _refined(self, design: Design, best: Incumbents, given: Sequence[Array]) -> Design:
+        """The design with its refined value. On the resolved model a given fill may still win."""
+        finer, grid, sign = FinerModel.finest(self._space), design.grid, self._space.sign
+        assert grid is not None
+        if design.interrupted and finer.space.cell_count > _MOST_CLOSING_CELLS:
+            raise InputError("that would have delayed the interrupt too long")
+        refined = finer.evaluate(design.binary)
+        for fill in given if grid.cut and not design.interrupted else ():
+            is_binary = np.array_equal(fill, self._tiling.drawn(fill))
+            if is_binary and sign * (value := finer.evaluate(fill)) < sign * refined:
+                design = self._described(design.bound, design.grey_bound, best, fill)
+                design, refined = replace(design, searched_value=value), value
+        assert design.searched_value is not None
+        warning = refinement_warning(refined, design.searched_value, grid)
+        return replace(
+            design, refined=refined, refined_resolution=finer.resolution, warning=warning
         )
-    # The flips may have found a better basin than any grey start did.
-    within(share(1.0), search.polish, cells.average(ledger.fills["binary"]), evaluations)

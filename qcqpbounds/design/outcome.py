@@ -2,18 +2,27 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from ..model.arrays import Array
+from ..model.digits import safe_digits
+from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.tables import html_table
 from ..solvers.result import Result, Verification
+from .grid import DesignGrid
 from .interface import Designable
+from .refinement import FinerModel
+
+_SOLVE_TOLERANCE, _ITERATIVE_TOLERANCE = 1e-6, 1e-4  # how well a value must repeat, relative
+_FAR_APART = 0.2  # a relative change on the finer model that calls for a warning
 
 
 @dataclass(frozen=True)
 class DesignProgress:
-    """The best values so far. `stage` is `"grey"` or `"binary"`."""
+    """The best values so far. `stage` is `"grey"`, `"binary"` or `"finer"`.
+
+    In the last, `binary` is measured on the finer model that the search then uses.
+    """
 
     stage: str
     grey: float
@@ -26,14 +35,21 @@ class Design:
     """A grey and a binary design, beside their bounds.
 
     Attributes:
-        bound: the bound on binary fills. A grey fill may beat it.
+        bound: the bound on binary fills, on the problem's own grid. A grey fill may beat it.
         grey_bound: the bound on grey fills, if the problem asked for `fill="grey"`.
-        x, y: the centres of the design pixels, in wavelengths.
+        x, y, z: the centres of the design cells, in wavelengths. `z` is None in 2D. Cells that
+            lie on no grid are numbered along `x`.
         grey, binary: the fills.
-        grey_value, binary_value: their objective values, each from a fresh forward solve.
-        feature_size: the side of the largest square that can draw both the binary design's solid
-            and its void, in the unit of the problem's lengths.
+        grey_value, binary_value: their objective values on the problem's own grid, each from a
+            fresh forward solve.
+        refined: the binary design's value around the true objects, with `refined_resolution`
+            cells to a wavelength. No bound is proven for it. It is None if no finer model could
+            be solved, and `warning` then says why.
+        searched_value: the binary design's value on the model that the search used last.
+        feature_size: the least width of the binary design's solid and void, in the unit of the
+            problem's lengths. It is zero if cells touch only at a corner.
         history: rows of seconds, best grey value and best binary value.
+        interrupted: whether Ctrl-C or SIGTERM cut the search short.
     """
 
     bound: Result
@@ -48,6 +64,12 @@ class Design:
     feature_size: float
     seconds: float
     interrupted: bool
+    z: Array | None = None
+    refined: float | None = None
+    refined_resolution: float | None = None
+    searched_value: float | None = None
+    warning: str = ""
+    grid: DesignGrid | None = None
 
     @property
     def problem(self) -> Problem:
@@ -65,37 +87,79 @@ class Design:
         ):
             return grey
         if check and isinstance(self.problem, Designable):
-            for fill, value in ((self.grey, self.grey_value), (self.binary, self.binary_value)):
-                if not math.isclose(
-                    solved := self.problem.evaluate(fill), value, rel_tol=1e-6, abs_tol=1e-12
-                ):
-                    return Verification(
-                        False, None, f"a fill gives {solved:.10g}, but the design says {value:.10g}"
-                    )
+            try:
+                self._repeat_solves(self.problem)
+            except InputError as error:
+                return Verification(False, None, str(error))
         return check
 
-    def summary(self) -> dict[str, Any]:
+    def _repeat_solves(self, problem: Designable) -> None:
+        solves = [
+            (problem.evaluate(self.grey), self.grey_value, _SOLVE_TOLERANCE),
+            (problem.evaluate(self.binary), self.binary_value, _SOLVE_TOLERANCE),
+        ]
+        if self.refined is not None and self.refined_resolution and self.grid is not None:
+            division = round(self.refined_resolution / self.grid.resolution)
+            finer = FinerModel(problem.design_space(), division)
+            solves.append((finer.evaluate(self.binary), self.refined, _ITERATIVE_TOLERANCE))
+        for solved, value, tolerance in solves:
+            if not math.isclose(solved, value, rel_tol=tolerance, abs_tol=1e-12):
+                raise InputError(f"a fill gives {solved:.10g}, but the design says {value:.10g}")
+
+    def summary(self) -> dict[str, object]:
         """The scalar fields, ready for JSON. A ratio is a value over the bound that covers it."""
-        bound, grey_bound = self.bound.value, self.grey_bound.value if self.grey_bound else None
-
-        def ratio(value: float, limit: float | None) -> float | None:
-            return value / limit if limit is not None and limit > 0 else None
-
+        grey_bound = certified_value(self.grey_bound)
         return {
+            "refined": self.refined,
+            "refined_resolution": self.refined_resolution,
             **self.bound.summary(),
             "grey": self.grey_value,
             "binary": self.binary_value,
-            "binary_ratio": ratio(self.binary_value, bound),
+            "binary_ratio": ratio_to_bound(self.binary_value, self.bound),
             "grey_bound": grey_bound,
-            "grey_ratio": ratio(self.grey_value, grey_bound),
+            "grey_ratio": ratio_to_bound(self.grey_value, self.grey_bound),
             "feature_size": self.feature_size,
             "seconds": self.seconds,
+            "interrupted": self.interrupted,
+            "warning": self.warning,
         }
 
     def __repr__(self) -> str:
-        bound = "none" if self.bound.value is None else f"{self.bound.value:.5g}"
+        refined = "" if self.refined is None else f"refined {self.refined:.5g}; "
         values = f"binary {self.binary_value:.5g}, grey {self.grey_value:.5g}"
-        return f"Design({values}; bound on binary fills {bound})"
+        cut_short = "; cut short" if self.interrupted else ""
+        bound = printed_bound(self.bound, 5)
+        return f"Design({refined}{values}; bound on binary fills {bound}{cut_short})"
 
     def _repr_html_(self) -> str:
-        return html_table(self.summary().items())
+        bounds = {"bound": printed_bound(self.bound), "grey_bound": printed_bound(self.grey_bound)}
+        return html_table((self.summary() | bounds).items())
+
+
+def certified_value(result: Result | None) -> float | None:
+    """The bound, if there is one."""
+    return result.value if result is not None and result.certified else None
+
+
+def printed_bound(result: Result | None, digits: int = 6) -> str:
+    """The bound rounded to the safe side, or "none"."""
+    value = certified_value(result)
+    return "none" if result is None or value is None else safe_digits(value, result.sense, digits)
+
+
+def ratio_to_bound(value: float, result: Result | None) -> float | None:
+    """A value over a bound, if that is positive."""
+    limit = certified_value(result)
+    return value / limit if limit is not None and limit > 0 else None
+
+
+def refinement_warning(refined: float, searched: float, grid: DesignGrid) -> str:
+    """What to tell the user if the finer model disagrees with the search's own, or nothing."""
+    if abs(refined - searched) <= _FAR_APART * min(abs(refined), abs(searched)):
+        return ""
+    remedy = "raise the resolution, starting from this design, or set a min_feature"
+    return (
+        f"the design gives {refined:.3g} on the finer model but {searched:.3g} on the search's "
+        "own, so it leans on the errors of that model. To bring them together, "
+        + (remedy if grid.cut else 'set model = "resolved"')
+    )

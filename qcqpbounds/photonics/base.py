@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..design.interface import DesignSpace, Grid
+from ..design.grid import DesignGrid, Permittivities
+from ..design.interface import DesignSpace
 from ..model.arrays import Array, as_array, as_count, as_real, check_choice
 from ..model.errors import InputError
 from ..model.problem import Problem
@@ -22,6 +23,7 @@ from .fields import Fields
 from .formulation import Formulation, flip_response
 from .geometry.scene import Body, Scene
 from .lattice.maxwell import Maxwell
+from .materials.models import susceptibility
 from .mirrors import SceneMirror, find_mirrors
 from .power import Power
 from .sizing import require_room_to_bound, require_room_to_solve
@@ -137,19 +139,38 @@ class PhotonicProblem(Problem):
     def design_space(self) -> DesignSpace:
         """What inverse design needs beside values and gradients. It is not public."""
         scene, count = self.scene, self.scene.design_count
-        leaders = np.arange(count)
-        for mirror in self._mirrors:
-            if (mirror.sources == np.arange(self._sources)).all():
-                leaders = np.minimum(leaders, leaders[mirror.pixels[:count]])
-        fixed = scene.pixels[scene.owners >= 0]
+
+        def object_at(points: Array) -> Array:
+            numbers = np.full(len(points), -1)
+            for number, body in enumerate(scene.objects):
+                numbers[body.shape.contains(*(scene.wavelength * points.T))] = number
+            return numbers
+
+        corners = np.vstack([body.shape.box() for body in (*scene.objects, scene.design)])
+        box = corners.min(axis=0) / scene.wavelength, corners.max(axis=0) / scene.wavelength
+        design, *objects = (
+            1 + susceptibility(body.chi, 1.0, "a body") for body in (scene.design, *scene.objects)
+        )
+        known = Permittivities(1.0, design, objects)
         return DesignSpace(
             sign=self._direction.sign,
-            grid=Grid(scene.design_pixels, fixed, scene.wavelength / scene.resolution),
-            positions=self.positions,
-            orbits=np.unique(leaders, return_inverse=True)[1],
+            cell_count=count,
+            grid=DesignGrid(
+                scene.design_pixels,
+                scene.resolution,
+                scene.wavelength,
+                None,
+                False,
+                object_at,
+                box,
+                known,
+            ),
             covering=self._covering,
             checked=self._checked_fill,
-            response=lambda: flip_response(self._goal, self._direction.sign),
+            response=lambda: flip_response(self._goal),
+            response_size=count,
+            solves_sparsely=True,
+            subdivided=lambda division: None,
         )
 
     def objective(self) -> Objective:

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 
-from ..design.interface import Response
+from ..design.response import Response, Wave
 from ..model.affine import Affine
-from ..model.arrays import Array, Matrix, dense, scale_rows
+from ..model.arrays import Array, Matrix, scale_rows
 from ..model.projectors import Projectors
 from ..model.quadratic import Quadratic
 from .mirrors import SceneMirror
@@ -84,24 +84,12 @@ class Formulation:
         return np.asarray(np.clip(ratio, 0, 1))
 
 
-def flip_response(power: Power, sign: float) -> Response:
-    """The power times `sign`, as a function of the polarisation."""
+def flip_response(power: Power) -> Response:
+    """The power as a function of the polarisation."""
     form = Formulation(power, sparse=False)
-    count, objective = form.count, form.objective()
-    assert objective.linear is not None
-    quadratic = None
-    if power.absorbed and objective.matrix is not None:
-        quadratic = sign * dense(objective.matrix[:count, :count]) / power.weights[0]
-    linear = sign * objective.linear.conj().reshape(-1, count)
-    return Response(
-        form.spread[:count],
-        form.fields[:count].T,
-        power.maxwell.chi,
-        linear,
-        quadratic,
-        power.weights,
-        sign * objective.constant,
-    )
+    chi = power.maxwell.chi * sp.eye_array(form.count, format="csr")
+    wave = Wave(form.spread[: form.count], chi, form.fields[: form.count].T)
+    return Response([wave], np.arange(form.count), form.objective())
 
 
 def _place(matrix: Matrix, number: int, sources: int) -> Matrix:

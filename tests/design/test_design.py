@@ -4,8 +4,10 @@ from helpers import all_binary_values, disk, tiny
 from maxcut import MaxCut
 
 from qcqpbounds import DesignProgress, InputError, inverse_design
-from qcqpbounds.design.features import Cells, feature_size
-from qcqpbounds.design.flips import CellFlips, FlipState
+from qcqpbounds.design.features import feature_size
+from qcqpbounds.design.search.flips import FlipModel, FlipState
+from qcqpbounds.design.search.symmetry import tiled_responses
+from qcqpbounds.design.search.tiling import Tiling
 from qcqpbounds.photonics import LDOS, Absorption, Body, Cloaking, Extinction, Rectangle, Scattering
 
 KINDS = [
@@ -31,26 +33,34 @@ def test_gradients_match_finite_differences(kind, options):
 @pytest.mark.parametrize(("kind", "options"), KINDS)
 def test_flip_prices_match_forward_solves(kind, options):
     problem, random = tiny(1, 12, kind, **options), np.random.default_rng(0)
-    sign, state = (
-        problem.objective().sign,
-        FlipState(problem.design_space().response(), random.random(12) < 0.5),
-    )
+    sign = problem.objective().sign
+    state = FlipState(FlipModel(problem.design_space().response(), sign), random.random(12) < 0.5)
     for pixel in random.integers(0, 12, 60):
-        state.flip(pixel, state.prices()[pixel])
+        state.flip(pixel)
     flipped = [sign * problem.evaluate(state.fill ^ one) for one in np.eye(12, dtype=bool)]
-    assert state.cost + state.prices() == pytest.approx(flipped, rel=1e-8)
+    assert state.cost + state.prices == pytest.approx(flipped, rel=1e-8)
 
 
-def test_cell_prices_match_forward_solves():
-    problem = disk(12)
-    cells = Cells.of(problem.design_space().grid, 2 / 12)
-    state = CellFlips(FlipState(problem.design_space().response(), np.zeros(problem.size)), cells)
-    state.flip(3, 0.0)
-    flipped = [
-        problem.evaluate(cells.spread(state.fill ^ one))
-        for one in np.eye(len(state.fill), dtype=bool)
-    ]
-    assert state.cost + state.prices() == pytest.approx(flipped, rel=1e-8)
+@pytest.mark.parametrize(("kind", "angles"), [(Cloaking, [0]), (Scattering, [45, 225])])
+def test_tile_prices_match_forward_solves_with_and_without_mirrors(kind, angles):
+    problem = disk(12, kind=kind, angles=angles)
+    space = problem.design_space()
+    free, symmetric = tiled_responses(
+        space.response(),
+        space.grid.indices,
+        np.arange(space.cell_count),
+        Tiling.of(space, 2 / 12),
+        1,
+    )
+    assert symmetric.tiling.count < 0.7 * free.tiling.count
+    for own in (free, symmetric):
+        state = FlipState(own.flip_model, np.zeros(own.tiling.count))
+        state.flip(3)
+        flipped = [
+            problem.evaluate(own.tiling.spread(state.fill ^ one))
+            for one in np.eye(len(state.fill), dtype=bool)
+        ]
+        assert state.cost + state.prices == pytest.approx(flipped, rel=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(2))

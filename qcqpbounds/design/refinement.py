@@ -1,0 +1,46 @@
+"""A design on a finer model of the same geometry."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.errors import InputError, TooLargeError
+from .grid import find_rows
+from .interface import DesignSpace
+
+# By dimension: the most sub-cells to a cell's side, and in the box around the scene.
+_MOST_DIVISIONS = {2: 8, 3: 3}
+_MOST_CELLS = {2: 400_000, 3: 250_000}
+_WANTED_RESOLUTION = 96  # there, a deep cloak's value has settled to a few per cent
+_LEAST_DIVISION = 3  # finer than the last search's model, wherever that fits
+
+
+class FinerModel:
+    """A problem with each design cell divided into sub-cells that share its fill."""
+
+    def __init__(self, coarse: DesignSpace, division: int) -> None:
+        problem = None if coarse.grid is None else coarse.subdivided(division)
+        if problem is None:
+            raise InputError("the problem holds data that exist only on its own cells")
+        self._problem, self.space = problem, problem.design_space()
+        assert coarse.grid is not None
+        assert self.space.grid is not None
+        self.resolution = self.space.grid.resolution
+        self.parents = find_rows(coarse.grid.indices, self.space.grid.indices // division)
+
+    @classmethod
+    def finest(cls, coarse: DesignSpace) -> FinerModel:
+        """The model behind a design's `refined` value."""
+        if (grid := coarse.grid) is None:
+            return cls(coarse, 1)
+        cells = np.prod((grid.box[1] - grid.box[0]) * grid.resolution)
+        room = int((_MOST_CELLS[grid.dimension] / cells) ** (1 / grid.dimension))
+        if room < 2:
+            raise TooLargeError("the scene is too large for a finer grid")
+        wanted = max(int(np.ceil(_WANTED_RESOLUTION / grid.resolution)), _LEAST_DIVISION)
+        return cls(coarse, min(wanted, _MOST_DIVISIONS[grid.dimension], room))
+
+    def evaluate(self, fill: Array) -> float:
+        """The objective under a fill of the coarse cells."""
+        return self._problem.evaluate(fill[self.parents])

@@ -1,0 +1,93 @@
+"""A problem as dense matrices: all that the search needs to know of its physics."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from ..model.arrays import Array, Matrix, scale_rows
+from ..model.quadratic import Quadratic
+
+
+@dataclass(frozen=True, eq=False)
+class Wave:
+    """One frequency. Each source's polarisation solves `t = fill * chi @ (field + green @ t)`.
+
+    Attributes:
+        green: the dense Green's function between the unknowns, with the objects in place.
+        chi: the design material, as a sparse matrix that couples only the unknowns of one cell.
+        fields: a row for each source, which holds its field with the design region empty.
+    """
+
+    green: Array
+    chi: Matrix
+    fields: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """How the objective follows from a fill.
+
+    Attributes:
+        cells: the design cell of each unknown.
+        objective: a function of all polarisations end to end, by wave and then by source.
+    """
+
+    waves: Sequence[Wave]
+    cells: Array
+    objective: Quadratic
+
+    @property
+    def source_count(self) -> int:
+        """The number of sources, over all waves."""
+        return sum(len(wave.fields) for wave in self.waves)
+
+    def restricted(self, basis: Matrix, cells: Array) -> Response:
+        """The response of polarisations `basis.T @ t`, for a real basis with orthonormal rows."""
+        waves = [
+            Wave(basis @ wave.green @ basis.T, basis @ wave.chi @ basis.T, wave.fields @ basis.T)
+            for wave in self.waves
+        ]
+        every = sp.block_diag([basis] * self.source_count, format="csr")
+        matrix, linear = self.objective.matrix, self.objective.linear
+        objective = Quadratic(
+            None if matrix is None else every @ matrix @ every.T,
+            None if linear is None else every @ linear,
+            self.objective.constant,
+        )
+        return Response(waves, cells, objective)
+
+    def gradient(self, fill: Array) -> tuple[float, Array]:
+        """The objective under a fill, and its derivative by each cell's fill."""
+        size, own_fill = len(self.cells), fill[self.cells]
+        factors, induced = [], []
+        for wave in self.waves:
+            filled = scale_rows(own_fill, wave.chi)
+            system = -(filled @ wave.green).astype(complex, copy=False)
+            system.flat[:: size + 1] += 1
+            # The transpose is in LAPACK's order, so it is factorised in place.
+            factors.append(scipy.linalg.lu_factor(system.T, overwrite_a=True, check_finite=False))
+            induced.append(_solve(factors[-1], filled @ wave.fields.T, transposed=True))
+        polarisations = np.concatenate(induced).ravel()
+
+        slopes = np.zeros_like(polarisations)
+        if self.objective.linear is not None:
+            slopes += self.objective.linear
+        if self.objective.matrix is not None:
+            slopes += 2 * (self.objective.matrix @ polarisations)
+        by_wave = np.split(slopes.conj().reshape(-1, size), np.cumsum(list(map(len, induced)))[:-1])
+        terms = np.zeros(size)
+        for wave, lu, own, slope in zip(self.waves, factors, induced, by_wave, strict=True):
+            driven = wave.chi @ (wave.fields.T + wave.green @ own.T)
+            terms += np.sum(_solve(lu, slope.T, transposed=False) * driven.T, axis=0).real
+        return self.objective(polarisations), np.bincount(self.cells, terms, len(fill))
+
+
+def _solve(factors: tuple[Array, Array], columns: Array, transposed: bool) -> Array:
+    return np.asarray(
+        scipy.linalg.lu_solve(factors, columns, trans=int(transposed), check_finite=False).T
+    )

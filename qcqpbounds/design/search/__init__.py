@@ -1,0 +1,1 @@
+"""The search for designs: gradients over grey fills, then flips of binary ones."""

@@ -1,0 +1,76 @@
+"""The best fills so far, which survive a time limit or an interrupt."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.arrays import Array
+from ..interface import Designable, DesignSpace
+from ..outcome import DesignProgress
+
+_REPORT_EVERY_SECONDS = 0.1
+
+
+class OutOfTimeError(Exception):
+    """The present stage has used its share of the time."""
+
+
+@dataclass
+class Incumbent:
+    """The fill of least cost so far. A cost is the objective, negated if that is maximised."""
+
+    fill: Array
+    cost: float
+
+    def offer(self, fill: Array, cost: float) -> None:
+        """Keep a copy of the fill if it is better."""
+        if cost < self.cost:
+            self.fill, self.cost = fill.astype(float), cost
+
+
+class Incumbents:
+    """The best `grey` and `binary` fills, which start empty, and the best on the `finer` model."""
+
+    def __init__(
+        self,
+        problem: Designable,
+        space: DesignSpace,
+        started: float,
+        progress: Callable[[DesignProgress], None] | None,
+    ) -> None:
+        self._problem, self.sign = problem, space.sign
+        self._started, self._progress = started, progress
+        empty = np.zeros(space.cell_count)
+        cost = self.sign * problem.evaluate(empty)
+        self.grey, self.binary = Incumbent(empty, cost), Incumbent(empty, cost)
+        self.finer: Incumbent | None = None
+        self.history: list[tuple[float, float, float]] = []
+        self.stage, self.deadline, self._reported = "grey", np.inf, -np.inf
+        self.note()
+
+    def offer_binary(self, fill: Array) -> None:
+        """Solve for a binary fill, and offer it as both kinds."""
+        cost = self.sign * self._problem.evaluate(fill)
+        self.binary.offer(fill, cost)
+        self.grey.offer(fill, cost)
+
+    def check_time(self) -> None:
+        """Report progress now and then, and raise OutOfTimeError past the deadline."""
+        now = time.perf_counter()
+        if now > self._reported + _REPORT_EVERY_SECONDS:
+            self._reported = now
+            self.note()
+            if self._progress is not None:
+                seconds, grey, binary = self.history[-1]
+                if self.finer is not None:
+                    binary = self.sign * self.finer.cost
+                self._progress(DesignProgress(self.stage, grey, binary, seconds))
+        if now > self.deadline:
+            raise OutOfTimeError
+
+    def note(self) -> None:
+        """Add the best values to the history."""
+        seconds = time.perf_counter() - self._started
+        self.history.append((seconds, self.sign * self.grey.cost, self.sign * self.binary.cost))

@@ -1,0 +1,162 @@
+"""The stages of a search, and how they share its time."""
+
+import contextlib
+import time
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...model.errors import InputError
+from ..interface import Designable, DesignSpace
+from ..refinement import FinerModel
+from .grey import GreySearch
+from .incumbents import Incumbent, Incumbents, OutOfTimeError
+from .symmetry import TiledResponse, tiled_responses
+from .tabu import TabuSearch
+from .tiling import Tiling
+
+MOST_UNKNOWNS = 5000  # flips keep several dense matrices of this order, 0.4 GB each
+FULL_EFFORT = 1000  # the evaluations for which the stages were tuned
+_FLIP_FLOPS, _FINER_FLIP_FLOPS = 8e12, 1.2e12  # a core does about 2e12 a minute
+# Shares of the time that is left when a stage starts.
+_BEFORE_FINER_SHARE, _GREY_SHARE, _HARDEN_SHARE, _FLIP_SHARE = 0.5, 0.55, 0.3, 0.95
+_TOO_SHORT_SECONDS = 1e-3
+_SEARCH_DIVISION = 2  # halving the cells leaves a quarter of the error in a scattered wave
+
+
+class Search:
+    """Improves the incumbents, which hold all that it finds."""
+
+    def __init__(
+        self,
+        problem: Designable,
+        space: DesignSpace,
+        tiling: Tiling,
+        incumbents: Incumbents,
+        seed: int,
+    ) -> None:
+        self._problem, self._space, self._tiling, self._best = problem, space, tiling, incumbents
+        self._random = np.random.default_rng(seed)
+
+    def offer(self, fills: Sequence[Array]) -> None:
+        """Count fills as found, both as they stand and rounded."""
+        best, tiling = self._best, self._tiling
+        for fill in fills:
+            best.offer_binary(tiling.drawn(fill))
+            tiled = np.clip(tiling.spread(tiling.average(fill)), 0, 1)
+            best.grey.offer(tiled, best.sign * self._problem.evaluate(tiled))
+
+    def run(
+        self, starts: Sequence[Array], given: Sequence[Array], evaluations: int, end: float
+    ) -> None:
+        """All stages, until the clock reads `end`. The `given` fills compete on the finer model."""
+        finer = self._finer_model()
+        self.run_on_own_grid(
+            starts, evaluations, end if finer is None else time_after(_BEFORE_FINER_SHARE, end)
+        )
+        if finer is not None and _has_time(end):
+            with self._until(end):
+                self._flip_on(finer, given, evaluations)
+
+    def run_on_own_grid(self, starts: Sequence[Array], evaluations: int, end: float) -> None:
+        """Grey descents from each start, hardening, flips, and a last descent."""
+        best, tiling = self._best, self._tiling
+        best.stage = "grey"
+        if not _has_time(end):
+            return
+        given, search, grey_end = (
+            best.binary.fill,
+            self._grey_search(),
+            time_after(_GREY_SHARE, end),
+        )
+        for number, start in enumerate(starts):
+            with self._until(time_after(1 / (len(starts) - number), grey_end)):
+                search.descend(start, evaluations)
+            best.offer_binary(tiling.drawn(best.grey.fill))
+
+        best.stage, rounded = "binary", [best.grey.fill]
+        if best.binary.fill is given and given.any():
+            rounded.append(given)
+        flips = self._space.response_size <= MOST_UNKNOWNS
+        with self._until(time_after(_HARDEN_SHARE if flips else 1.0, end)):
+            rounded.insert(0, search.harden(rounded[0], evaluations))
+        if flips and _has_time(end):
+            with self._until(time_after(_FLIP_SHARE, end)):
+                effort = evaluations / FULL_EFFORT
+                TabuSearch(
+                    best.binary,
+                    best.offer_binary,
+                    best.check_time,
+                    self._random,
+                    effort,
+                    _FLIP_FLOPS,
+                ).run(self._responses, rounded)
+        with self._until(end):  # the flips may have found a better basin than any grey start did
+            search.polish(best.binary.fill, evaluations)
+
+    def _flip_on(self, finer: FinerModel, given: Sequence[Array], evaluations: int) -> None:
+        """Flips of whole cells, priced on the finer model, undo what was fitted to the grid."""
+        incumbents, space = self._best, finer.space
+        best = Incumbent(incumbents.binary.fill, np.inf)
+
+        def offer(fill: Array) -> None:
+            best.offer(fill, space.sign * finer.evaluate(fill))
+
+        for fill in (best.fill, np.zeros_like(best.fill), *given):
+            offer(self._tiling.drawn(fill))
+        incumbents.stage, incumbents.finer = "finer", best
+        assert space.grid is not None
+        responses = tiled_responses(
+            space.response(), space.grid.indices, finer.parents, self._tiling, space.sign
+        )
+        effort = evaluations / FULL_EFFORT
+        TabuSearch(best, offer, incumbents.check_time, self._random, effort, _FINER_FLIP_FLOPS).run(
+            responses[-1:], [best.fill if best.fill.any() else incumbents.binary.fill]
+        )
+
+    def _finer_model(self) -> FinerModel | None:
+        grid = self._space.grid
+        if grid is None or not grid.cut:
+            return None
+        if self._space.response_size * _SEARCH_DIVISION**grid.dimension > MOST_UNKNOWNS:
+            return None
+        try:
+            return FinerModel(self._space, _SEARCH_DIVISION)
+        except InputError:
+            return None
+
+    @cached_property
+    def _responses(self) -> list[TiledResponse]:
+        space = self._space
+        indices = None if space.grid is None else space.grid.indices
+        cells = np.arange(space.cell_count)
+        return tiled_responses(space.response(), indices, cells, self._tiling, space.sign)
+
+    def _grey_search(self) -> GreySearch:
+        if not self._space.solves_sparsely and self._space.response_size <= MOST_UNKNOWNS:
+            symmetric = self._responses[-1]
+            return GreySearch(symmetric.response.gradient, symmetric.tiling, self._best)
+
+        def gradient(values: Array) -> tuple[float, Array]:
+            value, slope = self._problem.gradient(self._tiling.spread(values))
+            return value, self._tiling.gather(slope)
+
+        return GreySearch(gradient, self._tiling, self._best)
+
+    @contextlib.contextmanager
+    def _until(self, deadline: float) -> Iterator[None]:
+        self._best.deadline = deadline
+        with contextlib.suppress(OutOfTimeError):
+            yield
+
+
+def time_after(share: float, end: float) -> float:
+    """What the clock will read after a share of the time from now until `end`."""
+    now = time.perf_counter()
+    return now + share * max(end - now, 0.0)
+
+
+def _has_time(end: float) -> bool:
+    return end - time.perf_counter() > _TOO_SHORT_SECONDS
