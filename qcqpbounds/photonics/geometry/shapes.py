@@ -1,8 +1,9 @@
 """Shapes. A pixel belongs to a shape when its centre does, edge included."""
 
+import itertools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...model.arrays import Array, as_array, as_positive, as_real, as_vector
 from ...model.errors import InputError
 
 Pair = tuple[float, float]
-_EDGE = 1e-9  # a centre on the edge is inside, whichever way the arithmetic rounds
+EDGE = 1e-9  # a centre on the edge is inside, whichever way the arithmetic rounds
 
 
 def as_pair(data: Any, what: str, positive: bool = False) -> Pair:
@@ -26,6 +27,8 @@ def as_pair(data: Any, what: str, positive: bool = False) -> Pair:
 class Shape(ABC):
     """A region of the plane. Subclass it for a shape of your own."""
 
+    dimensions: ClassVar[int] = 2
+
     @abstractmethod
     def box(self) -> tuple[Array, Array]:
         """The lower-left and upper-right corners of a box around the shape."""
@@ -39,7 +42,8 @@ class Shape(ABC):
             object.__setattr__(self, name, value)
 
 
-def _centred_box(center: Pair, half: Any) -> tuple[Array, Array]:
+def centred_box(center: Any, half: Any) -> tuple[Array, Array]:
+    """The corners of a box that reaches `half` each way from its centre."""
     return np.subtract(center, half), np.add(center, half)
 
 
@@ -54,10 +58,36 @@ class Disk(Shape):
         self._set(radius=as_positive(self.radius, "radius"), center=as_pair(self.center, "center"))
 
     def box(self) -> tuple[Array, Array]:
-        return _centred_box(self.center, self.radius)
+        return centred_box(self.center, self.radius)
 
     def contains(self, x: Array, y: Array) -> Array:
         return Ellipse((self.radius, self.radius), self.center).contains(x, y)
+
+
+@dataclass(frozen=True)
+class Annulus(Shape):
+    """The ring between two circles."""
+
+    inner_radius: float
+    outer_radius: float
+    center: Pair = (0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        inner = as_real(self.inner_radius, "inner_radius")
+        outer = as_positive(self.outer_radius, "outer_radius")
+        if not 0 <= inner < outer:
+            raise InputError(
+                f"inner_radius must be at least 0 and below outer_radius ({outer:g}), not {inner:g}"
+            )
+        self._set(inner_radius=inner, outer_radius=outer, center=as_pair(self.center, "center"))
+
+    def box(self) -> tuple[Array, Array]:
+        return centred_box(self.center, self.outer_radius)
+
+    def contains(self, x: Array, y: Array) -> Array:
+        distance = np.hypot(x - self.center[0], y - self.center[1])
+        inner, outer = self.inner_radius * (1 - EDGE), self.outer_radius * (1 + EDGE)
+        return np.asarray((inner <= distance) & (distance <= outer))
 
 
 @dataclass(frozen=True)
@@ -73,11 +103,11 @@ class Ellipse(Shape):
         self._set(rotation=as_real(self.rotation, "rotation"))
 
     def box(self) -> tuple[Array, Array]:
-        return _centred_box(self.center, max(self.radii) if self.rotation else self.radii)
+        return centred_box(self.center, max(self.radii) if self.rotation else self.radii)
 
     def contains(self, x: Array, y: Array) -> Array:
         own = (x + 1j * y - complex(*self.center)) * np.exp(-1j * np.radians(self.rotation))
-        return np.asarray(np.hypot(own.real / self.radii[0], own.imag / self.radii[1]) <= 1 + _EDGE)
+        return np.asarray(np.hypot(own.real / self.radii[0], own.imag / self.radii[1]) <= 1 + EDGE)
 
 
 @dataclass(frozen=True)
@@ -91,12 +121,12 @@ class Rectangle(Shape):
         self._set(size=as_pair(self.size, "size", True), center=as_pair(self.center, "center"))
 
     def box(self) -> tuple[Array, Array]:
-        return _centred_box(self.center, np.divide(self.size, 2))
+        return centred_box(self.center, np.divide(self.size, 2))
 
     def contains(self, x: Array, y: Array) -> Array:
         (width, height), (x0, y0) = self.size, self.center
         farther = np.maximum(np.abs(x - x0) / width, np.abs(y - y0) / height)
-        return np.asarray(farther <= 0.5 + _EDGE)
+        return np.asarray(farther <= 0.5 + EDGE)
 
 
 @dataclass(frozen=True)
@@ -115,12 +145,13 @@ class Polygon(Shape):
 
     def contains(self, x: Array, y: Array) -> Array:
         corners = np.array([complex(*vertex) for vertex in self.vertices])
+        x, y = np.broadcast_arrays(x, y)
         inside, on_edge = np.zeros(x.shape, bool), np.zeros(x.shape, bool)
         for start, end in zip(corners, np.roll(corners, -1), strict=True):
             if start == end:
                 continue
             along = (x + 1j * y - start) / (end - start)
-            on_edge |= np.abs(along - np.clip(along.real, 0, 1)) <= _EDGE
+            on_edge |= np.abs(along - np.clip(along.real, 0, 1)) <= EDGE
             straddles = (start.imag > y) != (end.imag > y)
             inside ^= straddles & ((along.imag > 0) == (end.imag > start.imag))
         return inside | on_edge
@@ -135,12 +166,7 @@ class Mask(Shape):
     center: Pair = (0.0, 0.0)
 
     def __post_init__(self) -> None:
-        cells = as_array(self.cells, "a mask")
-        if cells.ndim != 2 or cells.size == 0:
-            raise InputError(f"a mask must be two-dimensional, but has shape {cells.shape}")
-        if not np.isin(cells, (0, 1)).all():
-            raise InputError("a mask must hold only 0 and 1, or False and True")
-        self._set(cells=cells.astype(bool), size=as_pair(self.size, "size", True))
+        self._set(cells=as_cells(self.cells, 2), size=as_pair(self.size, "size", True))
         self._set(center=as_pair(self.center, "center"))
 
     def box(self) -> tuple[Array, Array]:
@@ -150,11 +176,25 @@ class Mask(Shape):
         (left, _), (_, top) = self.box()
         height, width = self.cells.shape
         row, column = (top - y) / self.size[1] * height, (x - left) / self.size[0] * width
-        padded, inside = np.pad(self.cells, 1), np.zeros(x.shape, bool)
-        for down in (-_EDGE, _EDGE):
-            rows = np.clip(np.floor(row + down), -1, height).astype(int) + 1
-            for across in (-_EDGE, _EDGE):
-                inside |= padded[
-                    rows, np.clip(np.floor(column + across), -1, width).astype(int) + 1
-                ]
-        return inside
+        return in_cells(self.cells, row, column)
+
+
+def as_cells(data: Any, dimensions: int) -> Array:
+    """A mask's cells, as a checked array of booleans."""
+    cells = as_array(data, "a mask")
+    if cells.ndim != dimensions or cells.size == 0:
+        count = {2: "two", 3: "three"}[dimensions]
+        raise InputError(f"a mask must be {count}-dimensional, but has shape {cells.shape}")
+    if not np.isin(cells, (0, 1)).all():
+        raise InputError("a mask must hold only 0 and 1, or False and True")
+    return cells.astype(bool)
+
+
+def in_cells(cells: Array, *places: Array) -> Array:
+    """Whether points, given in cells along each axis, lie in a true cell or on its edge."""
+    sides = [
+        [np.clip(np.floor(place + step), -1, count).astype(int) + 1 for step in (-EDGE, EDGE)]
+        for place, count in zip(places, cells.shape, strict=True)
+    ]
+    padded = np.pad(cells, 1)
+    return np.asarray(np.any([padded[index] for index in itertools.product(*sides)], axis=0))
