@@ -142,8 +142,8 @@ def _describe_body(body: Body) -> Tree | None:
         else:
             tree[key] = np.asarray(value).tolist()
     if type(body.chi) in (Drude, Lorentz):
-        rates = {key: float(value) for key, value in vars(body.chi).items()}
+        rates = {key: float(value) for key, value in vars(body.chi).items() if key != "strength"}
         return tree | {type(body.chi).__name__.lower(): rates}
-    if callable(body.chi):
+    if not isinstance(body.chi, complex | float | int | np.number):
         return None
     return tree | {"chi": [complex(body.chi).real, complex(body.chi).imag]}
