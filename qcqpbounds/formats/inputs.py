@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..design.starts import NAMED_STARTS
+from .design_starts import read_design_start
 from ..model.errors import InputError
 from ..model.problem import Problem
 from .masks import read_array
@@ -185,8 +187,14 @@ def _job(problem: Problem, solver: Table, search: SearchTable, folder: Path) -> 
         del options["method"]
     arguments = search.given()
     if search.starts is not None:
-        arguments["starts"] = [
-            read_array(folder / start) if start.lower().endswith(".npy") else start.strip().lower()
-            for start in search.starts
-        ]
+        arguments["starts"] = [_start(start, folder) for start in search.starts]
     return Job(problem, options, arguments)
+
+
+def _start(name: str, folder: Path) -> Any:
+    """A start of the design search: an array's file, a saved design, or a word."""
+    if name.lower().endswith(".npy"):
+        return read_array(folder / name)
+    word = name.strip().lower()
+    saved = [path for path in (folder / name, Path(name)) if path.exists()]
+    return read_design_start(saved[0]) if saved and word not in NAMED_STARTS else word

@@ -83,6 +83,14 @@ class Layout:
         flags = [variable.integer for variable in self.variables.values()]
         return np.flatnonzero(np.repeat(flags, [v.size for v in self.variables.values()]))
 
+    def relaxed_integers(self) -> list[str]:
+        """The names of the integer variables that the constraints hold only to a range."""
+        return [
+            name
+            for name, own in self.variables.items()
+            if own.integer and own.lower is not None and (own.upper > own.lower + 1).any()
+        ]
+
     def joining(self) -> Matrix:
         """The matrix that gives `x` from its real and imaginary parts."""
         identity = sp.eye_array(self.size, format="csc")

@@ -1,87 +1,156 @@
 """From the relaxation back to feasible points."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...model.arrays import Array, as_count, as_vector
+from ...model.digits import safe_digits
 from ...model.errors import InputError
-from ...model.projectors import Projectors
-from ...model.quadratic import Constraint
+from ...model.problem import Problem
 from ...model.statement import Statement, state
-from ..result import Result
+from ...numerics.algebra import numerics
+from .feasibility import first_violated as first_violated
+from .local import FEASIBLE
+from .search import search_point
 
-_FEASIBLE = 1e-6  # violation allowed, relative to the size of a constraint's terms
+if TYPE_CHECKING:
+    from ..result import Result
+
+MEETING = 1e-4  # the relative distance within which a point and a bound are said to meet
+_PAST_THE_BOUND = 1e-6  # relative; a point that beats a certified bound by more is not feasible
+_REMEMBERED = "feasible_point"  # its key in the dict of a result, whose fields are frozen
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Candidate:
-    """A feasible point, its objective value, and the bound that it stands beside."""
+    """A feasible point, its objective value, and the bound that it stands beside.
+
+    `x` is the vector of all unknowns, and `values` holds each variable's part of it by name.
+    """
 
     x: Array
     value: float
     bound: float
+    values: dict[str, Any] = field(default_factory=dict)
+    sense: str = "min"
 
     def __repr__(self) -> str:
-        return f"Candidate(achieves {self.value:.7g}; the bound is {self.bound:.7g})"
+        bound = safe_digits(self.bound, self.sense, 7)
+        return f"Candidate(achieves {self.value:.7g}; the bound is {bound})"
 
 
 def round_relaxation(result: Result, samples: int = 200, seed: int = 0) -> Candidate:
-    """The best of `samples` Gaussian draws from the relaxation, each through `Problem.project`.
+    """A feasible point, from `samples` Gaussian draws with the relaxation's mean and covariance.
 
-    The draws share the relaxation's mean and covariance. The winner is checked to be feasible.
+    If the problem defines `project`, the draws go through it and the best is taken. Otherwise they
+    are rounded and improved by local search. Either way, the point is checked to be feasible.
     """
-    problem, factor = result.problem, result.factor
-    if factor is None or result.value is None:
+    if result.factor is None or result.value is None:
         raise InputError("the result holds no relaxed solution; compute it with bound()")
-    statement, random = state(problem), np.random.default_rng(seed)
+    statement = state(result.problem)
+    draws = _draws(result.factor, statement.dtype, as_count(samples, "samples"), seed)
+    with suppress(NotImplementedError):
+        return _best_projection(result, statement, draws)
+    enough = statement.goal.sign * result.value + MEETING * abs(result.value)
+    with numerics(0):
+        x = search_point(statement, draws.T, enough, seed)
+    if x is None or first_violated(statement, x, 10 * FEASIBLE) or _beats(result, statement, x):
+        raise InputError(
+            "the local search found no feasible point. There may be none; if you know how to "
+            "make one, define project(x) on the problem"
+        )
+    return _candidate(result, statement, x)
+
+
+def best_point(result: Result) -> Candidate | None:
+    """The result's feasible point, which is searched for once."""
+    if _REMEMBERED not in vars(result):
+        try:
+            remember_point(result, round_relaxation(result))
+        except InputError:
+            remember_point(result, None)
+    point: Candidate | None = vars(result)[_REMEMBERED]
+    return point
+
+
+def point_values(result: Result) -> dict[str, Any]:
+    """The variables at the result's feasible point."""
+    if (point := best_point(result)) is None:
+        raise InputError("no feasible point was found; round_relaxation(result) says why")
+    return point.values
+
+
+def remember_point(result: Result, point: Candidate | None) -> None:
+    """Make `point` the result's own, so that it is not searched for again."""
+    vars(result)[_REMEMBERED] = point
+
+
+def point_to_save(result: Result) -> Array | None:
+    """The result's point in the statement's unknowns, for `restore_point`."""
+    try:
+        point = best_point(result)
+    except Exception:  # a fault in the user's `project` must not cost them the bound
+        return None
+    return None if point is None else state(result.problem).layout.parted(point.x)
+
+
+def restore_point(result: Result, x: Array | None) -> None:
+    """Give a loaded result its saved point, if that is still feasible."""
+    if x is not None and result.value is not None:
+        statement = state(result.problem)
+        if np.isfinite(x).all() and first_violated(statement, x) is None:
+            remember_point(result, _candidate(result, statement, x))
+
+
+def _draws(factor: Array, dtype: type, samples: int, seed: int) -> Array:
     mean, spread = factor[:-1, 0], factor[:-1, 1:]
-    noise = random.standard_normal((as_count(samples, "samples"), spread.shape[1], 2))
-    draws = noise @ [1, 1j] / np.sqrt(2) if problem.dtype is complex else noise[..., 0]
+    noise = np.random.default_rng(seed).standard_normal((samples, spread.shape[1], 2))
+    draws = noise @ [1, 1j] / np.sqrt(2) if dtype is complex else noise[..., 0]
     # The first draw is the leading direction, which is the answer when the relaxation has rank one.
     draws[0] = np.eye(1, spread.shape[1]) * (np.linalg.norm(spread[:, :1]) > np.linalg.norm(mean))
-    try:
-        points = [as_vector(problem.project(mean + spread @ d), "a projected point") for d in draws]
-    except NotImplementedError:
-        raise InputError(f"{type(problem).__name__} must define project(x) to be rounded") from None
-    if any(
-        x.size != problem.size or (np.iscomplexobj(x) and problem.dtype is float) for x in points
-    ):
-        raise InputError(f"project(x) must return {problem.size} {problem.dtype.__name__} entries")
-    goal = statement.goal
+    return np.asarray(mean + draws @ spread.T)
+
+
+def _best_projection(result: Result, statement: Statement, draws: Array) -> Candidate:
+    layout, goal = statement.layout, statement.goal
+    points = [_projected(result.problem, layout.joined(draw), statement) for draw in draws]
+    fault = ""
     for x in sorted(points, key=lambda x: goal.sign * goal.function(x)):
-        if (broken := first_violated(statement, x)) is None:
-            return Candidate(x, goal.function(x), result.value)
-    raise InputError(f"project(x) gave no feasible point: constraint {broken!r} is violated")
+        if (broken := first_violated(statement, x)) is not None:
+            fault = f"constraint {broken!r} is violated"
+        elif _beats(result, statement, x):
+            fault = "its point beats the certified bound, so it breaks a constraint slightly"
+        else:
+            return _candidate(result, statement, x)
+    raise InputError(f"project(x) gave no feasible point: {fault}")
 
 
-def first_violated(statement: Statement, x: Array) -> str | None:
-    """The name of a constraint that `x` breaks, if there is one."""
-    z = np.append(x, 1)
-    for name, constraint in statement.named.items():
-        if isinstance(constraint, Constraint):
-            form = constraint.function.homogeneous(statement.size, constraint.value)
-            excess = constraint.sign * (constraint.function(x) - constraint.value)
-            excess = abs(excess) if constraint.relation == "==" else excess
-            if excess > _FEASIBLE * np.sum(np.abs(z) * (abs(form) @ np.abs(z))):
-                return name
-        elif _family_violated(constraint, z):
-            return name
-    return None
+def _projected(problem: Problem, draw: Array, statement: Statement) -> Array:
+    x, layout = as_vector(problem.project(draw), "a projected point"), statement.layout
+    if x.size != layout.size or np.delete(x.imag, layout.complex_entries).any():
+        kind = "real and complex" if layout.is_mixed() else layout.dtype.__name__
+        raise InputError(f"project(x) must return {layout.size} {kind} entries")
+    return layout.parted(x)
 
 
-def _family_violated(family: Projectors, z: Array) -> bool:
-    sources, largest = len(family.left), 0.0
-    sums = np.zeros((family.weights.shape[0], sources, sources), complex)
-    for a, b in family.pairs():
-        left, right = family.left[a].homogeneous(), family.right[b].homogeneous()
-        sums[:, a, b] = family.weights @ ((left @ z).conj() * (right @ z))
-        terms = (abs(left) @ np.abs(z)) * (abs(right) @ np.abs(z))
-        largest = max(largest, (abs(family.weights) @ terms).max())
-    sums = {"both": sums, "real": sums.real, "imag": sums.imag}[family.part]
-    if family.relation == "==":
-        return bool(np.abs(sums).max() > _FEASIBLE * largest)
-    skew = (sums - sums.mT.conj()) / 2
+def _beats(result: Result, statement: Statement, x: Array) -> bool:
+    """Whether the point's value lies past the bound by more than tolerances explain."""
+    if not result.certified or result.value is None:
+        return False
+    goal, z = statement.goal, np.abs(np.append(x, 1))
+    terms = z @ (abs(goal.function.homogeneous(statement.size)) @ z)
     return bool(
-        max(np.abs(skew).max(), np.linalg.eigvalsh(sums - skew).max()) > _FEASIBLE * largest
+        goal.sign * (result.value - goal.function(x))
+        > _PAST_THE_BOUND * abs(result.value) + FEASIBLE * terms
     )
+
+
+def _candidate(result: Result, statement: Statement, unknowns: Array) -> Candidate:
+    x, goal = statement.layout.joined(unknowns), statement.goal
+    value = goal.function(unknowns)
+    return Candidate(x, value, result.value or 0.0, statement.layout.values(x), goal.sense)

@@ -1,0 +1,178 @@
+"""From draws of the relaxation to a good feasible point, for a problem with no `project`."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...model.arrays import Array
+from ...model.statement import Statement
+from .coordinates import costs, descend
+from .domains import Domains, read_domains
+from .flips import search_flips
+from .functions import Constraints, Cost, real_functions
+from .local import LocalSolver
+
+# The effort is counted, not timed, so that a seed always gives the same point.
+_EVALUATIONS, _EVALUATIONS_WITHOUT_A_POINT = 1200, 4000
+_MOST_STARTS, _POLISHED, _TABU_STARTS = 24, 2, 4
+_TABU_STEPS_AN_UNKNOWN, _MOST_TABU_STEPS = 12, 1000
+_UNDECIDED = 1e-6  # of its spacing; a discrete unknown further from a value must be branched on
+_BRANCH_ONE_BY_ONE = 12  # with more undecided unknowns, the clearer half are rounded together
+
+
+def search_point(statement: Statement, draws: Array, enough: float, seed: int) -> Array | None:
+    """A feasible point, or None. `draws` are columns, and a signed value of `enough` ends it."""
+    is_complex = statement.dtype is complex
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # SciPy's, about steps that it clips
+        points = np.vstack([draws.real, draws.imag]) if is_complex else draws
+        search = _Search(statement, points, enough, np.random.default_rng(seed))
+        search.run()
+    u = search.best
+    return u[: statement.size] + 1j * u[statement.size :] if is_complex and u is not None else u
+
+
+class _Search:
+    def __init__(
+        self, statement: Statement, draws: Array, enough: float, random: np.random.Generator
+    ):
+        self.cost, constraints = real_functions(statement)
+        self.domains = domains = read_domains(constraints, statement.layout.integers())
+        self.coupling = constraints.take(domains.coupling)
+        magnitudes = np.sqrt(np.mean(draws**2, axis=1))
+        scales = _scales(self.cost, self.coupling, domains, magnitudes)
+        self.local = LocalSolver(self.cost, self.coupling, scales)
+        self.judge = LocalSolver(self.cost, constraints, scales)
+        self.draws, self.enough, self.random = draws, enough, random
+        self.best: Array | None = None
+        self.least = np.inf
+
+    def run(self) -> None:
+        domains, starts = self.domains, self._starts()
+        continuous = ((domains.spacing == 0) & (domains.lower < domains.upper)).any()
+        if domains.discrete.size and (domains.is_separable() or not continuous):
+            steps = min(_TABU_STEPS_AN_UNKNOWN * domains.discrete.size, _MOST_TABU_STEPS)
+            for start in starts[:_TABU_STARTS]:
+                self._offer(start)
+                if self.least > self.enough:
+                    self._offer(
+                        search_flips(self.cost, self.coupling, domains, start, steps, self.random)
+                    )
+            if self.best is not None and not continuous:
+                return
+        if domains.is_separable():
+            for start in starts[:_POLISHED]:
+                self._offer(start)
+                self._offer(self._solve_fixed(start))
+            if self.best is not None:
+                return self._offer(self._solve_fixed(self.best))
+        if not domains.discrete.size:
+            self._offer(self._guarded(self.local.restore, starts[0], domains.lower, domains.upper))
+        for number, start in enumerate(starts[:_MOST_STARTS]):
+            self._offer(self._solve_fixed(start))
+            if domains.discrete.size:
+                self._branch(start)
+                if number % 4 == 0:
+                    self._flip_and_solve()
+            if self._done():
+                break
+
+    def _starts(self) -> list[Array]:
+        """Distinct draws within the domains: the leading one first, then the most promising."""
+        points = self.domains.nearest(self.draws.T).T
+        for circle in self.domains.circles:
+            points[circle.pair] = circle.towards(points[circle.pair] - circle.centre[:, None])
+        if self.domains.is_separable():
+            points = descend(self.cost, self.domains, points)
+            return list(points.T[np.unique(costs(self.cost, points), return_index=True)[1]])
+        sizes = self.local.row_sizes(points[:, 0])
+        errors = [np.sum(self.coupling.violations(self.coupling(u)) / sizes) for u in points.T]
+        ranks = sum(np.argsort(np.argsort(key)) for key in (errors, costs(self.cost, points)))
+        order = [0, *np.argsort(ranks)]
+        return list({points[:, k].tobytes(): points[:, k] for k in order}.values())
+
+    def _offer(self, u: Array | None) -> None:
+        if u is not None and (value := self.cost(u)) < self.least and self.judge.is_feasible(u):
+            self.best, self.least = u, value
+
+    def _done(self) -> bool:
+        allowed = _EVALUATIONS_WITHOUT_A_POINT if self.best is None else _EVALUATIONS
+        return self.least <= self.enough or self.local.evaluations >= allowed
+
+    @staticmethod
+    def _guarded(
+        solve: Callable[..., Array | None], start: Array, lower: Array, upper: Array
+    ) -> Array | None:
+        with suppress(ValueError):  # LAPACK refuses a point that has run off to infinity
+            return solve(start, lower, upper)
+        return None
+
+    def _solve_fixed(self, start: Array) -> Array | None:
+        """The continuous unknowns' optimum, with the discrete ones at their nearest values."""
+        domains, start = self.domains, self.domains.nearest(start)
+        lower, upper = (
+            np.where(domains.spacing, start, end) for end in (domains.lower, domains.upper)
+        )
+        return self._guarded(self.local.solve, start, lower, upper)
+
+    def _branch(self, start: Array) -> None:
+        """Depth-first branching on local solves in which discrete unknowns may lie in between."""
+        domains, at = self.domains, self.domains.discrete
+
+        def solved(start: Array, lower: Array, upper: Array) -> list[tuple[Array, Array, Array]]:
+            u = self._guarded(self.local.solve, start, lower, upper)
+            return [] if u is None else [(u, lower, upper)]
+
+        stack = solved(start, domains.lower, domains.upper)
+        while stack and not self._done():
+            u, lower, upper = stack.pop()
+            if self.cost(u) >= self.least:
+                continue
+            rounded = domains.nearest(u)
+            doubts = np.abs(u - rounded)[at] / domains.spacing[at]
+            undecided = at[np.argsort(doubts)][np.sum(doubts <= _UNDECIDED) :]
+            if not undecided.size:
+                self._offer(self._solve_fixed(u))
+                continue
+            if undecided.size > _BRANCH_ONE_BY_ONE:
+                clearer = np.isin(np.arange(u.size), undecided[: undecided.size // 2])
+                if found := solved(u, *(np.where(clearer, rounded, end) for end in (lower, upper))):
+                    stack += found
+                    continue
+            j, floor, ceiling = undecided[-1], upper.copy(), lower.copy()
+            floor[j] = domains.nearest(u[j] - domains.spacing[j] / 2, j)
+            ceiling[j] = domains.nearest(u[j] + domains.spacing[j] / 2, j)
+            children = solved(u, lower, floor) + solved(u, ceiling, upper)
+            stack += sorted(children, key=lambda child: -self.cost(child[0]))
+
+    def _flip_and_solve(self) -> None:
+        """Move each discrete unknown of the best point in turn, and let the others follow."""
+        domains = self.domains
+        for j in self.random.permutation(domains.discrete):
+            for move in (domains.spacing[j], -domains.spacing[j]):
+                if self.best is None or self._done():
+                    return
+                u = self.best.copy()
+                u[j] = domains.nearest(u[j] + move, j)
+                if u[j] != self.best[j]:
+                    self._offer(self._solve_fixed(u))
+
+
+def _scales(cost: Cost, constraints: Constraints, domains: Domains, magnitudes: Array) -> Array:
+    """A typical move of each unknown: its range, or one that doubles a function's terms."""
+    quadratic, absolute = abs(cost.matrix), constraints.absolute
+    own = Cost(quadratic, np.abs(cost.linear), 0.0)
+    terms = np.append(absolute(magnitudes), own(magnitudes))
+    slopes = sp.vstack(
+        [sp.csr_array(absolute.jacobian(magnitudes)), sp.csr_array([own.gradient(magnitudes)])]
+    )
+    bends = sp.vstack([absolute.curvatures, sp.csr_array([quadratic.diagonal()])])
+    relative = sp.diags_array(np.where(terms > 0, 1 / terms, 0.0))
+    rates = (relative @ slopes + (relative @ bends).sqrt()).max(axis=0).toarray().ravel()
+    steps = np.maximum(magnitudes, np.where(rates > 0, 1 / rates, 1.0))
+    widths = domains.upper - domains.lower
+    # A limit that is very far away, such as 1e20 for none, says nothing about the scale.
+    return np.where((widths > 0) & (widths < 1e6 * steps), np.minimum(widths, 1e3 * steps), steps)
