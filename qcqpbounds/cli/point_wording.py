@@ -46,7 +46,9 @@ def _bracket(point: Candidate) -> list[str]:
     low, high = sorted((bound, achieved), key=float)
     distance, size = abs(point.value - point.bound), max(abs(point.value), abs(point.bound))
     apart = f"{100 * distance / size:.2g}%" if point.value * point.bound > 0 else f"{distance:.2g}"
-    line = f"A feasible point achieves {point.value:.6g}, so the optimum lies between {low} and {high}"
+    line = (
+        f"A feasible point achieves {point.value:.6g}, so the optimum lies between {low} and {high}"
+    )
     if distance <= 2 * MEETING * size:  # the bound's own tolerance uses up one half
         lines = [f"{line}.", f"The two meet: the point is optimal to within {apart}."]
     else:

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from ..design.starts import NAMED_STARTS
-from .design_starts import read_design_start
 from ..model.errors import InputError
 from ..model.problem import Problem
+from .design_starts import read_design_start
 from .masks import read_array
 from .problem_file.axes import read_axes
 from .problem_file.photonic_files import build

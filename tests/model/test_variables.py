@@ -5,6 +5,7 @@ import itertools
 import cvxpy as cp
 import numpy as np
 import pytest
+from declared import Declared
 
 from qcqpbounds import (
     Constraint,
@@ -26,20 +27,6 @@ from qcqpbounds.model.statement import state
 RANDOM = np.random.default_rng(0)
 A, B = RANDOM.standard_normal((8, 6)), 3 * RANDOM.standard_normal(8)
 CHANNELS = RANDOM.standard_normal((5, 3, 2)) @ [1, 1j]
-
-
-class Declared(Problem):
-    """`write(variable)` declares the variables, and returns the objective and the constraints."""
-
-    def __init__(self, write, *arguments):
-        super().__init__(*arguments)
-        self.goal, self.rules = write(self.x if arguments else self.variable)
-
-    def objective(self):
-        return self.goal
-
-    def constraints(self):
-        return self.rules
 
 
 def value(write, *arguments):

@@ -25,60 +25,74 @@ def search_flips(
     """The best point met that seems feasible. Each step moves one unknown to a next value."""
     u, at = start.copy(), domains.discrete
     spacing, diagonal = domains.spacing[at], cost.matrix.diagonal()[at]
-    effects = _Effects(constraints, at, spacing, u)
-    gradient, value, values = cost.gradient(u), cost(u), constraints(u)
-    unit = np.mean(np.abs(gradient[at]) * spacing + np.abs(diagonal) * spacing**2) or 1.0
-    weights, free_from = np.ones(len(constraints)), np.zeros(at.size)
-    best, least = None, np.inf
+    moves, bends = np.array([spacing, -spacing]), diagonal * spacing**2
+    ends = np.array([domains.upper[at], domains.lower[at]])
+    gradient, value = cost.gradient(u), cost(u)
+    penalties = _Penalties(constraints, at, spacing, u)
+    unit = np.mean(np.abs(gradient[at]) * spacing + np.abs(bends)) or 1.0
+    tenures = 2 + at.size // 50 + random.integers(min(at.size // 3, 10) + 1, size=steps)
+    best, least, free_from = None, np.inf, np.zeros(at.size)
     for step in range(steps):
-        broken = constraints.violations(values) > _BROKEN * effects.largest
-        if not broken.any() and value < least:
+        if penalties.all_hold() and value < least:
             best, least = u.copy(), value
-        weights *= np.where(broken, _WEIGHT_GROWTH, 1) if broken.any() else _WEIGHT_FADING
-        weights = np.clip(weights, _LEAST_WEIGHT, _GREATEST_WEIGHT)
-        moves = np.array([spacing, -spacing])
-        scores = moves * (gradient[at] + diagonal * moves)
-        scores += unit * effects.penalties(u, values, weights)
-        within = np.array([u[at] < domains.upper[at], u[at] > domains.lower[at]])
-        scores[~within | (free_from > step)] = np.inf
+        changes = moves * gradient[at] + bends
+        scores = changes + unit * penalties.changes(u)
+        scores[(np.abs(ends - u[at]) < spacing / 2) | (free_from > step)] = np.inf
         side, chosen = divmod(int(scores.argmin()), at.size)
-        if not np.isfinite(scores[side, chosen]):
-            continue
-        j = at[chosen]
-        move = float(domains.nearest(u[j] + moves[side, chosen], j)) - u[j]
-        value += move * (gradient[j] + diagonal[chosen] * move)
-        places, row = cost.row(j)
-        gradient[places] += 2 * move * row
-        u[j] += move
-        values = constraints(u)
-        free_from[chosen] = step + 2 + at.size // 50 + random.integers(min(at.size // 3, 10) + 1)
+        if scores[side, chosen] < np.inf:
+            places, row = cost.row(at[chosen])
+            gradient[places] += 2 * moves[side, chosen] * row
+            u[at[chosen]] += moves[side, chosen]
+            value += changes[side, chosen]
+            penalties.take(side, chosen)
+            free_from[chosen] = step + tenures[step]
     return None if best is None else domains.nearest(best)
 
 
-class _Effects:
-    """What a move of each discrete unknown, up or down, does to the constraints."""
+class _Penalties:
+    """The weighted violations of the constraints, as the discrete unknowns move up and down."""
 
     def __init__(self, constraints: Constraints, at: Array, spacing: Array, u: Array) -> None:
-        self.constraints, self.count = constraints, at.size
+        self.constraints, self.count, self.values = constraints, at.size, constraints(u)
         probe = u + np.random.default_rng(0).uniform(1, 2, u.size)
-        pattern = sp.coo_array(constraints.jacobian(probe)[:, at])
-        self.rows, self.columns = pattern.coords
-        self.places, self.spacing = (self.rows, at[self.columns]), spacing[self.columns]
-        self.slopes, self.largest = np.zeros(0), np.zeros(len(constraints))
+        pattern = sp.csc_array(constraints.jacobian(probe)[:, at])
+        self.rows, self.starts = pattern.indices, pattern.indptr
+        columns = np.repeat(np.arange(at.size), np.diff(self.starts))
+        self.places, self.moves = (self.rows, at[columns]), np.outer([1, -1], spacing[columns])
+        self.bins = np.append(columns, columns + at.size)
+        self.floors = np.where(constraints.equal[self.rows], -np.inf, 0)
+        self.weights, self.largest = np.ones(len(constraints)), np.zeros(len(constraints))
         if self.rows.size:
             self.slopes = constraints.jacobian(u)[self.places]
-            self.bends = constraints.curvatures[self.places] * self.spacing**2
+            self.bends = constraints.curvatures[self.places] * self.moves**2
             self.linear = np.array_equal(self.slopes, pattern.data)
-            np.maximum.at(self.largest, self.rows, np.abs(pattern.data) * self.spacing)
+            np.maximum.at(self.largest, self.rows, np.abs(pattern.data * self.moves[0]))
         self.largest[self.largest == 0] = 1
 
-    def penalties(self, u: Array, values: Array, weights: Array) -> Array:
-        """The change in the weighted violations, for the moves up and for the moves down."""
+    def all_hold(self) -> bool:
+        """Whether no constraint is broken. Asking also updates the weights."""
+        if not self.values.size:
+            return True
+        self.violations = self.constraints.violations(self.values)
+        broken = self.violations > _BROKEN * self.largest
+        if holding := not broken.any():
+            self.weights = np.maximum(self.weights * _WEIGHT_FADING, _LEAST_WEIGHT)
+        else:
+            self.weights[broken & (self.weights < _GREATEST_WEIGHT)] *= _WEIGHT_GROWTH
+        return holding
+
+    def changes(self, u: Array) -> Array | float:
+        """What each move up, and each move down, adds to the weighted violations."""
         if not self.rows.size:
-            return np.zeros((2, self.count))
+            return 0.0
         slopes = self.slopes if self.linear else self.constraints.jacobian(u)[self.places]
-        after = values[self.rows] + self.bends + np.outer([1, -1], slopes * self.spacing)
-        after = np.where(self.constraints.equal[self.rows], np.abs(after), np.maximum(after, 0))
-        changes = after - self.constraints.violations(values)[self.rows]
-        changes *= (weights / self.largest)[self.rows]
-        return np.array([np.bincount(self.columns, side, self.count) for side in changes])
+        self.after = self.values[self.rows] + self.bends + slopes * self.moves
+        changes = np.abs(np.maximum(self.after, self.floors)) - self.violations[self.rows]
+        changes *= (self.weights / self.largest)[self.rows]
+        return np.bincount(self.bins, changes.ravel(), 2 * self.count).reshape(2, -1)
+
+    def take(self, side: int, chosen: int) -> None:
+        """Follow one of the moves that `changes` last weighed."""
+        if self.rows.size:
+            own = slice(*self.starts[chosen : chosen + 2])
+            self.values[self.rows[own]] = self.after[side, own]

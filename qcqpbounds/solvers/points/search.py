@@ -1,8 +1,10 @@
 """From draws of the relaxation to a good feasible point, for a problem with no `project`."""
 
+import itertools
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,7 +20,8 @@ from .local import LocalSolver
 # The effort is counted, not timed, so that a seed always gives the same point.
 _EVALUATIONS, _EVALUATIONS_WITHOUT_A_POINT = 1200, 4000
 _MOST_STARTS, _POLISHED, _TABU_STARTS = 24, 2, 4
-_TABU_STEPS_AN_UNKNOWN, _MOST_TABU_STEPS = 12, 1000
+_TABU_STEPS_AN_UNKNOWN, _MOST_TABU_STEPS, _FLIPS_AN_EVALUATION = 12, 800, 5
+_STARTS_A_BRANCHING, _LAST_MOVES = 4, 1e-3
 _UNDECIDED = 1e-6  # of its spacing; a discrete unknown further from a value must be branched on
 _BRANCH_ONE_BY_ONE = 12  # with more undecided unknowns, the clearer half are rounded together
 
@@ -47,6 +50,7 @@ class _Search:
         self.local = LocalSolver(self.cost, self.coupling, scales)
         self.judge = LocalSolver(self.cost, constraints, scales)
         self.draws, self.enough, self.random = draws, enough, random
+        self.logical = _logical(self.coupling, domains)
         self.best: Array | None = None
         self.least = np.inf
 
@@ -64,21 +68,24 @@ class _Search:
             if self.best is not None and not continuous:
                 return
         if domains.is_separable():
-            for start in starts[:_POLISHED]:
+            for start in starts[:_POLISHED] if self.best is None else [self.best, starts[0]]:
                 self._offer(start)
                 self._offer(self._solve_fixed(start))
             if self.best is not None:
-                return self._offer(self._solve_fixed(self.best))
+                return
         if not domains.discrete.size:
             self._offer(self._guarded(self.local.restore, starts[0], domains.lower, domains.upper))
-        for number, start in enumerate(starts[:_MOST_STARTS]):
-            self._offer(self._solve_fixed(start))
-            if domains.discrete.size:
+        for number, start in zip(range(_MOST_STARTS), itertools.cycle(starts)):
+            self._offer(self._solve_fixed(self._repaired(start)))
+            if domains.discrete.size and number % _STARTS_A_BRANCHING == _STARTS_A_BRANCHING - 1:
                 self._branch(start)
-                if number % 4 == 0:
-                    self._flip_and_solve()
+                self._flip_and_solve()
             if self._done():
                 break
+        if self.best is not None and self.least > self.enough:
+            # Far from the origin, the unknowns' sizes overstate the moves that still matter.
+            self.local.scales = _LAST_MOVES * self.local.scales
+            self._offer(self._solve_fixed(self.best))
 
     def _starts(self) -> list[Array]:
         """Distinct draws within the domains: the leading one first, then the most promising."""
@@ -117,6 +124,25 @@ class _Search:
             np.where(domains.spacing, start, end) for end in (domains.lower, domains.upper)
         )
         return self._guarded(self.local.solve, start, lower, upper)
+
+    def _repaired(self, start: Array, keeping: int | None = None) -> Array:
+        """A point nearby that meets the constraints among the discrete unknowns, if one is found."""
+        if (self.logical.violations(self.logical(start)) <= _UNDECIDED).all():
+            return start
+        domains, target = self.domains, (start + self.draws.mean(axis=1)) / 2
+        if keeping is not None:
+            held = np.arange(start.size) == keeping
+            lower, upper = (np.where(held, start, end) for end in (domains.lower, domains.upper))
+            domains = replace(domains, lower=lower, upper=upper)
+            target = target + domains.spacing * self.random.uniform(-0.2, 0.2, start.size)
+        if not domains.discrete.size:
+            return start
+        weights = 1 / np.where(domains.spacing, domains.spacing, np.inf) ** 2
+        distance = Cost(sp.diags_array(weights, format="csr"), -2 * weights * target, 0.0)
+        steps = min(domains.discrete.size + 10, _MOST_TABU_STEPS)
+        self.local.evaluations += steps // _FLIPS_AN_EVALUATION
+        found = search_flips(distance, self.logical, domains, start, steps, self.random)
+        return start if found is None else found
 
     def _branch(self, start: Array) -> None:
         """Depth-first branching on local solves in which discrete unknowns may lie in between."""
@@ -158,7 +184,14 @@ class _Search:
                 u = self.best.copy()
                 u[j] = domains.nearest(u[j] + move, j)
                 if u[j] != self.best[j]:
-                    self._offer(self._solve_fixed(u))
+                    self._offer(self._solve_fixed(self._repaired(u, keeping=j)))
+
+
+def _logical(constraints: Constraints, domains: Domains) -> Constraints:
+    """The constraints that hold no continuous unknown."""
+    continuous = (domains.spacing == 0) & (domains.lower < domains.upper)
+    held = constraints.absolute.jacobian(np.ones(constraints.size)) @ continuous
+    return constraints.take(np.flatnonzero(held == 0))
 
 
 def _scales(cost: Cost, constraints: Constraints, domains: Domains, magnitudes: Array) -> Array:
