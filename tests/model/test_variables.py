@@ -13,7 +13,6 @@ from qcqpbounds import (
     Maximize,
     Minimize,
     Mirror,
-    Problem,
     Projectors,
     Quadratic,
     bound,

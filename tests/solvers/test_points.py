@@ -151,7 +151,8 @@ class Cycle(Problem):
         self.x = self.variable("sides", nodes)
         self.n = self.variable("n", integer=True, lower=0, upper=4)
     def objective(self):
-        return Maximize(sum(1 - self.x[i - 1] * self.x[i] for i in range(len(self.x))) / 2 - self.n**2)
+        edges = (1 - self.x[i - 1] * self.x[i] for i in range(len(self.x)))
+        return Maximize(sum(edges) / 2 - self.n**2)
     def constraints(self):
         return self.x * self.x == 1
 """

@@ -126,7 +126,7 @@ class _Search:
         return self._guarded(self.local.solve, start, lower, upper)
 
     def _repaired(self, start: Array, keeping: int | None = None) -> Array:
-        """A point nearby that meets the constraints among the discrete unknowns, if one is found."""
+        """A point nearby that meets the constraints among the discrete unknowns, if found."""
         if (self.logical.violations(self.logical(start)) <= _UNDECIDED).all():
             return start
         domains, target = self.domains, (start + self.draws.mean(axis=1)) / 2
