@@ -100,7 +100,7 @@ class Wavelength:
         return micrometres
 
     def __str__(self) -> str:
-        return f"{self.value:.15g} {self.unit or ''}".rstrip()
+        return f"{str(self.value).removesuffix('.0')} {self.unit or ''}".rstrip()
 
 
 def as_wavelength(given: Any) -> Wavelength:
