@@ -2,7 +2,10 @@
 
 import contextlib
 import json
+import signal
 import sys
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -23,7 +26,7 @@ app = typer.Typer(
 )
 
 File = Annotated[
-    str, typer.Argument(help="A problem file, module.py:Class, or an SDPA .dat-s file.")
+    str, typer.Argument(help="A problem file, module.py:Class, or an LP, MPS or SDPA file.")
 ]
 Saved = Annotated[Path, typer.Argument(metavar="DIR", help="A folder written with --out.")]
 Sets = Annotated[
@@ -44,21 +47,31 @@ def _run(command: str, as_json: bool, *arguments: Any) -> None:
     commands = bounding if command in ("bound", "verify", "compare") else designing
     try:
         # Users' own modules may print; standard output is kept for the answer.
-        with contextlib.redirect_stdout(sys.stderr):
+        with contextlib.redirect_stdout(sys.stderr), _sigterm_as_ctrl_c():
             report = getattr(commands, command)(*arguments)
     except (InputError, MemoryError, KeyboardInterrupt) as error:
-        reasons = {MemoryError: "the machine ran out of memory", KeyboardInterrupt: "interrupted"}
-        message = " ".join(
-            next(
-                (text for kind, text in reasons.items() if isinstance(error, kind)), str(error)
-            ).split()
-        )
+        message = " ".join(str(error).split()) or "interrupted"
+        if isinstance(error, MemoryError):
+            message = "the machine ran out of memory"
         print(f"error: {message}", file=sys.stderr)
         if as_json:
             print(json.dumps({"error": message}))
         raise typer.Exit(1 if isinstance(error, KeyboardInterrupt) else 2) from None
     print(json.dumps(report.data, allow_nan=False) if as_json else report.text)
     raise typer.Exit(0 if report.success else 1)
+
+
+@contextlib.contextmanager
+def _sigterm_as_ctrl_c() -> Iterator[None]:
+    """Schedulers send SIGTERM before they kill a job, which leaves time to save."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier or signal.SIG_DFL)
 
 
 def _show_version(wanted: bool) -> None:
@@ -119,13 +132,15 @@ def compare(
 
 @app.command()
 def export(
-    file: File,
-    target: Annotated[Path, typer.Argument(metavar="OUT.dat-s")],
+    file: Annotated[str, typer.Argument(help="A problem, or the folder of a saved design.")],
+    target: Annotated[
+        Path, typer.Argument(metavar="OUT", help="OUT.dat-s; for a design, OUT.gds or OUT.npz.")
+    ],
     sets: Sets = None,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
-    """Write the relaxation as an SDPA sparse file, for any SDP solver."""
+    """Write a problem's relaxation as an SDPA file, or a design as GDSII or a permittivity."""
     _run("export", as_json, file, sets or [], target)
 
 

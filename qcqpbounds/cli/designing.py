@@ -10,17 +10,28 @@ from ..design.outcome import Design, printed_bound, ratio_to_bound
 from ..formats.inputs import open_source
 from ..formats.problem_file.templates import template
 from ..formats.sdpa_writer import write_sdpa
-from ..photonics import PhotonicProblem
+from ..formats.writing import write_file
+from ..model.errors import InputError
 from ..solvers.result import Result
-from ..storage.sweep_table import Sweep, SweepPoint, as_text
+from ..storage.records import RECORD
+from ..storage.sweep_table import Sweep, SweepPoint, as_text, shown_bound
 from ..studies import sweeps
 from ..studies.saved import load, require_free
 from .live import live_progress, warnings_after
 from .report import Report, finish, open_job
 from .wording import describe_bound
 
+_GDSII_SUFFIXES = (".gds", ".gds2", ".gdsii")
+
 
 def export(file: str, sets: list[str], target: Path) -> Report:
+    if Path(file).is_dir() or Path(file).name in (RECORD, "design.npz"):
+        return _export_design(Path(file), sets, target)
+    if target.suffix.lower() in _GDSII_SUFFIXES:
+        raise InputError(
+            f"{file} states a problem, and a layout needs a design: run `qcqpbounds design {file} "
+            f"--out DIR`, and then `qcqpbounds export DIR {target}`"
+        )
     problem = open_job(file, sets, None)[1].problem
     write_sdpa(problem, target)
     sense = problem.objective().sense
@@ -28,6 +39,45 @@ def export(file: str, sets: list[str], target: Path) -> Report:
         " The format maximises, so other solvers report minus the bound." if sense == "min" else ""
     )
     return Report({"out": str(target), "sense": sense}, f"Wrote {target}.{note}")
+
+
+def _export_design(folder: Path, sets: list[str], target: Path) -> Report:
+    from ..formats import layouts
+
+    is_layout = target.suffix.lower() in _GDSII_SUFFIXES
+    if not is_layout and target.suffix.lower() != ".npz":
+        raise InputError(
+            "a saved design is exported as polygons, OUT.gds, or as a permittivity, OUT.npz, "
+            f"not as {target.name}. For an SDPA file, export the problem file"
+        )
+    if sets:
+        raise InputError("--set changes a problem file, and cannot change a saved design")
+    with warnings_after():
+        saved = load(folder)
+    if isinstance(saved, Sweep):
+        raise InputError(
+            f"{folder} holds a sweep: export one of the folders that results.csv lists"
+        )
+    if not isinstance(saved, Design):
+        raise InputError(f"{folder} holds a bound and no design: `qcqpbounds design` makes one")
+    if (grid := saved.grid) is None:
+        raise InputError(f"the design in {folder} has no geometry; design.npz holds its fills")
+    write = layouts.gdsii if is_layout else layouts.permittivity_npz
+    write_file(target, write(grid, saved.binary), replace=False)
+
+    what = "the permittivity of the binary design and its surroundings"
+    if is_layout:
+        what = "the binary design's polygons on layer 1"
+    if is_layout and grid.dimension == 3:
+        side = layouts.exported_wavelength(grid) / grid.resolution
+        bottom = grid.indices[:, 2].min() * side
+        what = f"a layer for each slice {side:.6g} thick, from layer 1 at z = {bottom:.6g} upwards"
+    unit = "micrometres" if grid.unit else "the problem's own lengths, since it names no unit"
+    lines = [f"Wrote {target}: {what}, in {unit}."]
+    if not saved.binary.any():
+        lines.append("The design is empty: the search found nothing better than no structure.")
+    data = {"out": str(target), "unit": grid.unit and "um", "refined": saved.refined}
+    return Report(data, "\n".join(lines))
 
 
 def design(
@@ -54,7 +104,7 @@ def sweep(
 
     def show(point: SweepPoint) -> None:
         where = ", ".join(f"{key} = {as_text(value)}" for key, value in point.values.items())
-        what = point.message if point.bound is None else f"bound {point.bound:.6g}"
+        what = point.message if point.bound is None else f"bound {shown_bound(point)}"
         print(
             f"point {next(counter)}: {where}: {point.status}, {what}", file=sys.stderr, flush=True
         )
@@ -62,16 +112,24 @@ def sweep(
     with warnings_after():
         source = open_source(file, sets)
         out = out or Path(f"{source.name}-sweep")
-        table = sweeps.sweep(
-            source.job, source.axes, out, progress=None if quiet else show, **options
-        )
+        try:
+            table = sweeps.sweep(
+                source.job, source.axes, out, progress=None if quiet else show, **options
+            )
+        except KeyboardInterrupt:
+            raise KeyboardInterrupt(
+                f"interrupted. Every finished point is saved in {out}, and a rerun of the same "
+                "command resumes the sweep"
+            ) from None
     failed = [point for point in table.points if point.bound is None]
     lines = [
         repr(table),
         *(f"No bound at {as_text(point.values)}: {point.message}" for point in failed[:10]),
     ]
     if any(point.empty for point in table.points):
-        lines.append("Bounds at or below zero are valid but empty; finer constraints tighten them.")
+        lines.append(
+            "Bounds at or below zero are valid but trivial; finer constraints tighten them."
+        )
     data = {
         "points": [asdict(point) for point in table.points],
         "failed": len(failed),
@@ -83,7 +141,8 @@ def sweep(
 
 
 def plot(folder: Path, out: Path | None) -> Report:
-    from ..plots import design_plots, figures, sweep_plots
+    from ..plots import designs, figures, responses
+    from ..plots.sweeps import save_sweep_plots
 
     with warnings_after():
         saved = load(folder)
@@ -93,13 +152,13 @@ def plot(folder: Path, out: Path | None) -> Report:
     ):
         require_free(out, saved.problem)
     if isinstance(saved, Sweep):
-        paths = sweep_plots.save_sweep_plots(saved, out)
+        paths = save_sweep_plots(saved, out)
     elif isinstance(saved, Result):
-        paths = figures.save_figure(design_plots.multiplier_figure(saved), out / "multipliers")
+        paths = figures.save_figure(designs.multiplier_figure(saved), out / "multipliers")
     else:
-        paths = figures.save_figure(design_plots.design_figure(saved), out / "design")
-        if isinstance(saved.problem, PhotonicProblem):
-            paths += design_plots.save_responses(saved, saved.problem, out)
+        paths = figures.save_figure(designs.design_figure(saved), out / "design")
+        with warnings_after():
+            paths += responses.save_responses(saved, out)
     return Report({"files": list(map(str, paths))}, "Wrote " + ", ".join(map(str, paths)) + ".")
 
 

@@ -64,30 +64,34 @@ class Response:
     def gradient(self, fill: Array) -> tuple[float, Array]:
         """The objective under a fill, and its derivative by each cell's fill."""
         size, own_fill = len(self.cells), fill[self.cells]
-        factors, induced = [], []
-        for wave in self.waves:
-            filled = scale_rows(own_fill, wave.chi)
-            system = -(filled @ wave.green).astype(complex, copy=False)
-            system.flat[:: size + 1] += 1
-            # The transpose is in LAPACK's order, so it is factorised in place.
-            factors.append(scipy.linalg.lu_factor(system.T, overwrite_a=True, check_finite=False))
-            induced.append(_solve(factors[-1], filled @ wave.fields.T, transposed=True))
-        polarisations = np.concatenate(induced).ravel()
+        used = np.flatnonzero(own_fill)  # most of a good design is often empty, and costs nothing
+        polarisations = np.zeros((self.source_count, size), complex)
+        ends = np.cumsum([len(wave.fields) for wave in self.waves])[:-1]
+        solves = []
+        for wave, own in zip(self.waves, np.split(polarisations, ends), strict=True):
+            filled = scale_rows(own_fill[used], wave.chi[used][:, used])
+            feedback = filled @ wave.green[used]
+            system = np.eye(len(used), dtype=complex) - feedback[:, used]
+            factors = scipy.linalg.lu_factor(system, check_finite=False)
+            own[:, used] = _solve(factors, filled @ wave.fields.T[used], transposed=False)
+            solves.append((wave, own, feedback, factors))
 
-        slopes = np.zeros_like(polarisations)
+        slopes = np.zeros(polarisations.size, complex)
         if self.objective.linear is not None:
             slopes += self.objective.linear
         if self.objective.matrix is not None:
-            slopes += 2 * (self.objective.matrix @ polarisations)
-        by_wave = np.split(slopes.conj().reshape(-1, size), np.cumsum(list(map(len, induced)))[:-1])
-        terms = np.zeros(size)
-        for wave, lu, own, slope in zip(self.waves, factors, induced, by_wave, strict=True):
+            slopes += 2 * (self.objective.matrix @ polarisations.ravel())
+        by_wave, terms = np.split(slopes.conj().reshape(-1, size), ends), np.zeros(size)
+        for (wave, own, feedback, factors), slope in zip(solves, by_wave, strict=True):
+            adjoints = slope + _solve(factors, slope.T[used], transposed=True) @ feedback
             driven = wave.chi @ (wave.fields.T + wave.green @ own.T)
-            terms += np.sum(_solve(lu, slope.T, transposed=False) * driven.T, axis=0).real
-        return self.objective(polarisations), np.bincount(self.cells, terms, len(fill))
+            terms += np.sum(adjoints * driven.T, axis=0).real
+        return self.objective(polarisations.ravel()), np.bincount(self.cells, terms, len(fill))
 
 
 def _solve(factors: tuple[Array, Array], columns: Array, transposed: bool) -> Array:
-    return np.asarray(
-        scipy.linalg.lu_solve(factors, columns, trans=int(transposed), check_finite=False).T
-    )
+    """The solutions, a row each."""
+    if not columns.size:
+        return columns.T
+    solved = scipy.linalg.lu_solve(factors, columns, trans=int(transposed), check_finite=False)
+    return np.asarray(solved.T)

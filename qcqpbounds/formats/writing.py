@@ -4,6 +4,8 @@ import contextlib
 import itertools
 import os
 import shutil
+import signal
+import threading
 import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -28,6 +30,25 @@ def reporting(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"cannot write to {path}: {error.strerror or error}") from None
+
+
+@contextlib.contextmanager
+def interrupts_deferred() -> Iterator[None]:
+    """Hold back Ctrl-C and SIGTERM until the end, so that they cannot lose a finished result."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    caught: list[int] = []
+    earlier = {
+        number: signal.signal(number, lambda own, _: caught.append(own))
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if in_main_thread and signal.getsignal(number) is not None
+    }
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])
 
 
 def require_writable(folder: Path) -> None:
@@ -63,7 +84,7 @@ def write_folder(folder: Path, files: Mapping[str, bytes], earlier: list[str]) -
     The files appear in the order given, so the last one marks the folder as complete.
     """
     partial = folder / f"{_PARTIAL}{uuid.uuid4().hex}"
-    with reporting(folder):
+    with reporting(folder), interrupts_deferred():
         partial.mkdir(parents=True)
         try:
             for name, data in files.items():

@@ -1,23 +1,26 @@
 """A sweep's outcome, and its files."""
 
+import contextlib
 import csv
 import io
 import json
 import re
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..design.outcome import Design
+from ..design.starts import PlacedFills
 from ..formats.problem_file.values import to_complex
 from ..formats.writing import next_archive, write_file, write_folder
+from ..model.digits import safe_digits
 from ..model.errors import InputError
 from ..model.tables import html_table, text_table
 from ..solvers.result import Result
-from .records import unpack
+from .records import RECORD, unpack
 from .sealing import DamagedError, seal, unseal
 
 SWEEP_RECORD = "sweep.json"
@@ -31,14 +34,17 @@ _COLUMNS = (
     "seconds",
     "message",
     "folder",
+    "refined",
 )
+_DESIGN_COLUMNS = ("grey", "binary", "grey_bound", "refined")
 
 
 @dataclass(frozen=True)
 class SweepPoint:
     """One point. `status` is a result's, `"failed"` or `"pending"`; `bound` is certified or None.
 
-    With a design, `bound` covers binary fills, and `grey` and `binary` are the values achieved.
+    With a design, `bound` covers binary fills, `grey` and `binary` are the values achieved, and
+    `refined` is the binary design's value on a much finer model.
     """
 
     values: dict[str, Any]
@@ -52,15 +58,22 @@ class SweepPoint:
     message: str = ""
     folder: str | None = None
     empty: bool = False  # a cloaking bound at or below zero: valid, but it excludes nothing
+    refined: float | None = None
+    sense: str | None = None
 
 
 @dataclass(frozen=True, repr=False)
 class Sweep:
-    """The points of a sweep, in the order of the product of its axes."""
+    """The points of a sweep, in the order of the product of its axes.
+
+    `label` names the objective, `scope` what the bounds hold for, and `unit` that of the lengths.
+    """
 
     folder: Path
     points: Sequence[SweepPoint]
     label: str = "objective"
+    scope: str = ""
+    unit: str = ""
 
     @property
     def keys(self) -> list[str]:
@@ -71,38 +84,69 @@ class Sweep:
         """A point's whole result or design, with its certificate."""
         if point.folder is None:
             raise InputError(f"the point is {point.status} and has no result. {point.message}")
-        if not re.fullmatch(r"points/[0-9a-f]+", point.folder):
-            raise DamagedError(f"{point.folder!r} is not the folder of a point")
-        return unpack(self.folder / point.folder)
-
-    def _rows(self, columns: Sequence[str]) -> list[list[Any]]:
-        used = [
-            c
-            for c in columns
-            if c not in ("grey", "binary", "grey_bound")
-            or any(getattr(p, c) is not None for p in self.points)
-        ]
-        rows = [
-            [*point.values.values(), *(getattr(point, c) for c in used)] for point in self.points
-        ]
-        return [[*self.keys, *used], *rows]
-
-    def _shown(self) -> list[list[str]]:
-        rows = self._rows(("bound", "grey", "binary", "status"))
-        return [
-            [f"{cell:.6g}" if isinstance(cell, float) else as_text(cell) for cell in row]
-            for row in rows
-        ]
+        return unpack(_place(self.folder, point.folder))
 
     def __repr__(self) -> str:
-        return text_table(self._shown())
+        return text_table(_shown(self))
 
     def _repr_html_(self) -> str:
-        return html_table(self._shown())
+        return html_table(_shown(self))
+
+
+def _rows(sweep: Sweep, columns: Sequence[str]) -> list[list[Any]]:
+    used = [
+        name
+        for name in columns
+        if name not in _DESIGN_COLUMNS or any(getattr(p, name) is not None for p in sweep.points)
+    ]
+    rows = [[*p.values.values(), *(getattr(p, name) for name in used)] for p in sweep.points]
+    return [[*sweep.keys, *used], *rows]
+
+
+def _shown(sweep: Sweep) -> list[list[str]]:
+    rows = _rows(sweep, ("bound", "refined", "binary", "grey", "status"))
+    for row, point in zip(rows[1:], sweep.points, strict=True):
+        row[len(point.values)] = shown_bound(point)
+    return [
+        [f"{cell:.6g}" if isinstance(cell, float) else as_text(cell) for cell in row]
+        for row in rows
+    ]
+
+
+def shown_bound(point: SweepPoint) -> str:
+    """A point's bound, rounded to the safe side, or in full if that side is not known."""
+    if point.bound is None or point.sense is None:
+        return as_text(point.bound)
+    return safe_digits(point.bound, point.sense)
+
+
+def as_saved(point: SweepPoint, folder: str, record: Mapping[str, Any]) -> SweepPoint:
+    """The point with the outcome in the record of its folder."""
+    names = ("status", "bound", "gap", "seconds", "message", "sense")
+    point = replace(point, folder=folder, **{name: record["result"][name] for name in names})
+    if (design := record.get("design")) is not None:
+        point = replace(
+            point,
+            grey=design["grey_value"],
+            binary=design["binary_value"],
+            refined=design.get("refined"),
+            seconds=design["seconds"],
+            grey_bound=design["grey_bound"] and design["grey_bound"]["bound"],
+        )
+    cloaking = record["problem"].get("photonic", {}).get("kind") == "cloaking"
+    return replace(point, empty=cloaking and point.bound is not None and point.bound <= 0)
+
+
+def _place(folder: Path, name: str) -> Path:
+    if not re.fullmatch(r"points/[0-9a-f]+", name):
+        raise DamagedError(f"{name!r} is not the folder of a point")
+    return folder / name
 
 
 def portable(value: Any) -> Any:
     """A swept value as JSON holds it."""
+    if isinstance(value, PlacedFills):
+        value = asdict(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):
@@ -119,21 +163,37 @@ def as_text(value: Any) -> str:
     return "" if value is None else value if isinstance(value, str) else json.dumps(value)
 
 
-def write_sweep(sweep: Sweep) -> None:
-    """Write the record and results.csv."""
-    content = {"label": sweep.label, "points": [asdict(point) for point in sweep.points]}
+def write_sweep(sweep: Sweep, planned: Sequence[str | None]) -> None:
+    """Write the record and results.csv. `planned` lists each point's present or future folder."""
+    content = {
+        "label": sweep.label,
+        "scope": sweep.scope,
+        "unit": sweep.unit,
+        "points": [asdict(point) for point in sweep.points],
+        "planned": list(planned),
+    }
     write_file(sweep.folder / SWEEP_RECORD, seal("sweep", content))
     table = io.StringIO()
-    csv.writer(table).writerows([map(_inert, row) for row in sweep._rows(_COLUMNS)])
+    csv.writer(table).writerows([map(_inert, row) for row in _rows(sweep, _COLUMNS)])
     write_file(sweep.folder / "results.csv", table.getvalue().encode(errors="replace"))
 
 
 def read_sweep(folder: Path) -> Sweep:
-    """The sweep in a folder."""
+    """The sweep in a folder, with any points that a killed run saved after its last table."""
     record = unseal(folder / SWEEP_RECORD, "sweep")
     try:
-        return Sweep(folder, [SweepPoint(**point) for point in record["points"]], record["label"])
-    except (KeyError, TypeError) as error:
+        points = [SweepPoint(**point) for point in record["points"]]
+        for index, name in enumerate(record.get("planned") or [point.folder for point in points]):
+            if name is not None and points[index].sense is None:
+                with contextlib.suppress(
+                    InputError
+                ):  # not saved, or `verify` will say what is wrong
+                    own = unseal(_place(folder, name) / RECORD, "result")
+                    points[index] = as_saved(points[index], name, own)
+        return Sweep(
+            folder, points, record["label"], record.get("scope", ""), record.get("unit", "")
+        )
+    except (KeyError, TypeError, IndexError) as error:
         raise DamagedError(f"{folder} does not hold a whole sweep: {error!r}") from None
 
 

@@ -7,12 +7,13 @@ import itertools
 import os
 import queue
 from collections.abc import Callable, Generator, Iterator
-from typing import Any
+from concurrent.futures import Future
 
 from ..model.errors import InputError
 
-Task = tuple[Any, Callable[[], Any]]  # a key, and the work
-Answers = Generator[tuple[Any, Any], None, None]  # a key, and what the work returned or raised
+Files = dict[str, bytes]
+Task = tuple[str, Callable[[], Files]]  # a point's name, and the work
+Answers = Generator[tuple[str, Files | BaseException], None, None]  # a name, and what came of it
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -20,11 +21,14 @@ _THREAD_VARIABLES = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
-_CONNECT_SECONDS, _IDLE_SECONDS, _QUEUED_ON_CLUSTER = 15, 20, 1000
+_CONNECT_SECONDS = 15  # enough for a scheduler that is still starting
+_IDLE_SECONDS = 20  # after which a worker ends itself, in case its parent was killed
+_QUEUED_ON_CLUSTER = 1000  # points, so that a long sweep's problems are not all held at once
 
 
 def run_here(tasks: Iterator[Task]) -> Answers:
     """One after another."""
+    answer: Files | BaseException
     for key, work in tasks:
         try:
             answer = work()
@@ -41,12 +45,11 @@ def run_on_processes(tasks: Iterator[Task], workers: int) -> Answers:
     with contextlib.suppress(KeyError, ValueError):
         threads = max(min(threads, int(os.environ["OPENBLAS_NUM_THREADS"])), 1)
     environment = dict.fromkeys(_THREAD_VARIABLES, str(threads))
-    # The idle limit ends workers whose parent was killed.
     new_pool = functools.partial(
         loky.ProcessPoolExecutor, 1, timeout=_IDLE_SECONDS, env=environment
     )
-    pools: list[Any] = []
-    finished: queue.SimpleQueue[tuple[Any, int, Any]] = queue.SimpleQueue()
+    pools: list[loky.ProcessPoolExecutor] = []
+    finished: queue.SimpleQueue[tuple[str, int, Future[Files]]] = queue.SimpleQueue()
 
     def submit(slot: int, task: Task) -> None:
         future = pools[slot].submit(task[1])

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from ..design.outcome import Design
-from ..formats.writing import contents, require_writable, write_folder
+from ..formats.writing import contents, interrupts_deferred, require_writable, write_folder
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..solvers.result import Result
@@ -23,14 +23,14 @@ def save(outcome: Result | Design, folder: str | os.PathLike[str]) -> None:
     """
     if not isinstance(outcome, Result | Design):
         raise InputError(f"save takes a Result or a Design, not {type(outcome).__name__}")
-    earlier = require_free(Path(folder), outcome.problem)
-    files = pack(outcome)
-    if isinstance(outcome, Design):
-        from ..plots.design_plots import design_figure
-        from ..plots.figures import render
+    with interrupts_deferred():
+        earlier = require_free(Path(folder), outcome.problem)
+        write_folder(Path(folder), pack(outcome), earlier)
+    if isinstance(outcome, Design):  # the picture comes last: it is slow, and can be drawn again
+        from ..plots.designs import design_figure
+        from ..plots.figures import save_figure
 
-        files = {"design.png": render(design_figure(outcome), "png"), **files}
-    write_folder(Path(folder), files, earlier)
+        save_figure(design_figure(outcome), Path(folder) / "design", ("png",))
 
 
 def load(folder: str | os.PathLike[str]) -> Result | Design | Sweep:

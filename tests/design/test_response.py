@@ -54,7 +54,7 @@ def test_prices_are_exact(symmetric):
 
 @pytest.mark.parametrize("symmetric", [True, False])
 def test_the_gradient_matches_finite_differences(symmetric):
-    response, fill = random_response(2, symmetric), np.linspace(0.1, 0.9, 6)
+    response, fill = random_response(2, symmetric), np.array([0.1, 0, 0.9, 0.4, 0, 1])
     differences = [
         (solved(response, fill + step) - solved(response, fill - step)) / 2e-6
         for step in 1e-6 * np.eye(6)
