@@ -22,8 +22,10 @@ _HOMES = {
     "solvers.sdp": ["bound_sdp"],
     "design.optimise": ["inverse_design"],
     "design.outcome": ["Design", "DesignProgress"],
+    "formats.cvxpy_problem": ["from_cvxpy"],
     "formats.inputs": ["read_problem"],
     "studies.saved": ["load", "save"],
+    "formats.materials": ["read_material"],
     "formats.sdpa_writer": ["write_sdpa"],
     "storage.sweep_table": ["Sweep", "SweepPoint"],
     "studies.sweeps": ["sweep"],
@@ -37,7 +39,9 @@ if TYPE_CHECKING:
     from .design.optimise import inverse_design as inverse_design
     from .design.outcome import Design as Design
     from .design.outcome import DesignProgress as DesignProgress
+    from .formats.cvxpy_problem import from_cvxpy as from_cvxpy
     from .formats.inputs import read_problem as read_problem
+    from .formats.materials import read_material as read_material
     from .formats.sdpa_writer import write_sdpa as write_sdpa
     from .model.affine import Affine as Affine
     from .model.errors import InputError as InputError

@@ -1,11 +1,14 @@
-"""What a command is run on: a problem file, an SDPA file or a class."""
+"""What a command is run on: a problem file, an SDPA, LP or MPS file, or a class."""
 
 import inspect
 import os
+import re
 import runpy
 import sys
 import traceback
+import zipfile
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +17,7 @@ from ..design.starts import NAMED_STARTS
 from ..model.errors import InputError
 from ..model.problem import Problem
 from .design_starts import read_design_start
+from .lp.reader import read_lp
 from .masks import read_array
 from .problem_file.axes import read_axes
 from .problem_file.photonic_files import build
@@ -70,7 +74,7 @@ class Source:
 
 
 def read_problem(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Problem:
-    """The problem in a problem file, SDPA file or `module.py:Class`, with dotted keys changed."""
+    """The problem in a TOML, LP, MPS or SDPA file or `module.py:Class`, with keys changed."""
     return open_source(os.fspath(path)).job(**(changes or {})).problem
 
 
@@ -81,15 +85,23 @@ def open_source(name: str, assignments: Sequence[str] = ()) -> Source:
         source = _class_source(Path(module), attribute)
     elif name.lower().endswith(".py"):
         raise InputError(f"name the class to use, as in {name}:MyProblem")
-    elif (
-        name.lower().removesuffix(".gz").removesuffix(".txt").endswith((".dat-s", ".dats", ".sdpa"))
-    ):
-        source = _sdpa_source(Path(name))
+    elif (suffix := _format_suffix(name)) in ("dat-s", "dats", "sdpa"):
+        source = _data_source(Path(name), read_sdpa, "an SDPA file")
+    elif suffix in ("lp", "mps", "qps", "rlp", "rew"):
+        source = _data_source(Path(name), read_lp, "an LP or MPS file")
     else:
         source = _file_source(Path(name))
     for key, value in map(parse_assignment, assignments):
         source = source.changed({key: value})
     return source
+
+
+def _format_suffix(name: str) -> str:
+    """The suffix that tells the format, under those that zipping and editors add."""
+    if name.lower().endswith(".zip") and zipfile.is_zipfile(name):
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(name) as archive:
+            name = next((own for own in archive.namelist() if own[-1] != "/"), name)
+    return re.sub(r"(\.(gz|bz2|xz|zip|txt))+$", "", name.lower()).rpartition(".")[2]
 
 
 def _file_source(path: Path) -> Source:
@@ -108,12 +120,12 @@ def _file_source(path: Path) -> Source:
     return Source(path.stem, tree, make)
 
 
-def _sdpa_source(path: Path) -> Source:
-    statement = read_sdpa(path)
+def _data_source(path: Path, read: Callable[[Path], Problem], kind: str) -> Source:
+    statement = read(path)
 
     def make(tree: Tree) -> Job:
         for key in tree.keys() - set(_OWN_TABLES):
-            raise UnknownKeyError(f"an SDPA file has no key {key!r}; the solver's are under bound.")
+            raise UnknownKeyError(f"{kind} has no key {key!r}; the solver's are under bound.")
         return _plain_job(statement, tree, path.parent)
 
     return Source(path.name.split(".")[0], {}, make)

@@ -96,6 +96,8 @@ def state(problem: Problem) -> Statement:
     if isinstance(problem, Statement):
         return problem
     if not isinstance(problem, Problem):
+        if type(problem).__module__.startswith("cvxpy"):
+            raise InputError("this is a cvxpy object: pass from_cvxpy(problem)")
         raise InputError(f"expected an instance of a Problem subclass, not {problem!r}")
     layout, owner = layout_of(problem), type(problem).__name__
     if not (size := layout.size):

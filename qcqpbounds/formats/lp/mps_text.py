@@ -1,0 +1,215 @@
+"""Screens a file in the MPS format, fixed or free, field by field.
+
+SCIP skips a line that names an unknown row or column, and reads `1,5` as 1, without a word.
+"""
+
+import re
+from collections.abc import Callable
+
+from ...model.errors import InputError
+from .screened import Screened, checked_number, unsupported
+
+_FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+_UNSUPPORTED = {
+    "SOS": "SOS constraints",
+    "SETS": "SOS constraints",
+    "INDICATORS": "indicator constraints",
+    "GENCONS": "general constraints",
+    "PWLOBJ": "piecewise-linear terms",
+    "PWLCON": "piecewise-linear terms",
+    "CSECTION": "cones",
+    "SCENARIOS": "scenarios",
+}
+_ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS")
+_QUADRATIC_SECTIONS = ("QUADOBJ", "QMATRIX", "QCMATRIX", "QSECTION")
+_SECTIONS = {"NAME", "OBJSENSE", "OBJNAME", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
+_SECTIONS |= {*_ROW_SECTIONS, *_QUADRATIC_SECTIONS, *_UNSUPPORTED}
+
+
+def screen_mps(text: str) -> Screened:
+    """The file as SCIP should see it."""
+    lines, screens = text.split("\n"), [_Screen(str.split)]
+    # Only the fixed format has names with spaces. It keeps the columns between fields blank.
+    data = [line.ljust(49) for line in lines if line.startswith(" ")]
+    if all(line[gap] == " " for line in data for gap in (3, 12, 13, 22, 23, 36, 47, 48)):
+        screens.append(_Screen(_fixed_fields))
+    faults = []
+    for screen in screens:
+        try:
+            return screen.read(lines)
+        except InputError as error:
+            faults.append((screen.number, str(error)))
+    number, fault = max(faults, key=lambda entry: entry[0])
+    raise InputError(f"line {number}: {fault}")
+
+
+def _fixed_fields(line: str) -> list[str]:
+    return [field for start, stop in _FIXED_FIELDS if (field := line[start:stop].strip())]
+
+
+class _Screen:
+    def __init__(self, split: Callable[[str], list[str]]) -> None:
+        self.split, self.result, self.section = split, Screened("mps"), ""
+        self.sense, self.objective, self.number = "MIN", "", 0
+        self.rows: dict[str, str] = {}
+        self.sets: dict[str, str] = {}
+        self.entries: dict[tuple[str, str], float] = {}
+        self.parts: dict[str, list[str]] = {
+            key: [] for key in ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
+        }
+
+    def read(self, lines: list[str]) -> Screened:
+        for line in lines:
+            self.number += 1
+            self._line(line)
+            if self.section == "ENDATA":
+                break
+        else:
+            raise InputError("the file ends with no ENDATA, so it may be cut short")
+        self.result.lines = ["NAME screened", "OBJSENSE", f" {self.sense}"]
+        self.result.lines += ["OBJNAME", f" {self._row(self.objective)}"] if self.objective else []
+        for heading, data in self.parts.items():
+            # With this indent, SCIP never takes a line for one of the fixed format.
+            self.result.lines += [
+                heading,
+                *(" " + " ".join(f.ljust(13) for f in d.split()) for d in data),
+            ]
+        self.result.lines.append("ENDATA")
+        return self.result
+
+    def _line(self, line: str) -> None:
+        if re.fullmatch(
+            r"\*\s*SENSE:\s*Max\w*\s*", line, re.IGNORECASE
+        ):  # PuLP's only record of it
+            self.sense = "MAX"
+        if not (words := line.split()) or words[0].startswith("*"):
+            return
+        word = words[0].upper()
+        alone = len(words) == 1 and self.section != "OBJNAME"
+        heading = word in _SECTIONS and (alone or not line[0].isspace() or not self.section)
+        if heading and (len(words) < 3 or word not in ("RHS", "RANGES", "BOUNDS")):  # not a set
+            return self._start(word, line.strip()[len(word) :].strip())
+        if self.section in _UNSUPPORTED:
+            raise unsupported(_UNSUPPORTED[self.section])
+        if self.section in ("", "NAME") or (alone and self.section != "OBJSENSE"):
+            raise InputError(f"{line.strip()[:30]!r} is not a section of an MPS file")
+        fields = self.split(re.sub(r"\s\$\s.*", "", line))  # a lone $ starts a comment
+        if self.section in ("OBJSENSE", "OBJNAME"):
+            return self._start(self.section, line.strip())
+        readers = {
+            "COLUMNS": self._column,
+            "RHS": self._sides,
+            "RANGES": self._sides,
+            "BOUNDS": self._limit,
+        }
+        other = self._new_row if self.section in _ROW_SECTIONS else self._quadratic
+        readers.get(self.section, other)(fields)
+
+    def _start(self, section: str, rest: str) -> None:
+        self._check_symmetry()
+        self.section, self.entries = section, {}
+        if section == "OBJSENSE" and rest:
+            if not re.fullmatch("(MIN|MAX)(IMI[SZ]E)?", rest.upper()):
+                raise InputError(f"the sense must be MIN or MAX, not {rest!r}")
+            self.sense = rest.upper()[:3]
+        elif section == "OBJNAME" and rest:
+            self.objective = rest
+        elif section == "QSECTION":
+            if rest not in ("", self.objective):
+                raise InputError(
+                    "solvers differ on the factor of a constraint's QSECTION: use QCMATRIX"
+                )
+            self.section = "QUADOBJ"
+        if self.section in _QUADRATIC_SECTIONS:
+            if self.section == "QCMATRIX" and rest == self.objective:
+                raise InputError("the objective's quadratic terms belong under QMATRIX or QUADOBJ")
+            heading = f"QCMATRIX {self._row(rest)}" if self.section == "QCMATRIX" else self.section
+            if heading in self.parts or (
+                self.section == heading and {"QUADOBJ", "QMATRIX"} & set(self.parts)
+            ):
+                raise InputError(f"{section} gives quadratic terms to a row that has them already")
+            self.parts[heading] = []
+
+    def _check_symmetry(self) -> None:
+        """Solvers read these cases with different factors, or refuse them."""
+        for (a, b), value in self.entries.items():
+            mirrored = self.entries.get((b, a))
+            if self.section == "QUADOBJ" and a != b and mirrored is not None:
+                raise InputError(f"QUADOBJ holds one triangle, but has both {a} {b} and {b} {a}")
+            if self.section == "QMATRIX" and value and mirrored is None:
+                raise InputError(f"QMATRIX holds both triangles, but has {a} {b} without {b} {a}")
+
+    def _new_row(self, fields: list[str]) -> None:
+        if len(fields) == 6 and fields[0].upper() == "N":
+            raise unsupported("several objectives")
+        if len(fields) != 2 or (kind := fields[0].upper()) not in ("N", "E", "L", "G"):
+            raise InputError("a row needs one of the types N, E, L and G, and a name")
+        if fields[1] in self.rows:
+            raise InputError(f"two rows are named {fields[1]!r}")
+        self.rows[fields[1]] = self.result.new_row(fields[1])
+        self.objective = self.objective or (fields[1] if kind == "N" else "")
+        self.parts["ROWS"].append(f"{kind} {self.rows[fields[1]]}")
+
+    def _column(self, fields: list[str]) -> None:
+        words = [field.strip("'\"").upper() for field in fields]
+        if words[-2:-1] == ["MARKER"] and fields[-2] not in self.rows:
+            if words[-1] not in ("INTORG", "INTEND"):
+                raise unsupported(f"the marker {words[-1]}")
+            return self.parts["COLUMNS"].append(f"marker 'MARKER' '{words[-1]}'")
+        column = self.result.column(fields[0])
+        self.parts["COLUMNS"] += [f"{column} {pair}" for pair in self._pairs(column, fields[1:])]
+
+    def _sides(self, fields: list[str]) -> None:
+        self._check_set(fields[0] if len(fields) % 2 else "")
+        self.parts[self.section] += [
+            f"set {pair}" for pair in self._pairs("", fields[len(fields) % 2 :])
+        ]
+
+    def _pairs(self, owner: str, fields: list[str]) -> list[str]:
+        if not fields or len(fields) % 2:
+            raise InputError(f"a line under {self.section} needs pairs of a row and a number")
+        for row in fields[::2]:
+            if (owner, row) in self.entries:
+                raise InputError(f"the entry in row {row!r} is given twice")
+            self.entries[owner, row] = 0
+        return [
+            f"{self._row(r)} {checked_number(v)}"
+            for r, v in zip(fields[::2], fields[1::2], strict=True)
+        ]
+
+    def _limit(self, fields: list[str]) -> None:
+        kind, rest = fields[0].upper(), fields[1:]
+        if kind in ("SC", "SI"):
+            raise unsupported("semi-continuous variables")
+        valued = kind in ("LO", "UP", "FX", "LI", "UI")
+        if not valued and kind not in ("FR", "MI", "PL", "BV"):
+            raise InputError(f"{fields[0]!r} is not a type of bound")
+        known = [field in self.result.columns for field in rest]
+        idle = len(rest) == 3 or known == [True, False]  # some writers add a number to any type
+        value = checked_number(rest.pop()) if rest and (valued or idle) else ""
+        if len(rest) not in (1, 2):
+            raise InputError(f"a bound of type {kind} needs a column{' and a number' * valued}")
+        self._check_set(rest[0] if len(rest) == 2 else "")
+        self.parts["BOUNDS"].append(f"{kind} set {self._known(rest[-1])} {value * valued}")
+
+    def _quadratic(self, fields: list[str]) -> None:
+        if len(fields) not in (3, 5):
+            raise InputError(f"a line under {self.section} needs two columns and a number")
+        for second, text in zip(fields[1::2], fields[2::2], strict=True):
+            self.entries[fields[0], second] = float(value := checked_number(text))
+            line = f"{self._known(fields[0])} {self._known(second)} {value}"
+            self.parts[next(reversed(self.parts))].append(line)
+
+    def _check_set(self, name: str) -> None:
+        if name and self.sets.setdefault(self.section, name) != name:
+            raise InputError(f"{self.section} holds a second set, {name!r}: keep one")
+
+    def _row(self, name: str) -> str:
+        if name not in self.rows:
+            raise InputError(f"there is no row {name!r} under ROWS")
+        return self.rows[name]
+
+    def _known(self, name: str) -> str:
+        if name not in self.result.columns:
+            raise InputError(f"there is no column {name!r} under COLUMNS")
+        return self.result.columns[name]
