@@ -1,13 +1,23 @@
 """Users' text files, in whichever encoding an editor left them."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
+import re
+import zipfile
 import zlib
 from pathlib import Path
+from typing import Any
 
 from ..model.errors import InputError, TooLargeError
 
+_COMPRESSED: list[tuple[bytes, Any]] = [
+    (b"\x1f\x8b", gzip.open),
+    (rb"BZh\d1AY&SY", bz2.open),
+    (b"\xfd7zXZ", lzma.open),
+]
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,26 +36,46 @@ _PLAIN = str.maketrans(
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """A file's content, unzipped if it is gzip, or an error if it is over `limit` bytes."""
+    """A file's content, unpacked if it is compressed, or an error if it is over `limit` bytes."""
     try:
         data = b""
         if (size := path.stat().st_size) <= limit:
             with path.open("rb") as file:
                 data = file.read(size + 1 if path.is_file() else limit + 1)
-        if data.startswith(b"\x1f\x8b"):
-            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
-    except (OSError, EOFError, zlib.error) as error:
+        if unpack := next((way for mark, way in _COMPRESSED if re.match(mark, data)), None):
+            data = unpack(io.BytesIO(data)).read(limit + 1)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise InputError(
             f"cannot read {path}: {getattr(error, 'strerror', None) or error}"
         ) from None
-    if max(size, len(data)) > limit:
+    _check_size(path, max(size, len(data)), limit)
+    return data
+
+
+def _check_size(path: Path, size: int, limit: int) -> None:
+    if size > limit:
         raise TooLargeError(f"{path} is over the limit of {limit / 2**20:g} MiB for such a file")
+
+
+def _only_member(path: Path, data: bytes, limit: int) -> bytes:
+    """The content of the one file in a zip archive."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            names = [n for n in archive.namelist() if not re.search(r"^__MACOSX/|/$|\.DS_Store", n)]
+            data = archive.open(names[0]).read(limit + 1) if len(names) == 1 else b""
+    except Exception as error:  # each way of packing has errors of its own
+        raise InputError(f"cannot read {path}: {error}") from None
+    if len(names) != 1:
+        raise InputError(f"{path} is an archive of {len(names)} files, not one: {names!r:.200}")
+    _check_size(path, len(data), limit)
     return data
 
 
 def read_text(path: Path, limit: int, verbatim: bool = False) -> str:
     """A file's text; unless `verbatim`, with plain line ends, spaces, quotes and minus signs."""
     data = read_bytes(path, limit)
+    if data.startswith(b"PK\x03\x04"):
+        data = _only_member(path, data, limit)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:200].count(0) > len(data[:200]) // 4:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"

@@ -3,13 +3,16 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...model.errors import InputError
 
 _SEPARATORS = ("\t", ";", "|", " ", ",")  # where two fit equally well, the earlier one holds
-_COMMENT = re.compile(r"^\s*(#+|%+|//|!)\s*")
+_SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?]|#{2,}[,;\t])"
+_COMMENT = re.compile(rf"^\s*(?!{_SPREADSHEET_ERROR})(#+|%+|//|!)\s*")
+_REMARK = re.compile(rf" (?!{_SPREADSHEET_ERROR})#.*")
 _EXPONENT = r"(?:[eEdD][-+]?\d+)?"
 _NUMBER = {
     mark: re.compile(
@@ -32,7 +35,7 @@ class Row:
 
 def split_rows(text: str) -> list[Row]:
     """The rows, split by the separator that gives the most rows of numbers."""
-    lines = text.split("\n")
+    lines = unicodedata.normalize("NFKC", text).split("\n")
 
     def rows_of_numbers(separator: str) -> tuple[int, int]:
         rows = (split_cells(line, separator) for line in lines[:_ROWS_TO_JUDGE])
@@ -44,7 +47,7 @@ def split_rows(text: str) -> list[Row]:
     rows = []
     for number, line in enumerate(lines, 1):
         bare, is_comment = _COMMENT.subn("", line)
-        if any(cells := split_cells(bare.partition(" #")[0], separator)):
+        if any(cells := split_cells(_REMARK.sub("", bare), separator)):
             rows.append(Row(number, bare.strip(), cells, bool(is_comment)))
     return rows
 

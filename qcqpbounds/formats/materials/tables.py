@@ -99,14 +99,17 @@ def _curves(block: _Block) -> list[tuple[str, Samples]]:
         for row in rows:
             if not row.cells[position] or to_number(row.line, row.cells[position], mark) <= 0:
                 raise InputError(
-                    f"line {row.line}: the {columns[position].quantity} must be positive"
+                    f"line {row.line}: the {columns[position].quantity} is missing or not positive"
                 )
-        if rows:
-            x, y = ([to_number(r.line, r.cells[p], mark) for r in rows] for p in (position, place))
-            _check_repeats(rows, x, y)
-            unit = _unit(columns[position], x)
-            curve = Samples.of([to_micrometres(value, unit) for value in x], y)
-            curves.append((str(columns[place].quantity), curve))
+        if not rows:
+            raise InputError(
+                f"the column {columns[place].title!r} has no values: fill or remove it"
+            )
+        x, y = ([to_number(r.line, r.cells[p], mark) for r in rows] for p in (position, place))
+        _check_repeats(rows, x, y)
+        unit = _unit(columns[position], x)
+        curve = Samples.of([to_micrometres(value, unit) for value in x], y)
+        curves.append((str(columns[place].quantity), curve))
     return curves
 
 
