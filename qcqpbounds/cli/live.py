@@ -52,11 +52,4 @@ def _line(step: Progress | DesignProgress) -> str:
     if isinstance(step, DesignProgress):
         best = f"best grey {step.grey:.5g}, best binary {step.binary:.5g}"
         return f"{step.stage} search: {best}, {step.seconds:.1f} s"
-    parts = [
-        "seeking definite multipliers"
-        if step.dual_value is None
-        else f"dual value {step.dual_value:.7g}"
-    ]
-    parts.append("no bound yet" if step.certified is None else f"bound {step.certified:.7g}")
-    parts.append(f"gap {step.gap:.1e}" if math.isfinite(step.gap) else "gap not yet measured")
-    return f"step {step.iteration}: {', '.join(parts)}, {step.seconds:.1f} s"
+    return repr(step)

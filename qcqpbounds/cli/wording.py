@@ -19,6 +19,8 @@ def describe_bound(result: Result) -> list[str]:
     else:
         lines.append(f"No feasible point has an objective {'below' if lower else 'above'} {value}.")
     gap = f"gap {result.gap:.1e}" if math.isfinite(result.gap) else "gap not measured"
+    gap = f"absolute {gap}" if result.gap_is_absolute else gap
+    derived = result.summary()["derived"]
     mirrors = (
         ["no mirror", "1 mirror"][result.mirrors]
         if result.mirrors < 2
@@ -26,7 +28,11 @@ def describe_bound(result: Result) -> list[str]:
     )
     lines.append(
         f"Status {result.status}, {gap}; {result.unknowns:,} unknowns, "
-        f"{result.constraints:,} constraints; "
+        f"{result.constraints:,} constraints{f' and {derived:,} derived' * bool(derived)}; "
         f"{result.method} method, {mirrors}; {result.iterations} steps, {result.seconds:.1f} s."
     )
-    return lines if result.status == "optimal" else [*lines, result.message]
+    return (
+        lines
+        if result.status == "optimal" and not result.gap_is_absolute
+        else [*lines, result.message]
+    )

@@ -20,7 +20,11 @@ MOST_UNKNOWNS_TIMES_CONSTRAINTS = 500_000_000
 MINIMISE_MARK = "qcqpbounds: the original problem minimises -tr(F0 Y)"
 _SEPARATORS = str.maketrans(dict.fromkeys(",(){}[];", " "))
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([edED][-+]?\d+)?", re.ASCII)
-_COMMENT = re.compile(r'["*#%!=]|//')
+# A comment, or a label that starts with punctuation: `3 - constraints`, `2 (2 blocks)`.
+_COMMENT = re.compile(
+    r'["*#%!=]|//|(?:\s-+|\s<-+|:)\s*(?=[A-Za-z]{2})(?!inf|nan)|[(\[][^()\[\]]*[A-Za-z]{4}',
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class _Entries:
 
 
 def read_sdpa(path: Path) -> Statement:
-    """The problem in a file of one semidefinite block and any number of diagonal ones."""
+    """The problem in a file. The unknowns of its blocks lie end to end."""
     text = read_text(path, MOST_BYTES)
     try:
         lines = _numeric_lines(text)
@@ -101,10 +105,6 @@ def _whole(values: list[float], what: str) -> list[int]:
 def _check_blocks(sizes: list[int], count: int) -> None:
     if 0 in sizes:
         raise InputError("a block has size 0")
-    if (full := sum(size > 1 for size in sizes)) > 1:
-        raise InputError(
-            f"it has {full} semidefinite blocks; only one can be read, with any diagonal blocks"
-        )
     if sum(map(abs, sizes)) > MOST_UNKNOWNS:
         raise TooLargeError(f"its blocks have over {MOST_UNKNOWNS:,} rows, which is the limit")
     if count * sum(map(abs, sizes)) > MOST_UNKNOWNS_TIMES_CONSTRAINTS:

@@ -20,9 +20,14 @@ def write_sdpa(problem: Problem, path: str | os.PathLike[str]) -> None:
     """
     statement = state(problem)
     form = standard_form(statement)
-    order, count = form.order, form.rows.shape[0] + 1
+    # A constraint with no entries says nothing, and some solvers refuse it.
+    kept = np.diff(form.rows.indptr) > 0
+    for indices, _ in form.cones:
+        kept[indices] = True
+    number = np.cumsum(kept)
+    order, count = form.order, int(kept.sum()) + 1
     corner = sp.csr_array(([1.0], ([0], [order**2 - 1])), (1, order**2))
-    entries = sp.coo_array(sp.vstack([-form.objective, form.rows, corner]))
+    entries = sp.coo_array(sp.vstack([-form.objective, form.rows[kept], corner]))
     row, column = np.divmod(entries.col, order)
     keep = (row <= column) & (entries.data != 0)
     table = [
@@ -32,7 +37,7 @@ def write_sdpa(problem: Problem, path: str | os.PathLike[str]) -> None:
     sizes = [order]
     if scalar := [indices[0] for indices, matrices in form.cones if matrices.shape[1] == 1]:
         sizes.append(-len(scalar))
-        table.append(np.array([[j + 1, 2, n, n, 1] for n, j in enumerate(scalar, 1)]))
+        table.append(np.array([[number[j], 2, n, n, 1] for n, j in enumerate(scalar, 1)]))
     for indices, matrices in form.cones:
         if matrices.shape[1] > 1:
             real = np.triu(in_real_terms(matrices))
@@ -40,7 +45,7 @@ def write_sdpa(problem: Problem, path: str | os.PathLike[str]) -> None:
             which, i, j = np.nonzero(real)
             block = np.full(len(i), len(sizes))
             table.append(
-                np.column_stack([indices[which] + 1, block, i + 1, j + 1, real[which, i, j]])
+                np.column_stack([number[indices[which]], block, i + 1, j + 1, real[which, i, j]])
             )
 
     lines = ['"The semidefinite relaxation of a QCQP; qcqpbounds export format 1']

@@ -15,8 +15,9 @@ from threadpoolctl import ThreadpoolController
 
 from ..model.arrays import Array, Matrix, dense, density
 
-_THREADS_PAY_FROM = 200
-_LANCZOS_PAYS_FROM = 90
+_THREADS_PAY_FROM = 200  # the order below which waking threads costs more than it saves
+_LANCZOS_PAYS_FROM = 90  # the order below which a full eigendecomposition is faster
+_SPARSE_PRODUCTS_BELOW = 0.03  # the density at which sparse products lose to BLAS
 
 
 @functools.cache
@@ -41,7 +42,8 @@ def numerics(order: int) -> Iterator[None]:
 
 def for_products(matrix: Matrix) -> Matrix:
     """The matrix in the storage whose products with dense matrices are faster."""
-    sparse = density(matrix) < 0.03 or (sp.issparse(matrix) and matrix.nnz <= 2 * matrix.shape[0])
+    thin = sp.issparse(matrix) and matrix.nnz <= 2 * matrix.shape[0]
+    sparse = thin or density(matrix) < _SPARSE_PRODUCTS_BELOW
     return sp.csr_array(matrix) if sparse else np.ascontiguousarray(dense(matrix))
 
 
@@ -118,13 +120,13 @@ class Cholesky:
         potrs = scipy.linalg.get_lapack_funcs("potrs", (self._lower,))
         return np.asarray(potrs(self._lower, vector.conj(), lower=True)[0].conj())
 
-    def reach(self, change: Array, accuracy: float) -> float:
+    def longest_step(self, change: Array, accuracy: float) -> float:
         """About the longest step along `change` that keeps the matrix semidefinite."""
         lower, order = self._lower, len(change)
         if order < _LANCZOS_PAYS_FROM:
             name = "hegst" if np.iscomplexobj(lower) else "sygst"
             whitened = scipy.linalg.get_lapack_funcs(name, (lower,))(change.T, lower, lower=True)[0]
-            return reach_from(np.linalg.eigvalsh(whitened, UPLO="L")[0])
+            return step_to_boundary(np.linalg.eigvalsh(whitened, UPLO="L")[0])
         name = "hemv" if np.iscomplexobj(lower) else "symv"
         trsv, hemv = scipy.linalg.get_blas_funcs(("trsv", name), (lower,))
 
@@ -132,10 +134,10 @@ class Cholesky:
             moved = hemv(1.0, change.T, trsv(lower, vector, lower=True, trans=2))
             return np.asarray(trsv(lower, moved, lower=True))
 
-        return reach_from(_least_eigenvalue(whiten, order, lower.dtype, accuracy))
+        return step_to_boundary(_least_eigenvalue(whiten, order, lower.dtype, accuracy))
 
 
-def reach_from(least_eigenvalue: float) -> float:
+def step_to_boundary(least_eigenvalue: float) -> float:
     """The longest step that keeps `I + step * change` semidefinite."""
     return -1 / float(least_eigenvalue) if least_eigenvalue < -1e-100 else np.inf
 
@@ -170,8 +172,8 @@ def _least_eigenvalue(
         exhausted = norm <= 1e-12 * np.abs(overlaps).max()
         if exhausted or (step >= 5 and step % 2):
             values, vectors = np.linalg.eigh(tridiagonal[: step + 1, : step + 1], UPLO="L")
-            doubt = norm * abs(vectors[-1, 0])
-            if exhausted or doubt <= accuracy * max(-values[0], 1.0):
+            uncertainty = norm * abs(vectors[-1, 0])
+            if exhausted or uncertainty <= accuracy * max(-values[0], 1.0):
                 break
         basis[step + 1] = vector / norm
-    return float(values[0] - doubt / 2)
+    return float(values[0] - uncertainty / 2)

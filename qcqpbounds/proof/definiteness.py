@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from ..model.arrays import Array, Matrix
+from ..model.arrays import Array, Matrix, dense, density
 from ..numerics.algebra import product_adjoint
 
 UNIT_ROUNDOFF = float(np.finfo(float).eps / 2)
+_SMALL_BLOCK = 32  # rows, up to which a factorisation of its own is not worth a call
+FULL = 0.2  # the density above which a dense factorisation is faster
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,10 @@ class Factorisation:
 
 
 def operations(terms: Any) -> Any:
-    """Roundoffs lost, at most, in a complex inner product of so many terms and a division."""
+    """Roundoffs lost, at most, in a complex inner product of so many terms and a division.
+
+    Real numbers lose under two thirds of that, which leaves room for a few further roundings.
+    """
     return 1.5 * (terms + 8)
 
 
@@ -37,7 +43,37 @@ def factorise(matrix: Matrix, weights: Array, sharp: bool = False) -> Factorisat
 
     `sharp` measures a dense factor's error: slower than its worst case, and far smaller.
     """
-    return _sparse(matrix, weights) if sp.issparse(matrix) else _dense(matrix, weights, sharp)
+    if not (blocks := _independent_blocks(matrix)):
+        return _sparse(matrix, weights) if sp.issparse(matrix) else _dense(matrix, weights, sharp)
+    error, solvers = np.zeros(len(weights)), []
+    for rows in blocks:
+        block = matrix[rows][:, rows]
+        if density(block) > FULL:
+            found = _dense(dense(block), weights[rows], sharp)
+        else:
+            found = _sparse(sp.csr_array(block), weights[rows])
+        if found is None:
+            return None
+        error[rows] = found.error
+        solvers.append(found.solve)
+
+    def solve(vector: Array) -> Array:
+        solution = np.zeros(len(vector), np.result_type(vector, matrix.dtype))
+        for rows, own in zip(blocks, solvers, strict=True):
+            solution[rows] = own(vector[rows])
+        return solution
+
+    return Factorisation(solve, error)
+
+
+def _independent_blocks(matrix: Matrix) -> list[Array]:
+    """The rows of each diagonal block, with the small ones together; none unless it splits."""
+    if len(matrix.diagonal()) <= _SMALL_BLOCK or (not sp.issparse(matrix) and matrix[0].all()):
+        return []
+    labels = connected_components(sp.csr_array(matrix != 0), directed=False)[1]
+    labels[np.bincount(labels)[labels] <= _SMALL_BLOCK] = -1
+    blocks = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    return blocks if len(blocks) > 1 else []
 
 
 def positive_lu(matrix: Matrix) -> Any:

@@ -1,37 +1,42 @@
 """`bound`: choose a method, run it, and certify what it found."""
 
 import logging
-import time
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
+import scipy.sparse as sp
 
-from ..model.arrays import Array, as_positive, check_choice
-from ..model.errors import InputError
+from ..model.arrays import Array, Matrix, check_choice
+from ..model.errors import InputError, TooLargeError
 from ..model.problem import Problem
+from ..model.projectors import Projectors
 from ..model.statement import Statement, state
 from ..numerics.algebra import numerics
 from ..numerics.memory import require_memory, usable_memory
 from .dense.engine import DenseAscent
 from .dense.memory import estimate_memory
-from .history import Trail
-from .lagrangian.lifting import lift
+from .history import History
+from .lagrangian.dual import Engine
+from .lagrangian.lifting import lift, lift_presolved
 from .lagrangian.reduction import Reduced, reduce
+from .lagrangian.splitting import split
+from .outcome import outcome
 from .result import Progress, Result
-from .run import Run, outcome
+from .run import Ending, Run
+from .search import Search
 from .sparse.adaptive import AdaptiveAscent
 from .sparse.engine import SparseAscent
 
 logger = logging.getLogger("qcqpbounds")
 
-_ENGINES: dict[str, Any] = {
-    "dense": DenseAscent,
-    "sparse": SparseAscent,
-    "adaptive": AdaptiveAscent,
-}
-METHODS = ("auto", *_ENGINES)
-_SPARSE_PAYS_FROM, _MOST_SPARSE_CONSTRAINTS = 400, 100
+METHODS = ("auto", "dense", "sparse", "adaptive")
+# The sparse method's steps grow with the square of the constraints, and the dense one's hardly do.
+_SPARSE_PAYS_FROM, _UNKNOWNS_A_CONSTRAINT, _MOST_SPARSE_CONSTRAINTS = 400, 20, 100
+_TOO_LARGE_TO_POLISH = 3000  # unknowns; the dense method is too slow just to close a gap
+_MOST_PRESOLVED_ENTRIES = 2e7  # written out, which takes a few gigabytes
+_MOST_INSPECTED_ENTRIES = 1e6  # up to here, a look at the scaling costs little beside the solve
 
 
 def bound(
@@ -54,57 +59,41 @@ def bound(
         symmetry: whether to use the mirrors that the problem declares.
         progress: called after every step.
     """
-    started = time.perf_counter()
-    if not 1e-14 <= as_positive(tolerance, "tolerance") < 1:
-        raise InputError(f"tolerance must lie between 1e-14 and 1, not {tolerance:g}")
-    deadline = np.inf if time_limit is None else started + as_positive(time_limit, "the time limit")
+    run = Run(tolerance, time_limit, progress)
     with numerics(getattr(problem, "size", 0)):
         statement = state(problem)
         check_choice(method := method or problem.default_method, METHODS, "method")
-        reduced = reduce(lift(statement), problem.symmetries() if symmetry else ())
-    methods = _methods(method, statement, reduced)
-    trail = Trail(statement, lambda y: statement.name_multipliers(reduced.expand @ y), tolerance)
-    run = Run(trail, started, deadline, progress)
-    for method in methods:
-        logger.info("%s: %s method, %d mirrors", problem, method, reduced.mirrors)
-        engine = _ENGINES[method](reduced.lifted)
-        with numerics(reduced.lifted.dual.pencils[0].order if method == "dense" else 0):
-            run.climb(engine)
-        # On a large problem the dense method is too slow just to close what gap is left.
-        if run.ending != "stalled" or (trail.rising and statement.size > 3000):
-            break
+        reduced = reduce(lift(statement), statement.symmetries() if symmetry else ())
+    run.sign = statement.goal.sign
+    search = Search(statement, run, "dense", lambda found: DenseAscent(lift_presolved(found)))
     with numerics(statement.size):
-        found = outcome(problem, trail, run.ending, method)
-        factor = _whole_factor(reduced, engine.primal_factors()) if found["certified"] else None
-    return Result(
-        problem,
-        sense=statement.goal.sense,
-        method=method,
-        mirrors=reduced.mirrors,
-        unknowns=statement.size,
-        constraints=statement.constraint_count(),
-        iterations=run.iterations,
-        seconds=time.perf_counter() - started,
-        interrupted=run.ending == "interrupt",
-        factor=factor,
-        **found,
-    )
+        methods = _methods(method, statement, reduced)
+        try:
+            for method in methods:
+                logger.info("%s: %s method, %d mirrors", problem, method, reduced.mirrors)
+                if method == "dense":
+                    _solve_densely(search, reduced)
+                else:
+                    kind = SparseAscent if method == "sparse" else AdaptiveAscent
+                    with numerics(0):
+                        _solve_as_stated(search, reduced, kind(reduced.lifted), method)
+                if run.over or (run.best and statement.size > _TOO_LARGE_TO_POLISH):
+                    break
+        except KeyboardInterrupt:
+            run.ending = Ending.INTERRUPT
+        return outcome(problem, statement, run, method, search.diagnosis)
 
 
 def prefers_sparse(unknowns: int, constraints: int) -> bool:
     """Whether the sparse method is the faster one, given sparse data."""
-    return unknowns >= _SPARSE_PAYS_FROM and constraints <= min(
-        unknowns / 20, _MOST_SPARSE_CONSTRAINTS
-    )
+    most = min(unknowns / _UNKNOWNS_A_CONSTRAINT, _MOST_SPARSE_CONSTRAINTS)
+    return unknowns >= _SPARSE_PAYS_FROM and constraints <= most
 
 
 def _methods(requested: str, statement: Statement, reduced: Reduced) -> list[str]:
     """The method to run, and the one to fall back on if it stalls."""
-    size, count = statement.size, reduced.lifted.dual.count - 1
-    needed = estimate_memory(
-        size, statement.constraint_count(), mirrors=reduced.mirrors, dtype=statement.dtype
-    )
-    fits, sparse = needed <= usable_memory(), reduced.lifted.dual.pencils[0].is_sparse()
+    dual = reduced.lifted.dual
+    size, count, sparse = statement.size, dual.count - 1, dual.pencils[0].is_sparse()
     if requested == "sparse" and count > _MOST_SPARSE_CONSTRAINTS:
         raise InputError(
             f'the "sparse" method takes {_MOST_SPARSE_CONSTRAINTS} constraints, not {count:,}: '
@@ -112,23 +101,67 @@ def _methods(requested: str, statement: Statement, reduced: Reduced) -> list[str
         )
     if requested in ("sparse", "adaptive"):
         return [requested]
+    memory = partial(estimate_memory, mirrors=reduced.mirrors, dtype=statement.dtype)
+    needed = memory(size, statement.constraint_count())
     if requested == "auto" and sparse and prefers_sparse(size, count):
-        return ["sparse", "dense"] if fits else ["sparse"]
+        return ["sparse", "dense"] if needed <= usable_memory() else ["sparse"]
+    if sparse and memory(0, statement.constraint_count()) <= usable_memory() < needed:
+        orders = [pencil.order * 2**reduced.mirrors for pencil in split(dual).dual.pencils]
+        needed = memory(int(np.linalg.norm(orders)), statement.constraint_count())
     remedy = 'The "adaptive" method would fit.' if sparse else "Use fewer unknowns, or sparse data."
-    require_memory(
-        needed, f"the dense method with {size:,} unknowns and {count:,} constraints", remedy
-    )
+    job = f"the dense method with {size:,} unknowns and {count:,} constraints"
+    require_memory(needed, job, remedy)
     return ["dense"]
 
 
-def _whole_factor(reduced: Reduced, factors: list[Array]) -> Array | None:
-    """The blocks' factors in the original unknowns: the mean, then the spread, largest first."""
-    if not factors:
-        return None
-    whole = np.hstack([basis @ part for basis, part in zip(reduced.bases, factors, strict=True)])
-    if not np.isfinite(whole).all():
-        return None
-    directions, sizes, _ = np.linalg.svd(whole[:-1, 1:], full_matrices=False)
-    largest = max(sizes.max(initial=0), float(np.linalg.norm(whole[:-1, 0])))
-    spread = (directions * sizes)[:, sizes > 3e-3 * largest]
-    return np.hstack([whole[:, :1] / whole[-1, 0], np.pad(spread, ((0, 1), (0, 0)))])
+def _solve_densely(search: Search, reduced: Reduced) -> None:
+    """The problem as stated keeps its families and mirrors, so it goes first where it can."""
+    statement, engine = search.statement, DenseAscent(reduced.lifted.dual, reduced.lifted.guesses)
+    entries = _written_out_entries(statement)
+    hinted = any(isinstance(c, Projectors) and c.hint is not None for c in statement.constraints())
+    prepared = hinted or reduced.mirrors > 0 or entries > _MOST_PRESOLVED_ENTRIES
+    engine.padded_starts = prepared
+    with suppress(np.linalg.LinAlgError):  # data that overflows has no bound
+        if prepared or (
+            (entries > _MOST_INSPECTED_ENTRIES or search.coordinates.needless)
+            and engine.feasible_start is not None
+        ):
+            _solve_as_stated(search, reduced, engine, "dense")
+            if entries > _MOST_PRESOLVED_ENTRIES or not search.worth_another_solve():
+                return
+        try:
+            search.find_bound()
+        except TooLargeError:
+            if search.run.best is None:
+                raise
+
+
+def _solve_as_stated(search: Search, reduced: Reduced, engine: Engine, method: str) -> None:
+    history = History(lambda y, with_objective: search.prove(reduced.expand @ y, with_objective))
+
+    def factor() -> Array | None:
+        parts = zip(reduced.bases, engine.primal_factors(), strict=False)
+        columns = [basis @ part for basis, part in parts]
+        return np.hstack(columns) if columns else None
+
+    search.run.ascend(engine, history)
+    with numerics(search.statement.size):
+        search.run.keep(history, method, factor, reduced.mirrors)
+
+
+def _written_out_entries(statement: Statement) -> float:
+    """About how many entries the problem's matrices have, in real unknowns."""
+
+    def row_counts(matrix: Matrix) -> Array:
+        counts: Array = np.diff(matrix.indptr) if sp.issparse(matrix) else np.full(*matrix.shape)
+        return counts + 1.0
+
+    total = 0.0
+    for item in (statement.goal, *statement.constraints()):
+        if isinstance(item, Projectors):
+            uses = np.bincount(item.weights.indices, minlength=item.weights.shape[1])
+            for a, b in item.pairs():
+                total += uses @ (row_counts(item.left[a].matrix) * row_counts(item.right[b].matrix))
+        elif item.function.matrix is not None:
+            total += item.function.matrix.size
+    return total * (16 if statement.dtype is complex else 1)

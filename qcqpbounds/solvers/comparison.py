@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
+from ..model.digits import safe_digits
 from ..model.problem import Problem
 from ..model.tables import html_table, text_table
 from .ascent import bound
 from .result import Result
 from .sdp import bound_sdp, check_solver
-
-_ZERO = 1e-8  # values this close to zero, from runs that say they reached it, are equal
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,12 +31,12 @@ class Comparison:
 
     @property
     def unconverged(self) -> list[str]:
-        """The solvers that stopped short, whose values decide nothing."""
-        return [n for n, result in self.results.items() if result.status == "stopped"]
+        """The solvers that stopped short, or whose search for a bound failed."""
+        return [name for name, result in self.results.items() if not _decided(result)]
 
     @property
     def agree(self) -> bool:
-        """Whether at least two solvers converged, and none contradicts another."""
+        """Whether at least two solvers reached an answer, and none contradicts another."""
         converged = set(self.results) - set(self.unconverged)
         return len(converged) > 1 and not self.disagreements
 
@@ -47,9 +46,17 @@ class Comparison:
         if pairs := self.disagreements:
             return "They disagree: " + ", ".join(f"{a} and {b}" for a, b in pairs) + "."
         converged = [name for name in self.results if name not in self.unconverged]
-        parts = [
-            f"{', '.join(converged)} agree to {self.tolerance:g}." if self.agree else "Undecided."
-        ]
+        if not self.agree:
+            parts = ["Undecided."]
+        elif self[converged[0]].value is not None:
+            parts = [f"{', '.join(converged)} agree to {self.tolerance:g}."]
+        else:
+            what = (
+                "the relaxation is unbounded"
+                if self[converged[0]].unbounded
+                else "no point is feasible"
+            )
+            parts = [f"There is no value to compare: {', '.join(converged)} show that {what}."]
         parts += [f"{name} did not converge." for name in self.unconverged]
         return " ".join(parts)
 
@@ -73,10 +80,13 @@ class Comparison:
         )
         for name in self.results:
             value, certified, status, seconds, difference = entries[name].values()
+            shown = "-" if value is None else f"{value:.8g}"
+            if certified:
+                shown = safe_digits(value, self[name].sense, 8)
             rows.append(
                 [
                     name,
-                    "-" if value is None else f"{value:.8g}",
+                    shown,
                     "yes" if certified else "no",
                     status,
                     f"{seconds:.2f}",
@@ -119,19 +129,19 @@ def _difference(result: Result, reference: Result) -> float | None:
     return (result.value - reference.value) / (max(abs(result.value), abs(reference.value)) or 1.0)
 
 
+def _decided(result: Result) -> bool:
+    return result.status in ("optimal", "infeasible") or result.unbounded
+
+
 def _conflict(a: Result, b: Result, tolerance: float) -> bool:
-    if a.status == "stopped":
+    if not _decided(a):
         a, b = b, a
-    if a.status == "stopped":
+    if not _decided(a):
         return False
-    difference = _difference(b, a)
-    if a.value is None or b.value is None or difference is None:
-        if b.status == "stopped":
-            return a.status == "no_bound" and b.certified
-        return a.status != b.status
-    if max(abs(a.value), abs(b.value)) < _ZERO and max(a.gap, b.gap) < _ZERO:
-        return False
-    if b.status == "optimal":
-        return abs(difference) > tolerance
-    # A certified bound beyond another solver's claimed optimum refutes that claim.
-    return b.certified and difference * (1 if a.sense == "min" else -1) > tolerance
+    if a.value is None or b.value is None:
+        return a.status != b.status if _decided(b) else a.unbounded and b.certified
+    allowed = tolerance * max(abs(a.value), abs(b.value))
+    allowed += sum(result.gap for result in (a, b) if result.gap_is_absolute)
+    tighter = (b.value - a.value) * (1 if a.sense == "min" else -1)
+    # Even from a run that stopped short, a certified bound refutes a lesser "optimum".
+    return abs(tighter) > allowed if _decided(b) else b.certified and tighter > allowed

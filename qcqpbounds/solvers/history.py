@@ -1,99 +1,129 @@
-"""The iterates seen so far, and the best bound that can be certified from them."""
+"""The iterates of one solve, and the best bound that can be certified from them.
+
+All values here are those of the problem turned into a minimisation.
+"""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.statement import Statement
-from ..proof.certificate import CertificateError, certify
+from ..proof.derivation import Derivation
 from .lagrangian.dual import Iterate
 
-_ZERO = 1e-9  # an optimum this small beside the objective's terms cannot be told from zero
+# An optimum is zero to rounding if it is bracketed this closely, beside the objective's terms.
+# A solve that has stalled cannot do better, and gets the looser figure.
+_ZERO, _ZERO_ONCE_STALLED = 1e-13, 1e-9
+_VANISHED = 1e-3  # of the terms' size at the start, which stands in if they vanish at the optimum
+# A dual value this many times the objective's terms suggests that no point is feasible.
+_RUNAWAY, _RETRY_AFTER, _HOPELESS = 10.0, 30.0, 1e12
+_BLENDS = (0.03, 0.3)  # shares of the way back to an earlier iterate
+_EARLIER = 3  # steps back, to an iterate that lies clearly deeper in the definite set
 
 
 @dataclass(frozen=True)
-class Certified:
-    """Multipliers, and the bound that they prove on the objective as a minimum."""
+class Certificate:
+    """Multipliers, and the value that they are proven to give."""
 
     value: float
     multipliers: dict[str, Any]
+    derivation: Derivation | None
 
 
-class Trail:
-    """All values are those of the problem turned into a minimisation."""
+# Checks multipliers with the objective, or without it for a proof of infeasibility.
+Prove: TypeAlias = Callable[[Array, bool], Certificate | None]
 
-    def __init__(
-        self, statement: Statement, name: Callable[[Array], dict[str, Any]], tolerance: float
-    ):
-        self.statement, self.name, self.tolerance = statement, name, tolerance
+
+@dataclass(frozen=True)
+class Gap:
+    """A duality gap: relative to the bound, or `absolute` where the optimum is zero to rounding."""
+
+    size: float = np.inf
+    absolute: bool = False
+
+
+class History:
+    """`primal_objective` is the least that a feasible primal matrix has reached."""
+
+    def __init__(self, prove: Prove) -> None:
+        self._prove = prove
         self.rising: list[Iterate] = []  # each better than the one before
-        self.ceiling, self.scale = np.inf, 0.0
-        self.certified: Certified | None = None
-        self.infeasibility_proof: dict[str, Any] | None = None
-        self._certified_upto, self._suspicious = 0, 0.0
+        self.primal_objective, self._scale = np.inf, 0.0
+        self.best: Certificate | None = None
+        self.infeasibility_proof: Certificate | None = None
+        self.estimate: float | None = None  # the last value whose multipliers failed the check
+        self._checked, self._suspicious = 0, 0.0
 
     def add(self, iterate: Iterate) -> None:
         """Record an iterate, and look for a proof of infeasibility if its value has run away."""
+        primal_objective = iterate.value + iterate.duality_gap
+        if iterate.value > max(_RUNAWAY * iterate.scale, self._suspicious) and not self.measured:
+            self._suspicious = _RETRY_AFTER * iterate.value
+            if (proof := self._prove(iterate.y, False)) and proof.value > 0:
+                self.infeasibility_proof = proof
+        if not iterate.feasible:
+            if (found := self._prove(iterate.y, True)) is None:
+                self.estimate = iterate.value
+                return
+            iterate = replace(iterate, value=found.value)
+            self._keep(found)
         if not self.rising or iterate.value > self.rising[-1].value:
             self.rising.append(iterate)
-        if self.ceiling < self.rising[-1].value:
-            self.ceiling = np.inf  # it came from a primal matrix that was not feasible enough
-        ceiling = iterate.value + iterate.shortfall
-        if self.rising[-1].value <= ceiling <= self.ceiling:
-            self.ceiling, self.scale = ceiling, iterate.scale
-        if iterate.value > max(10 * iterate.scale, self._suspicious) and self.ceiling == np.inf:
-            self._suspicious = 30 * iterate.value
-            if (proof := self._certify(iterate.y, with_objective=False)) and proof.value > 0:
-                self.infeasibility_proof = proof.multipliers
+        if self.primal_objective < self.rising[-1].value:
+            self.primal_objective = np.inf  # its primal matrix was not feasible enough
+        if self.rising[-1].value <= primal_objective <= self.primal_objective:
+            self.primal_objective, self._scale = primal_objective, iterate.scale
+        if iterate.ends_stage:
+            self.certify()
+
+    @property
+    def measured(self) -> bool:
+        """Whether a feasible primal matrix has been seen, so that there is a duality gap."""
+        return bool(self.primal_objective < np.inf)
 
     def diverged(self) -> bool:
         """Whether the dual value has outgrown anything that a feasible point could reach."""
+        if self.measured or not self.rising:
+            return False
         first, last = self.rising[0], self.rising[-1]
-        return self.ceiling == np.inf and last.value > 1e12 * (last.scale + abs(first.value))
+        return bool(last.value > _HOPELESS * (last.scale + abs(first.value)))
 
-    def gap(self, value: float) -> float:
-        """The distance from a value to the ceiling, relative to the value unless that is zero."""
-        distance = max(self.ceiling - value, 0.0)
-        # Where the objective's terms all vanish at the optimum, their size at the start stands in.
-        scale = max(self.scale, 1e-12 * self.rising[0].scale) or 1.0
-        if max(abs(value), abs(self.ceiling)) <= min(_ZERO * scale, 2 * distance):
-            return float(distance / scale) if distance else 0.0
-        return float(distance / abs(value)) if value else np.inf
+    def gap(self, value: float, stalled: bool = False) -> Gap:
+        """The duality gap of a dual value."""
+        if not self.measured:
+            return Gap()
+        # A value that passes the primal objective shows how inexact that is.
+        distance = abs(self.primal_objective - value)
+        scale = max(self._scale, _VANISHED * min(self.rising[0].scale, 1.0)) or 1.0
+        zero = (_ZERO_ONCE_STALLED if stalled else _ZERO) * scale
+        if max(abs(value), abs(self.primal_objective)) <= min(zero, 2 * distance):
+            return Gap(float(distance), absolute=True)
+        return Gap(float(distance / abs(value)) if value else np.inf)
 
-    def certify(self) -> Certified | None:
-        """The best certified bound, brought up to date."""
-        if self._certified_upto < len(self.rising):
-            for value, y in self._retreats():
-                if self.certified and value <= self.certified.value:
-                    break
-                if found := self._certify(y):
-                    if not self.certified or found.value > self.certified.value:
-                        self.certified = found
-                    break
-            self._certified_upto = len(self.rising)
-        return self.certified
+    def certify(self) -> Certificate | None:
+        """The best certified bound, brought up to date.
 
-    def _retreats(self) -> Iterator[tuple[float, Array]]:
-        """The best iterate, then blends with earlier ones, which lie deeper in the definite set."""
-        best, first = self.rising[-1], self.rising[0]
-        yield best.value, best.y
-        allowed = self.tolerance * max(abs(best.value), _ZERO * self.scale, 1e-300)
-        for loss in allowed * np.array([0.2, 0.6, 3, 20, 300, 1e4, 1e6]):
-            deeper = [it for it in self.rising if best.value - it.value > 30 * loss] or [first]
-            drop = best.value - deeper[-1].value
-            if drop <= loss:
+        What is tried does not depend on the tolerance, so a longer run never ends with less.
+        """
+        for number in reversed(range(self._checked, len(self.rising))):
+            if self.best and self.rising[number].value <= self.best.value:
                 break
-            yield best.value - loss, best.y + loss / drop * (deeper[-1].y - best.y)
-        if first is not best:
-            yield first.value, first.y
+            for y in self._retreats(number) if self.rising[number].feasible else ():
+                if found := self._prove(y, True):
+                    self._keep(found)
+                    break
+        self._checked = len(self.rising)
+        return self.best
 
-    def _certify(self, y: Array, with_objective: bool = True) -> Certified | None:
-        multipliers = self.name(y)
-        try:
-            value = certify(self.statement, multipliers, with_objective)
-        except CertificateError:
-            return None
-        return Certified(self.statement.goal.sign * value if with_objective else value, multipliers)
+    def _keep(self, found: Certificate) -> None:
+        if self.best is None or found.value > self.best.value:
+            self.best = found
+
+    def _retreats(self, number: int) -> Iterator[Array]:
+        """An iterate, then blends with an earlier one."""
+        y, earlier = self.rising[number].y, self.rising[max(number - _EARLIER, 0)].y
+        yield y
+        for share in _BLENDS if number else ():
+            yield y + share * (earlier - y)

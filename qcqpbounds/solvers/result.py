@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from ..model.arrays import Array
+from ..model.digits import safe_digits
 from ..model.problem import Problem
 from ..model.statement import state
 from ..model.tables import html_table
-from ..proof.certificate import CertificateError, certify
+from ..proof.certificate import CertificateError, Prover
+from ..proof.derivation import Derivation
+from .points.rounding import Candidate, best_point, point_values
 
 # Another machine rounds a rebuilt problem differently, which moves the last digits of a bound.
 _REBUILT_RELATIVE, _REBUILT_ABSOLUTE = 1e-6, 1e-12
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Progress:
     """One step of dual ascent.
 
     `dual_value` is the best so far, and becomes a bound once it passes the certificate's check.
-    `certified` is the last that has.
+    `certified` is the best that has. `sense` is `"min"` or `"max"`.
     """
 
     iteration: int
@@ -29,6 +33,17 @@ class Progress:
     gap: float
     seconds: float
     certified: float | None = None
+    sense: str = "min"
+
+    def __repr__(self) -> str:
+        value = "seeking definite multipliers"
+        if self.dual_value is not None:
+            value = f"dual value {self.dual_value:.7g}"
+        bound = "no bound yet"
+        if self.certified is not None:
+            bound = f"bound {safe_digits(self.certified, self.sense, 7)}"
+        gap = f"gap {self.gap:.1e}" if math.isfinite(self.gap) else "gap not yet measured"
+        return f"step {self.iteration}: {value}, {bound}, {gap}, {self.seconds:.1f} s"
 
 
 @dataclass(frozen=True)
@@ -55,6 +70,11 @@ class Result:
         interrupted: whether Ctrl-C ended the run.
         factor: columns `F` with `F Fᴴ` close to the relaxation's `[x, 1][x, 1]ᴴ`. The first column
             is the mean and ends in 1; the others end in 0. It is not saved.
+        derivation: the rest of the certificate, if it needs more than the multipliers. It records
+            how each constraint that the solver added follows from the stated ones.
+        gap_is_absolute: whether `gap` is a plain difference, as the optimum is zero to rounding.
+        unbounded: with `"no_bound"`, whether the relaxation was shown to be unbounded. If not,
+            the search failed, and a bound may still exist.
     """
 
     problem: Problem
@@ -73,6 +93,19 @@ class Result:
     mirrors: int = 0
     interrupted: bool = False
     factor: Array | None = None
+    derivation: Derivation | None = None
+    gap_is_absolute: bool = False
+    unbounded: bool = False
+
+    @property
+    def point(self) -> Candidate | None:
+        """The best feasible point that rounding finds, or None. It is searched for on first use."""
+        return best_point(self)
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """Each variable's value at `point`, by name."""
+        return point_values(self)
 
     def verify(self, problem: Problem | None = None) -> Verification:
         """Recheck the value from the multipliers and the problem alone, without solving."""
@@ -81,39 +114,53 @@ class Result:
             return Verification(False, None, "the result holds no certificate")
         if statement.goal.sense != self.sense:
             return Verification(False, None, "the result and the problem differ in their sense")
+        certify = partial(Prover(statement).certify, self.multipliers, derivation=self.derivation)
+
+        def matches(proven: float) -> bool:
+            allowed = _REBUILT_RELATIVE * abs(proven)
+            allowed += _REBUILT_ABSOLUTE * abs(statement.goal.function.constant)
+            return self.value is not None and abs(self.value - proven) <= allowed
+
         try:
             if self.status == "infeasible":
-                if certify(statement, self.multipliers, with_objective=False) <= 0:
+                if certify(with_objective=False) <= 0:
                     raise CertificateError("the multipliers do not prove infeasibility")
                 return Verification(True, None, "the multipliers prove that no point is feasible")
-            proven = certify(statement, self.multipliers)
+            # Results of format 1 hold the value from before the check's second, finer look.
+            if not matches(proven := certify()) and not matches(certify(refine=False)):
+                raise CertificateError(
+                    f"the multipliers prove {safe_digits(proven, self.sense, 10)}, "
+                    f"but the result says {self.value}"
+                )
         except CertificateError as error:
             return Verification(False, None, str(error))
-        allowed = _REBUILT_RELATIVE * abs(proven)
-        allowed += _REBUILT_ABSOLUTE * abs(statement.goal.function.constant)
-        if self.value is None or not abs(self.value - proven) <= allowed:
-            message = f"the multipliers prove {proven:.10g}, but the result says {self.value}"
-            return Verification(False, None, message)
         return Verification(True, proven, "the multipliers pass the definiteness check")
 
     def summary(self) -> dict[str, Any]:
         """The scalar fields, ready for JSON. `bound` is None unless it is certified."""
-        names = (
-            "sense certified status unknowns constraints iterations seconds method mirrors message"
-        )
+        names = "sense certified status unknowns constraints iterations seconds method mirrors"
         return {
             "bound": self.value if self.certified else None,
             "gap": self.gap if math.isfinite(self.gap) else None,
             **{name: getattr(self, name) for name in names.split()},
+            "derived": 0 if self.derivation is None else self.derivation.count,
+            "gap_is_absolute": self.gap_is_absolute,
+            "unbounded": self.unbounded,
+            "message": self.message,
         }
 
     def __repr__(self) -> str:
         if self.value is None:
             return f"Result({self.status}: {self.message})"
-        side = "lower" if self.sense == "min" else "upper"
-        what = f"certified {side} bound" if self.certified else "uncertified estimate"
-        run = f"{self.status}, gap {self.gap:.1e}, {self.seconds:.2f} s"
-        return f"Result({what} {self.value:.7g}, {run})"
+        what = f"uncertified estimate {self.value:.7g}"
+        if self.certified:
+            side = "lower" if self.sense == "min" else "upper"
+            what = f"certified {side} bound {safe_digits(self.value, self.sense, 7)}"
+        gap = f"{'absolute ' * self.gap_is_absolute}gap {self.gap:.1e}"
+        return f"Result({what}, {self.status}, {gap}, {self.seconds:.2f} s)"
 
     def _repr_html_(self) -> str:
-        return html_table(self.summary().items())
+        shown = self.summary()
+        if shown["bound"] is not None:
+            shown["bound"] = safe_digits(shown["bound"], self.sense, 7)
+        return html_table(shown.items())

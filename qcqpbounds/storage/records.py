@@ -19,6 +19,9 @@ from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.statement import state
 from ..numerics.memory import usable_memory
+from ..photonics import PhotonicProblem
+from ..proof.derivation import Derivation
+from ..solvers.points.rounding import point_to_save, restore_point
 from ..solvers.result import Result
 from .design_files import pack_design, unpack_design
 from .sealing import FORMAT_VERSION, DamagedError, digest, digest_of, seal, unseal
@@ -104,6 +107,11 @@ def _pack_result(result: Result, pools: Pools) -> Tree:
         "estimate": estimate,
         "interrupted": result.interrupted,
         "multipliers": multipliers,
+        "point": None
+        if isinstance(result.problem, PhotonicProblem)
+        else pools.add(point_to_save(result)),
+        "derivation": result.derivation
+        and {name: pools.add(value) for name, value in vars(result.derivation).items()},
     }
 
 
@@ -113,13 +121,21 @@ def _unpack_result(tree: Tree, stated: Tree, pools: dict[str, Array]) -> Result:
         problem = build(ProblemTable.read(stated["photonic"]), None)
     else:
         problem = unpack_statement(stated["statement"], pools)
-    fields = {key: value for key, value in tree.items() if key not in ("bound", "estimate")}
+    fields = {
+        key: value
+        for key, value in tree.items()
+        if key not in ("bound", "estimate", "derived", "point")
+    }
     fields["value"] = tree["bound"] if tree["certified"] else tree["estimate"]
     fields["gap"] = math.inf if tree["gap"] is None else tree["gap"]
     fields["multipliers"] = {
         name: fetch(place, pools)[()] for name, place in tree["multipliers"].items()
     }
-    return Result(problem, **fields)
+    if places := tree.get("derivation"):
+        fields["derivation"] = Derivation(**{name: fetch(at, pools) for name, at in places.items()})
+    result = Result(problem, **fields)
+    restore_point(result, fetch(tree.get("point"), pools))
+    return result
 
 
 def _npz(arrays: dict[str, Any]) -> bytes:

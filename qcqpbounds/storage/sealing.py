@@ -9,7 +9,7 @@ from typing import Any
 from ..formats.text import read_text
 from ..model.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MOST_RECORD_BYTES = 2**28
 
 
@@ -49,7 +49,7 @@ def unseal(path: Path, kind: str) -> dict[str, Any]:
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this release reads "
-            f"{FORMAT_VERSION}: upgrade qcqpbounds"
+            f"up to {FORMAT_VERSION}: upgrade qcqpbounds"
         )
     if record.pop("checksum", None) != digest_of(record):
         raise DamagedError(f"{path} was altered after it was saved: its checksum does not match")

@@ -30,6 +30,7 @@ def written(tmp_path):
         '"A title, with 3 numbers"\n* and a comment\n\n' + TEXT.rstrip(),
         "2 = mDIM\n2 =nBLOCK\n(2, -1) = bLOCKsTRUCT\n{+1.0,+4.0}\n" + TEXT.split("4.0\n")[1],
         "2 constraints\n2 blocks\n" + TEXT[4:].replace("1.0 4.0", "1.0\n4.0"),
+        "2 - constraints\n2 (2 blocks)\n2 -1 : their sizes\n" + TEXT[9:],
         TEXT.replace(" ", ",").replace("4.0", "0.4D+01"),
         TEXT.replace(" ", "\t").replace("0\t1\t1\t2", "0\t1\t2\t1"),
         TEXT + "0 1 2 1 1.0  # the other triangle\n",
@@ -51,7 +52,6 @@ def test_a_diagonal_block_in_the_objective(written):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (TEXT.replace("2 -1", "2 2"), "2 semidefinite blocks"),
         (TEXT.replace("1.0", "1,0"), "decimal comma"),
         (TEXT + "0 1 1 2 3.0", "line 9: the entry was given before"),
         (TEXT + "0 1 3 3 1.0", "outside its block"),

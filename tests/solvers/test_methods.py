@@ -127,7 +127,7 @@ def test_adaptive_stages_are_certified_and_approach_the_pixel_bound(make):
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
-def test_the_closed_form_newton_matrix_equals_its_definition(dtype):
+def test_the_closed_form_schur_complement_equals_its_definition(dtype):
     random = np.random.default_rng(0)
 
     def draw(*shape):
@@ -147,10 +147,10 @@ def test_the_closed_form_newton_matrix_equals_its_definition(dtype):
         ]
 
     pencil = lift(state(Given(6, Minimize(Quadratic()), constraints, dtype))).dual.pencils[0]
-    primal, inverse, newton = positive(), positive(), np.zeros((pencil.count,) * 2)
-    pencil.add_newton(newton, primal, inverse)
+    primal, inverse, schur = positive(), positive(), np.zeros((pencil.count,) * 2)
+    pencil.add_schur_complement(schur, primal, inverse)
     forms = np.array([pencil.combine(y) for y in np.eye(pencil.count)])
-    assert (newton + newton.T) / 2 == pytest.approx(
+    assert (schur + schur.T) / 2 == pytest.approx(
         np.einsum("jab,kba->jk", forms @ primal, forms @ inverse).real
     )
     assert pencil.measure(primal) == pytest.approx(np.einsum("jab,ba->j", forms, primal).real)

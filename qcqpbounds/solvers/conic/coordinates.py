@@ -6,17 +6,22 @@ So each solve is followed by another, in coordinates that magnify its error.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from ...model.arrays import Array, Matrix, dense, scale_rows
-from .standard_form import StandardForm, in_real_terms
+from ..presolve.forms import Forms
+from ..presolve.presolved import Presolved
+from .standard_form import in_real_terms
 
 _DENSE_ENTRIES = 6e6  # above this, magnifying would turn a sparse problem into a slow dense one
 _FLOOR = 1e-3  # eigenvalues below this share of the largest are taken for noise
+_DEPENDENT = 1e-12  # a singular value from which a direction repeats the others
+_SINKHORN_ROUNDS = 12
 
 
 @dataclass(frozen=True)
@@ -32,47 +37,91 @@ class Slack:
 
 
 @dataclass(frozen=True)
-class Frame:
-    """The multipliers are `origin + directions @ w`, and the last of them is the level."""
+class ConicProgram:
+    """The multipliers are `origin + directions @ w`, and the last of them is the level.
+
+    Attributes:
+        unit: the size of the objective's terms.
+        blocks: the unknowns of each of the first slacks, which are the Lagrangian's blocks.
+        scales: of those unknowns.
+        slack_scales: take the primal of the slack after those to the inequalities' own slacks.
+    """
 
     origin: Array
     directions: Matrix
     slacks: list[Slack]
-    unit: float  # the size of the objective's terms
+    unit: float
+    blocks: list[Array]
+    scales: Array
+    slack_scales: Array
 
     @classmethod
-    def equilibrated(cls, form: StandardForm) -> Frame:
+    def equilibrated(cls, presolved: Presolved) -> ConicProgram:
         """Unknowns of like weight, and matrices of unit norm. It keeps the data sparse."""
-        order = form.order
-        level = sp.csr_array(([-1.0], ([0], [order**2 - 1])), (1, order**2))
-        rows = sp.vstack([form.rows, level, form.objective], format="csr")
+        order, forms = presolved.forms.order, presolved.forms.flattened()
+        count, corner = forms.shape[0], order**2 - 1
+        constant = float(forms[0, corner])  # goes into the level, where it costs no accuracy
+        level = sp.csr_array(([-1.0], ([0], [corner])), (1, order**2))
+        rows = sp.vstack([forms[1:], level, forms[:1] + constant * level], format="csr")
         scales = _unknown_scales(rows, order)
         rows = rows @ sp.diags_array(np.outer(scales, scales).ravel())
+        # The tables hold the constant first and no level; here the order is that of `rows`.
+        reorder = sp.eye_array(count, count + 1, k=-1) + sp.eye_array(count, count + 1, k=count)
+        limits = sp.csr_array(presolved.limits @ reorder)
         norms = np.sqrt(rows.multiply(rows).sum(axis=1))
+        norms[-1] = max(norms[-1], np.abs(limits[:, [-1]].data).max(initial=0))
         norms[norms == 0] = 1
-        rows = scale_rows(1 / norms, rows)
+        unit = min(norms[-1], np.abs(forms[:1].data).max(initial=0)) or norms[-1]
+        rows = scale_rows(1 / norms, rows).T.tocsr()
+
+        def slack(table: Matrix, shape: tuple[int, ...]) -> Slack:
+            return Slack(dense(table[:, [-1]]).reshape(shape), table[:, :-1])
+
+        blocks = _blocks(presolved.forms)
+        slacks = [slack(rows[(b[:, None] * order + b).ravel()], (len(b),) * 2) for b in blocks]
+        limits = limits @ sp.diags_array(1 / norms)
+        sizes = np.sqrt(limits.multiply(limits).sum(axis=1))
+        slack_scales = 1 / np.where(sizes > 0, sizes, 1.0)
+        if len(sizes):
+            slacks.append(slack(scale_rows(slack_scales, limits), (-1,)))
+        for size, table in presolved.cones.items():
+            table = sp.csr_array(table @ reorder @ sp.diags_array(1 / norms))
+            for first in range(0, table.shape[0], size**2):
+                real = in_real_terms(
+                    dense(table[first : first + size**2]).T.reshape(-1, size, size)
+                )
+                own = sp.csr_array(real.reshape(len(real), -1).T / np.abs(real).max())
+                slacks.append(slack(own, real.shape[1:]))
         directions = sp.diags_array(norms[-1] / norms[:-1], format="csr")
-        slacks = [Slack(dense(rows[-1:]).reshape(order, order), rows[:-1].T)]
-        if scalar := [indices[0] for indices, matrices in form.cones if matrices.shape[1] == 1]:
-            slacks.append(Slack(np.zeros(len(scalar)), directions[scalar].sign()))
-        for indices, matrices in form.cones:
-            if matrices.shape[1] > 1:
-                real, own = in_real_terms(matrices), directions[indices]
-                columns = sp.csr_array(real.reshape(len(real), -1).T) @ own / own.max()
-                slacks.append(Slack(np.zeros(real.shape[1:]), columns))
-        return cls(
-            np.zeros(len(norms) - 1),
-            directions,
-            slacks,
-            float(min(norms[-1], abs(form.objective).max() or 1.0)),
+        origin = constant * np.eye(1, count, count - 1)[0]
+        return cls(origin, directions, slacks, float(unit), blocks, scales, slack_scales)
+
+    def primal_factor(self, primals: list[Array]) -> Array:
+        """A factor of the primal matrix, with the mean first. It needs an equilibrated program."""
+        whole = np.zeros((len(self.scales),) * 2)
+        for block, primal in zip(self.blocks, primals, strict=False):
+            whole[np.ix_(block, block)] = primal
+        whole /= whole[-1, -1]
+        spread = _raised_root(whole - np.outer(whole[-1], whole[-1]), 0.0)
+        return np.asarray(self.scales[:, None] * np.column_stack([whole[-1], spread]))
+
+    def primal_slacks(self, primals: list[Array]) -> Array:
+        """How far each scalar inequality is from being active, under the same condition."""
+        if not len(self.slack_scales):
+            return np.zeros(0)
+        corner = next(
+            x[-1, -1]
+            for b, x in zip(self.blocks, primals, strict=False)
+            if b[-1] == len(self.scales) - 1
         )
+        return np.asarray(self.slack_scales * primals[len(self.blocks)] / corner)
 
     def multipliers(self, w: Array) -> Array:
         """The problem's own multipliers."""
         return np.asarray(self.origin + self.directions @ w)
 
-    def magnified(self, w: Array, primals: list[Array]) -> Frame:
-        """The frame centred on a solution, in which its slacks and primal matrices look alike."""
+    def magnified(self, w: Array, primals: list[Array]) -> ConicProgram:
+        """The program centred on a solution, in which its slacks and primal matrices look alike."""
         values = [slack.at(w) for slack in self.slacks]
         if sum(value.size for value in values) * len(w) > _DENSE_ENTRIES:
             return self
@@ -98,9 +147,20 @@ class Frame:
         whole = np.vstack([slack.columns for slack in slacks])
         norms = np.maximum(np.linalg.norm(whole, axis=0), 1e-300)
         _, sizes, right = scipy.linalg.svd(whole / norms, full_matrices=False)
-        mixing = (right.T / np.maximum(sizes, 1e-12) / norms[:, None])[:, sizes > 1e-12]
+        mixing = (right.T / np.maximum(sizes, _DEPENDENT) / norms[:, None])[:, sizes > _DEPENDENT]
         slacks = [Slack(slack.constant, slack.columns @ mixing) for slack in slacks]
-        return Frame(self.multipliers(w), self.directions @ mixing, slacks, self.unit)
+        return replace(
+            self, origin=self.multipliers(w), directions=self.directions @ mixing, slacks=slacks
+        )
+
+
+def _blocks(forms: Forms) -> list[Array]:
+    """The unknowns of each independent block of the Lagrangian."""
+    links = sp.csr_array(
+        (np.ones(len(forms.rows)), (forms.rows, forms.columns)), (forms.order,) * 2
+    )
+    count, labels = connected_components(links, directed=False)
+    return [np.flatnonzero(labels == label) for label in range(count)]
 
 
 def _unknown_scales(rows: Matrix, order: int) -> Array:
@@ -109,7 +169,7 @@ def _unknown_scales(rows: Matrix, order: int) -> Array:
     holds = (squares @ sp.kron(sp.eye_array(order), np.ones((order, 1)), format="csr")).sign()
     wanted = holds.T @ (1 / np.maximum(holds.sum(axis=1), 1))
     scales = np.ones(order)
-    for _ in range(12):
+    for _ in range(_SINKHORN_ROUNDS):
         flat = np.outer(scales, scales).ravel() ** 2
         norms = squares @ flat
         held = (

@@ -4,12 +4,11 @@
 """
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 
 from ...model.arrays import Array
-from ...numerics.algebra import Cholesky, hermitian, inner, product, reach_from
+from ...numerics.algebra import Cholesky, hermitian, inner, product, step_to_boundary
 from ..lagrangian.dual import Cones
 from ..lagrangian.pencil import Pencil
 
@@ -40,7 +39,9 @@ class Block(ABC):
             matrix[..., diagonal, diagonal] += shift * self.padding
         return matrix
 
-    def aim(self, dy: Array, shift: float, target: float, correction: Array | None) -> None:
+    def set_direction(
+        self, dy: Array, shift: float, target: float, correction: Array | None
+    ) -> None:
         """Set the HKM direction that goes with `dy`, removes the shift and seeks `XS = target`."""
         self.slack_change = self.pad(self.operator.combine(dy), -shift)
         self.relative_change = self.multiply(self.slack_change, self.inverse)
@@ -55,8 +56,8 @@ class Block(ABC):
         """`factor` times the term of the present direction that its linearisation drops."""
         return self.hermitian(self.multiply(self.primal_change, self.relative_change), factor)
 
-    def padding_pull(self) -> Array:
-        """What removing a unit of shift adds to the Newton equations' right side."""
+    def padding_right_hand_side(self) -> Array:
+        """What removing a unit of shift adds to the right-hand side of Newton's equations."""
         padded = self.primal * self.padding[..., None, :]
         return self.operator.measure(self.hermitian(self.multiply(padded, self.inverse)))
 
@@ -70,8 +71,8 @@ class Block(ABC):
         return total
 
     @abstractmethod
-    def factor(self, matrix: Array) -> Any:
-        """An object with `inverse` and `reach`."""
+    def factor(self, matrix: Array) -> "Cholesky | _StackFactor":
+        """The Cholesky factor. Raises LinAlgError unless the matrix is definite."""
 
     @abstractmethod
     def multiply(self, a: Array, b: Array) -> Array:
@@ -102,9 +103,9 @@ class _StackFactor:
     def inverse(self) -> Array:
         return np.asarray(self._whiten.mT.conj() @ self._whiten)
 
-    def reach(self, change: Array, accuracy: float) -> float:
+    def longest_step(self, change: Array, accuracy: float) -> float:
         whitened = self._whiten @ change @ self._whiten.mT.conj()
-        return reach_from(np.linalg.eigvalsh(whitened).min())
+        return step_to_boundary(np.linalg.eigvalsh(whitened).min())
 
 
 class ConeBlock(Block):

@@ -1,6 +1,7 @@
-"""The many-constraint iteration: a predictor-corrector along the HKM direction.
+"""A primal-dual interior-point method: Mehrotra's predictor and corrector, in the HKM direction.
 
-A primal matrix steers the multipliers, and its objective is the ceiling that measures the gap.
+The dual slack `S` is the Lagrangian's matrix, and the primal matrix `X` stands for `z zᴴ`. Each
+step solves Newton's equations for `XS = μI` through their Schur complement in the multipliers.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,26 +15,42 @@ from ..lagrangian.dual import Cones, Dual, Iterate
 from ..lagrangian.pencil import Pencil
 from .blocks import Block, ConeBlock, DenseBlock
 
-_MOST_ITERATIONS = 250
-_STALLED_STEP, _STALLED_ITERATIONS = 1e-3, 5
-_FEASIBLE = 1e-6  # residual beside a constraint's terms, below which the primal matrix is a ceiling
-_CRAMPED_STEP, _MOST_ENLARGEMENTS = 0.02, 12
+_MOST_ITERATIONS = 250  # a run that converges takes under a hundred
+_STALLED_STEP, _BLOCKED_STEP, _STALLED_ITERATIONS = 1e-3, 1e-8, 5  # of both sides; of either
+_LEAST_GAP, _LARGEST_GAP = 1e-150, 1e150  # beyond these, squares leave the range of floats
+# A primal matrix counts as feasible once each residual is this small beside its constraint's terms.
+_FEASIBLE = 1e-6
+_VANISHING = 1e-3  # of the largest entry of z: the least size that those terms are taken at
+# A first primal step this short means that the start is too small; it grows to allow a fair one.
+_CRAMPED_STEP, _FAIR_STEP, _MOST_GROWTH, _MOST_ENLARGEMENTS = 0.02, 0.3, 1e4, 12
+# The least centring. While the dual is infeasible its residual must fall faster than the gap does.
+_CENTRING_FEASIBLE, _CENTRING_INFEASIBLE = 0.02, 0.2
+_TRUSTED_PREDICTION = 1 / 30  # after a shorter one, the second-order term is mostly wrong
+# How far towards the boundary a step goes, after a very short step and after a full one.
+_CAUTIOUS_FRACTION, _BOLD_FRACTION = 0.7, 0.97
+_PREDICTOR_ACCURACY, _CORRECTOR_ACCURACY = 0.1, 0.02  # of the step lengths that Lanczos finds
+_DAMPINGS = 10.0 ** np.arange(-14, 1, 1.5)  # of a Schur complement with a unit diagonal
+_BACKTRACKS = (0.9, 0.8, 0.7, 0.5, 0.5, 0.2, 0.1, 0.0)
 
 
 @dataclass(frozen=True)
 class Start:
-    """Multipliers, a diagonal padding of each block that makes it definite, and `XS = centre * I`.
+    """Multipliers, a diagonal padding of each block that makes it definite, and `XS = mu * I`.
 
-    With no paddings the multipliers are strictly feasible as they are.
+    With no paddings the multipliers are strictly feasible as they are. `primals` replaces that `X`.
     """
 
     y: Array
-    centre: float
+    mu: float
     paddings: list[Array] | None = None
+    primals: list[Array] | None = None
 
 
 class InteriorPoint:
-    """Iterating yields once a step: an Iterate, or None while the multipliers are infeasible."""
+    """Iterating yields once a step: an Iterate, or None while the multipliers are infeasible.
+
+    `shift` is the share of the start's dual residual, the padding, that is left.
+    """
 
     def __init__(self, dual: Dual, start: Start) -> None:
         kinds = [DenseBlock] * len(dual.pencils) + [ConeBlock] * len(dual.cones)
@@ -44,22 +61,22 @@ class InteriorPoint:
             for kind, operator, padding in zip(kinds, operators, paddings, strict=True)
         ]
         self.dual, self.y, self.shift = dual, start.y, float(start.paddings is not None)
-        self.goal = np.zeros(dual.count)
-        self.goal[-1] = 1
-        self._centre, self._enlargements = start.centre, 0
-        self._start_over()
-        self.degree = sum(block.slack.size // block.slack.shape[-1] for block in self.blocks)
-        self.infeasibility = 1.0  # the share of the start's primal residual that is left
+        self._objective = np.zeros(dual.count)
+        self._objective[-dual.levels :] = 1
+        self._mu = start.mu
+        self._enlargements_left = 0 if start.primals else _MOST_ENLARGEMENTS
+        self._start_over(start.primals)
+        self._degree = sum(block.slack.size // block.slack.shape[-1] for block in self.blocks)
 
-    def _start_over(self) -> None:
-        for block in self.blocks:
+    def _start_over(self, primals: list[Array] | None = None) -> None:
+        for number, block in enumerate(self.blocks):
             block.set_dual(self.y, self.shift)
             block.invert()
-            block.set_primal(self._centre * block.inverse)
+            block.set_primal(primals[number] if primals else self._mu * block.inverse)
 
     def primal_matrices(self) -> list[Array]:
-        """The primal matrix of each pencil."""
-        return [block.primal for block in self.blocks[: len(self.dual.pencils)]]
+        """The primal matrix of each pencil, and then the stack of each cone."""
+        return [block.primal for block in self.blocks]
 
     def __iter__(self) -> Iterator[Iterate | None]:
         stalled, last_step = 0, 1.0
@@ -70,100 +87,113 @@ class InteriorPoint:
             except np.linalg.LinAlgError:
                 return
             last_step = min(steps)
-            stalled = stalled + 1 if max(steps) < _STALLED_STEP or last_step < 1e-8 else 0
-            if stalled == _STALLED_ITERATIONS or not 1e-150 < self._complementarity() < 1e150:
+            stalled = stalled + 1 if max(steps) < _STALLED_STEP or last_step < _BLOCKED_STEP else 0
+            if stalled == _STALLED_ITERATIONS:
+                return
+            if not _LEAST_GAP < self._complementarity() < _LARGEST_GAP:
                 return
 
     def _complementarity(self, primal_step: float = 0.0, dual_step: float = 0.0) -> float:
         return sum(block.complementarity(primal_step, dual_step) for block in self.blocks)
 
     def _iterate(self) -> Iterate:
-        # The level can still rise by the Schur complement of the last entry.
-        spare = 1 / self.blocks[0].inverse[-1, -1].real
-        residual = self.goal + sum(block.operator.measure(block.primal) for block in self.blocks)
-        scale, terms = 0.0, np.zeros(self.dual.count)
-        for pencil, primal in zip(self.dual.pencils, self.primal_matrices(), strict=True):
+        dual, primals = self.dual, self.primal_matrices()
+        # Each level can still rise by the Schur complement of its block's last entry.
+        rise = sum(1 / block.inverse[-1, -1].real for block in self.blocks[: dual.levels])
+        residual = self._objective + sum(b.operator.measure(b.primal) for b in self.blocks)
+        scale, terms = 0.0, np.zeros(dual.count)
+        for pencil, primal in zip(dual.pencils, primals, strict=False):
             sizes = np.sqrt(primal.diagonal().real)
             scale += sizes @ (abs(pencil.constant) @ sizes)
-            terms += pencil.term_sizes(sizes)
-        shortfall = np.inf
-        if self.infeasibility < 1e-13 or (np.abs(residual) <= _FEASIBLE * terms).all():
-            # The residual's effect on the ceiling is priced at the present multipliers.
-            weighted = self.y * residual
-            doubt = abs(weighted.sum()) + np.linalg.norm(weighted)
-            shortfall = max(self._complementarity() - spare, 0.0) + doubt
-        return Iterate(self.y, float(self.y[-1] + spare), float(shortfall), float(scale))
+            terms += pencil.term_sizes(np.maximum(sizes, _VANISHING * min(sizes.max(), 1.0)))
+        for cone, primal in zip(dual.cones, primals[len(dual.pencils) :], strict=True):
+            terms += cone.term_sizes(np.maximum(np.abs(primal), _VANISHING**2))
+            scale += 0 if cone.constant is None else np.abs(cone.constant) @ np.abs(primal).ravel()
+        gap = np.inf
+        if (np.abs(residual) <= _FEASIBLE * terms).all():
+            # The residual's effect on the primal objective is priced at the present multipliers.
+            priced = self.y * residual
+            gap = (
+                max(self._complementarity() - rise, 0) + abs(priced.sum()) + np.linalg.norm(priced)
+            )
+        return Iterate(self.y, float(self._objective @ self.y + rise), float(gap), float(scale))
 
     def _step(self, last_step: float) -> tuple[float, float]:
         blocks, shift = self.blocks, self.shift
-        solve = self._newton_solver()
-        pull = self.goal + (shift * sum(block.padding_pull() for block in blocks) if shift else 0)
+        solve = self._schur_solver()
+        right_hand_side = self._objective
+        if shift:
+            right_hand_side = right_hand_side + shift * sum(
+                b.padding_right_hand_side() for b in blocks
+            )
 
-        dy = solve(pull)
+        dy = solve(right_hand_side)
         for block in blocks:
-            block.aim(dy, shift, 0.0, None)
-        primal_step, dual_step = self._reach(1.0, 0.1)
-        if (
-            self.infeasibility == 1
-            and primal_step < _CRAMPED_STEP
-            and self._enlargements < _MOST_ENLARGEMENTS
-        ):
-            # The primal start is too small. The level falls, to keep its last entry 1.
-            growth = min(0.3 / primal_step, 1e4)
-            self.y = self.y - self.goal * (growth - 1) * self._centre * (not shift)
-            self._centre, self._enlargements = self._centre * growth, self._enlargements + 1
-            self._start_over()
+            block.set_direction(dy, shift, 0.0, None)
+        primal_step, dual_step = self._step_lengths(1.0, _PREDICTOR_ACCURACY)
+        if self._enlargements_left and primal_step < _CRAMPED_STEP:
+            self._enlarge(min(_FAIR_STEP / primal_step, _MOST_GROWTH))
             return 1.0, 1.0
+        self._enlargements_left, shorter = 0, min(primal_step, dual_step)
         gap = self._complementarity()
         ratio = max(self._complementarity(primal_step, dual_step), 0.0) / gap
-        target = min(ratio ** max(2.0, 3 * min(primal_step, dual_step) ** 2), 1.0)
-        # While infeasible, the shift must fall faster than the gap, or it may never reach zero.
-        target = max(target, 0.2 if shift else 0.02) * gap / self.degree
+        centring = min(ratio ** max(2.0, 3 * shorter**2), 1.0)  # Mehrotra's, with SDPT3's exponent
+        centring = max(centring, _CENTRING_INFEASIBLE if shift else _CENTRING_FEASIBLE)
+        mu = centring * gap / self._degree
 
-        # After a very short prediction the second-order term is mostly wrong, and can run away.
-        trust = min(1.0, 30 * min(primal_step, dual_step)) ** 2
+        trust = min(1.0, shorter / _TRUSTED_PREDICTION) ** 2
         corrections = [block.second_order(trust) for block in blocks]
         for block, correction in zip(blocks, corrections, strict=True):
-            pull = pull + block.operator.measure(target * block.inverse - correction)
-        dy = solve(pull)
+            right_hand_side = right_hand_side + block.operator.measure(
+                mu * block.inverse - correction
+            )
+        dy = solve(right_hand_side)
         for block in blocks:
-            block.aim(dy, shift, target, corrections.pop(0))
-        # Short steps mean a poorly centred point, so they stop further from the boundary.
-        fraction = 0.7 + 0.27 * min(primal_step, dual_step, last_step)
-        primal_step, dual_step = self._reach(fraction, 0.02)
+            block.set_direction(dy, shift, mu, corrections.pop(0))
+        fraction = _CAUTIOUS_FRACTION + (_BOLD_FRACTION - _CAUTIOUS_FRACTION) * min(
+            shorter, last_step
+        )
+        primal_step, dual_step = self._step_lengths(fraction, _CORRECTOR_ACCURACY)
         return self._move_primal(primal_step), self._move_dual(dy, dual_step)
 
-    def _newton_solver(self) -> Callable[[Array], Array]:
-        newton = np.zeros((self.dual.count,) * 2)
+    def _enlarge(self, growth: float) -> None:
+        """Start again from a larger primal matrix. The levels fall, to keep its last entry 1."""
+        self.y = self.y - self._objective * (growth - 1) * self._mu * (not self.shift)
+        self._mu *= growth
+        self._enlargements_left -= 1
+        self._start_over()
+
+    def _schur_solver(self) -> Callable[[Array], Array]:
+        schur = np.zeros((self.dual.count,) * 2)
         for block in self.blocks:
-            block.operator.add_newton(newton, block.primal, block.inverse)
-        newton = hermitian(newton)
-        diagonal = np.abs(newton.diagonal())
+            block.operator.add_schur_complement(schur, block.primal, block.inverse)
+        schur = hermitian(schur)
+        diagonal = np.abs(schur.diagonal())
         scales = np.divide(1, np.sqrt(diagonal), out=np.zeros_like(diagonal), where=diagonal > 0)
-        newton *= scales
-        newton *= scales[:, None]
+        schur *= scales
+        schur *= scales[:, None]
         # Redundant constraints make the matrix singular; damping leaves their multipliers alone.
-        for damping in 10.0 ** np.arange(-14, 1, 1.5):
-            np.fill_diagonal(newton, 1 + damping)
+        for damping in _DAMPINGS:
+            np.fill_diagonal(schur, 1 + damping)
             try:
-                factor = Cholesky(newton)
+                factor = Cholesky(schur)
             except np.linalg.LinAlgError:
                 continue
 
-            def solve(pull: Array, factor: Cholesky = factor, damping: float = damping) -> Array:
-                first = factor.solve(scales * pull)
+            def solve(vector: Array, factor: Cholesky = factor, damping: float = damping) -> Array:
+                first = factor.solve(scales * vector)
                 return np.asarray(scales * (first + damping * factor.solve(first)))
 
             return solve
-        raise np.linalg.LinAlgError("the Newton matrix is not positive definite")
+        raise np.linalg.LinAlgError("the Schur complement is not positive definite")
 
-    def _reach(self, fraction: float, accuracy: float) -> tuple[float, float]:
-        primal = min(b.primal_factor.reach(b.primal_change, accuracy) for b in self.blocks)
-        dual = min(b.slack_factor.reach(b.slack_change, accuracy) for b in self.blocks)
+    def _step_lengths(self, fraction: float, accuracy: float) -> tuple[float, float]:
+        primal = min(b.primal_factor.longest_step(b.primal_change, accuracy) for b in self.blocks)
+        dual = min(b.slack_factor.longest_step(b.slack_change, accuracy) for b in self.blocks)
         return min(1.0, fraction * primal), min(1.0, fraction * dual)
 
     def _move_primal(self, step: float) -> float:
-        origins = [block.primal for block in self.blocks]
+        origins = self.primal_matrices()
 
         def move(step: float) -> None:
             for block, origin in zip(self.blocks, origins, strict=True):
@@ -171,9 +201,7 @@ class InteriorPoint:
                 primal += origin
                 block.set_primal(primal)
 
-        step = _backtrack(move, step)
-        self.infeasibility *= 1 - step
-        return step
+        return _backtrack(move, step)
 
     def _move_dual(self, dy: Array, step: float) -> float:
         def move(step: float) -> None:
@@ -189,7 +217,7 @@ class InteriorPoint:
 
 def _backtrack(move: Callable[[float], None], step: float) -> float:
     """Make the move, shortened until its Cholesky factorisations succeed."""
-    for shrink in (0.9, 0.8, 0.7, 0.5, 0.5, 0.2, 0.1, 0.0):
+    for shrink in _BACKTRACKS:
         try:
             move(step)
         except np.linalg.LinAlgError:

@@ -1,4 +1,4 @@
-"""Starting multipliers."""
+"""Starting points for the interior-point method."""
 
 import functools
 from collections.abc import Callable
@@ -8,71 +8,93 @@ import numpy as np
 from ...model.arrays import Array
 from ...numerics.algebra import Cholesky, probes
 from ..lagrangian.dual import Dual
-from ..lagrangian.guesses import candidates
+from ..lagrangian.guesses import candidates, definite
 from ..lagrangian.scaling import unknown_scales
 from .interior_point import Start
+
+_NUDGE = 1e-3  # the relative step of a finite difference
+# The first duality gap is this many slopes, and at least this share of the dual value's size.
+_GAP_IN_SLOPES, _LEAST_GAP = 3.0, 0.01
+_STRIDE, _WIDEST = 4.0, 1e6  # of the search for the best multiple of a guess
+_CLEARANCE = 1.5  # the factor by which a multiple stays away from where definiteness is lost
 
 
 def feasible_start(dual: Dual, guesses: list[Array]) -> Start | None:
     """A strictly feasible start along one of the guesses, if there is one."""
-    found = next((y for y in candidates(dual, guesses) if _value(dual, y) > -np.inf), None)
+
+    def value(y: Array) -> float:
+        return float(_least_values(dual, y).sum())
+
+    found = next((y for y in candidates(dual, guesses) if value(y) > -np.inf), None)
     if found is None:
         return None
-    y = found * _best_multiple(lambda multiple: _value(dual, multiple * found))
-    value = _value(dual, y)
+    y = found * _best_multiple(lambda multiple: value(multiple * found))
+    values = _least_values(dual, y)
     # The value's slope along `y` is the residual that the primal matrix has to make up.
-    slope = (_value(dual, 1.001 * y) - value) / 0.001
-    size = abs(value - dual.pencils[0].constant[-1, -1].real) or 1.0
-    centre = max(3 * abs(slope), 0.01 * size) / sum(pencil.order for pencil in dual.pencils)
-    y[-1] = value - centre
-    return Start(y, centre) if np.isfinite(centre) else None
+    slope = (value((1 + _NUDGE) * y) - values.sum()) / _NUDGE
+    size = abs(values.sum() - dual.pencils[0].constant[-1, -1].real) or 1.0
+    gap = max(_GAP_IN_SLOPES * abs(slope), _LEAST_GAP * size)
+    mu = gap / sum(pencil.order for pencil in dual.pencils)
+    y[-dual.levels :] = values - mu
+    return Start(y, mu) if np.isfinite(mu) else None
 
 
-def _value(dual: Dual, y: Array) -> float:
-    """The least value of the Lagrangian, or minus infinity."""
+def _least_values(dual: Dual, y: Array) -> Array:
+    """The least value of each block that has a level, or minus infinity."""
+    values = np.full(dual.levels, -np.inf)
+    if not all(definite(cone.at(y)) for cone in dual.cones if cone.constant is not None):
+        return values
     try:
-        for pencil in dual.pencils[1:]:
+        for pencil in dual.pencils[dual.levels :]:
             Cholesky(pencil.at(y))
-        whole = dual.pencils[0].at(y)
-        linear = whole[:-1, -1]
-        reach = Cholesky(whole[:-1, :-1]).solve(linear) if linear.size else linear
+        for number, pencil in enumerate(dual.pencils[: dual.levels]):
+            whole = pencil.at(y)
+            linear = whole[:-1, -1]
+            solved = Cholesky(whole[:-1, :-1]).solve(linear) if linear.size else linear
+            values[number] = (whole[-1, -1] - np.vdot(linear, solved)).real
     except np.linalg.LinAlgError:
-        return -np.inf
-    return float((whole[-1, -1] - np.vdot(linear, reach)).real)
+        values[:] = -np.inf
+    return values
 
 
 def _best_multiple(value: Callable[[float], float]) -> float:
     """About where a concave function peaks, kept well away from where it is minus infinity."""
     value, multiple = functools.cache(value), 1.0
-    for factor in (4.0, 0.25):
-        while 1e-6 < multiple < 1e6 and value(multiple * factor) > value(multiple):
+    for factor in (_STRIDE, 1 / _STRIDE):
+        while 1 / _WIDEST < multiple < _WIDEST and value(multiple * factor) > value(multiple):
             multiple *= factor
-    samples = [value(multiple * factor) for factor in (0.25, 1.0, 4.0)]
+    factors = np.array([1 / _STRIDE, 1.0, _STRIDE])
+    samples = [value(multiple * factor) for factor in factors]
     if not np.isfinite(samples).all():
-        return multiple * (1 if value(multiple / 1.5) > -np.inf else 1.5)
+        return multiple * (1 if value(multiple / _CLEARANCE) > -np.inf else _CLEARANCE)
     # Under a linear objective the function is exactly `c + a / s + b s`.
-    _, a, b = np.linalg.solve(np.array([[1, 4, 0.25], [1, 1, 1], [1, 0.25, 4]]), samples)
-    return multiple * float(np.clip(np.sqrt(a / b), 0.4, 4)) if a < 0 and b < 0 else multiple
+    _, a, b = np.linalg.solve(factors[:, None] ** [0, -1, 1], samples)
+    if not (a < 0 and b < 0):
+        return multiple
+    return multiple * float(np.clip(np.sqrt(a / b), _CLEARANCE / _STRIDE, _STRIDE))
 
 
-def padded_start(dual: Dual, boldness: float) -> Start:
-    """Zero multipliers with every block padded, in the scales that the data suggests."""
-    paddings, size = [], 0.0
-    scales = [unknown_scales(pencil) for pencil in dual.pencils]
-    for pencil, scale in zip(dual.pencils, scales, strict=True):
-        size = max(size, float(np.max(scale * (abs(pencil.constant) @ scale))))
-    size = boldness * (size or 1.0)
+def padded_start(dual: Dual, boldness: float, scaled: bool) -> Start:
+    """Zero multipliers with every block padded, in scales from the data unless it is `scaled`."""
+    scales = [np.ones(p.order) if scaled else unknown_scales(p) for p in dual.pencils]
+    constant = dual.pencils[0].constant[-1, -1].real
+    sizes = [
+        scale * (abs(p.constant) @ scale) for p, scale in zip(dual.pencils, scales, strict=True)
+    ]
+    sizes[0][-1] -= abs(constant)  # the level starts at the objective's constant
+    sizes += [np.abs(cone.constant) for cone in dual.cones if cone.constant is not None]
+    size = boldness * (float(np.concatenate(sizes).max()) or abs(constant) or 1.0)
+    size = max(size, abs(constant) * np.finfo(float).eps ** 0.5)
     paddings = [size / scale**2 for scale in scales]
     # A cone's padding is the multiplier at which its constraint weighs as much as the padding does.
     norms = np.zeros(dual.count)
-    for pencil, scale in zip(dual.pencils, scales, strict=True):
+    for pencil, scale in zip(dual.pencils, scales, strict=True) if not scaled else ():
         values = pencil.measure_vectors(scale[:, None] * probes(pencil.order, pencil.dtype))
         norms += np.sqrt(np.mean(values**2, axis=1))
     for cone in dual.cones:
-        own = (
-            (abs(cone.operator) @ norms)
-            .reshape(-1, cone.order, cone.order)
-            .diagonal(axis1=1, axis2=2)
-        )
-        paddings.append(size / np.where(own > 0, own, 1.0))
-    return Start(np.zeros(dual.count), boldness * size, paddings)
+        own = (abs(cone.operator) @ norms).reshape(-1, cone.order, cone.order)
+        own = own.diagonal(axis1=1, axis2=2)
+        paddings.append(size / np.where((own > 0) & (cone.constant is None), own, 1.0))
+    y = np.zeros(dual.count)
+    y[-dual.levels] = constant
+    return Start(y, boldness * size, paddings)

@@ -1,7 +1,9 @@
 """The dual problem that the solvers work on."""
 
+from collections.abc import Generator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,33 +14,43 @@ from .pencil import Pencil
 
 @dataclass(frozen=True)
 class Cones:
-    """Many small matrices of one order, each linear in the multipliers and kept semidefinite.
+    """Many small matrices of one order, each affine in the multipliers and kept semidefinite.
 
     An inequality's multiplier is the case of order one.
     """
 
     operator: Matrix  # from multipliers to the matrices' entries
     order: int
+    constant: Array | None = None  # their entries where the multipliers are zero
 
     def at(self, y: Array) -> Array:
         """The stack of matrices."""
-        return self.combine(y)
+        stack = self.combine(y)
+        return stack if self.constant is None else stack + self.constant.reshape(stack.shape)
 
     def combine(self, y: Array) -> Array:
-        """The same: cones have no constant term."""
+        """The same, without the constant."""
         return np.asarray(self.operator @ y).reshape(-1, self.order, self.order)
 
     def measure(self, stack: Array) -> Array:
         """The adjoint of `combine`."""
         return np.asarray((self._adjoint @ stack.ravel()).real)
 
-    def add_newton(self, newton: Array, primal: Array, inverse: Array) -> None:
+    def term_sizes(self, stack: Array) -> Array:
+        """The sum of the absolute terms in `measure`."""
+        return np.asarray(self._absolute @ np.abs(stack).ravel())
+
+    def add_schur_complement(self, schur: Array, primal: Array, inverse: Array) -> None:
         """Add `Re trace(A[j] primal A[k] inverse)`."""
         count, entries = len(primal), self.order**2
         kron = np.einsum("rac,rdb->rabcd", primal, inverse).reshape(count, entries, entries)
         blocks = sp.bsr_array((kron, np.arange(count), np.arange(count + 1)))
         terms = sp.coo_array(self._adjoint @ sp.csr_array(blocks) @ self.operator)
-        newton[terms.coords] += terms.data.real
+        schur[terms.coords] += terms.data.real
+
+    @cached_property
+    def _absolute(self) -> Matrix:
+        return abs(self._adjoint)
 
     @cached_property
     def _adjoint(self) -> Matrix:
@@ -47,27 +59,54 @@ class Cones:
 
 @dataclass(frozen=True)
 class Dual:
-    """Maximise the last multiplier while every pencil and cone stays semidefinite.
+    """Maximise the sum of the levels while every pencil and cone stays semidefinite.
 
-    The last multiplier is the level `γ` in `zᴴSz = L(x) - γ`, with `z = [x, 1]`. It acts only on
-    the last diagonal entry of the first pencil.
+    A level is the `γ` in `zᴴSz = L(x) - γ`, with `z = [x, 1]`. The last `levels` multipliers are
+    those of the first `levels` pencils, and each acts only on its pencil's last diagonal entry.
     """
 
     pencils: list[Pencil]
     cones: list[Cones]
+    levels: int = 1
 
     @property
     def count(self) -> int:
-        """The number of multipliers, the level included."""
+        """The number of multipliers, the levels included."""
         return self.pencils[0].count
 
 
 @dataclass(frozen=True)
 class Iterate:
-    """Strictly feasible multipliers, their dual value, and how far the optimum can be above it."""
+    """Multipliers, with the level last, and what is known of them.
+
+    Attributes:
+        value: the dual objective, which is the least value of the Lagrangian.
+        duality_gap: the primal objective less `value`; infinite until the primal is feasible.
+        scale: the size of the objective's terms, against which an optimum of zero is judged.
+        ends_stage: asks for a certificate now, and not only at the end.
+        feasible: whether a factorisation has shown the multipliers to be strictly feasible.
+    """
 
     y: Array
     value: float
-    shortfall: float
-    scale: float  # the size of the objective's terms, against which an optimum of zero is judged
-    ends_stage: bool = False  # asks for a certificate now, not only at the end
+    duality_gap: float
+    scale: float
+    ends_stage: bool = False
+    feasible: bool = True
+
+
+class Engine(Protocol):
+    """A method that solves a dual. It only proposes iterates: it neither stops nor certifies."""
+
+    def __iter__(self) -> Generator[Iterate | None, None, None]:
+        """An iterate for each step, or None while the multipliers are not feasible."""
+
+    def primal_factors(self) -> list[Array]:
+        """For each pencil, columns `F` with `F Fᴴ` near its primal matrix, and the mean first."""
+
+
+class RelaxationEngine(Engine, Protocol):
+    """An engine that needs no feasible start, and so can take any presolved relaxation."""
+
+    def primal_slacks(self) -> Array:
+        """How far each scalar inequality is from being active."""

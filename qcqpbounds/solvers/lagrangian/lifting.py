@@ -9,11 +9,17 @@ from ...model.arrays import Array, Matrix, dense, scale_rows
 from ...model.projectors import Projectors
 from ...model.quadratic import Constraint, Quadratic
 from ...model.statement import Statement
-from ...numerics.algebra import probes
+from ...numerics.algebra import for_products, probes
+from ..presolve.presolved import Presolved
 from .dual import Cones, Dual
 from .pencil import Pencil
-from .rank_one import Atoms
+from .rank_one import RankOneTerms
 from .thin_forms import ThinForms
+
+# When all forms together have few different entries, a term for each is the cheapest storage.
+_SHARED_ENTRIES, _CHEAP_ENTRIES = 2, 300  # for each form; in all
+_IDLE_WEIGHT = 1e-2  # shared among the inequalities that cannot help to make a start definite
+_ROUNDING_NOISE = 4e-16
 
 
 @dataclass(frozen=True)
@@ -39,13 +45,39 @@ def lift(statement: Statement) -> Lifted:
     return builder.finish()
 
 
+def lift_presolved(presolved: Presolved) -> Dual:
+    """The dual of a presolved relaxation."""
+    forms = presolved.forms
+    count, order = forms.coefficients.shape[0], forms.order  # the level takes the objective's place
+    thin, explicit = ThinForms(count, order), {}
+    thin.add(count - 1, Quadratic(constant=-1.0).homogeneous(order - 1))
+    entries = sp.coo_array(forms.coefficients[1:])
+    lengths = np.bincount(entries.row, minlength=count - 1)
+    few = lengths <= thin.most_entries
+    if len(np.unique(entries.col)) <= max(_SHARED_ENTRIES * count, _CHEAP_ENTRIES):
+        few[:] = True
+    own, places = few[entries.row], entries.col[few[entries.row]]
+    thin.add_entries(entries.row[own], forms.rows[places], forms.columns[places], entries.data[own])
+    for index in np.flatnonzero(~few).tolist():
+        matrix = forms.matrix(index + 1)
+        if not thin.add(index, sp.coo_array(matrix)):
+            explicit[index] = for_products(matrix)
+    pencil = Pencil(forms.matrix(0), count, float, joined(thin.terms()), explicit)
+    cones = []
+    for size, table in {1: presolved.limits, **presolved.cones}.items():
+        if table.shape[0]:
+            operator = sp.hstack([table[:, 1:], sp.csr_array((table.shape[0], 1))], format="csr")
+            cones.append(Cones(operator, size, dense(table[:, [0]]).ravel()))
+    return Dual([pencil], cones)
+
+
 class _Builder:
     def __init__(self, statement: Statement) -> None:
         self.statement, self.real = statement, statement.dtype is float
         self.order, self.count = statement.size + 1, statement.constraint_count() + 1
         self.thin = ThinForms(self.count, self.order)
         self.thin.add(self.count - 1, Quadratic(constant=-1.0).homogeneous(statement.size))
-        self.atoms: list[Atoms] = []
+        self.terms: list[RankOneTerms] = []
         self.explicit: dict[int, Matrix] = {}
         self.cones: dict[int, list[Matrix]] = {}
         self.inequalities: list[int] = []
@@ -66,7 +98,7 @@ class _Builder:
         if constraint.relation != "==":
             self.inequalities.append(index)
             if weight <= 0:  # it cannot help, but its multiplier must start above zero
-                weight = 1e-2 / self.count / (np.abs(form.data).max() or 1.0)
+                weight = _IDLE_WEIGHT / self.count / (np.abs(form.data).max() or 1.0)
         for guess in self.guesses.values():
             guess[index] = weight
 
@@ -76,7 +108,7 @@ class _Builder:
         count = regions * len(basis)
         if count == 0:
             return 0
-        # Atoms run over entries, then pairs, so that one region's atoms lie together.
+        # RankOneTerms run over entries, then pairs, so that one region's terms lie together.
         per_pair = sp.csr_array(basis[:, pairs[:, 0], pairs[:, 1]])
         own = sp.kron(family.weights, per_pair, format="csr")
         placed = sp.eye_array(self.count, count, k=-first, format="csr")
@@ -84,9 +116,9 @@ class _Builder:
         left, right = (
             _stack([s.homogeneous() for s in side]) for side in (family.left, family.right)
         )
-        atoms = Atoms(left, right, rows[0], rows[1], sp.csr_array(placed @ own))
-        self.atoms.append(
-            _without_vanishing(_in_real_terms(atoms) if self.real else atoms, self.real)
+        terms = RankOneTerms(left, right, rows[0], rows[1], sp.csr_array(placed @ own))
+        self.terms.append(
+            _without_vanishing(_in_real_terms(terms) if self.real else terms, self.real)
         )
 
         for indices, matrices in family.cones(basis):
@@ -109,15 +141,15 @@ class _Builder:
         goal = self.statement.goal
         constant = goal.sign * self._form(goal.function.homogeneous(self.order - 1))
         constant = sp.csr_array(constant) if sp.issparse(constant) else constant
-        atoms = _joined([*self.atoms, *self.thin.atoms()])
-        atoms = replace(atoms, weights=atoms.weights.astype(self.statement.dtype))
+        terms = joined([*self.terms, *self.thin.terms()])
+        terms = replace(terms, weights=terms.weights.astype(self.statement.dtype))
         present = sum(
             abs(matrix).sum(axis=0)
-            for matrix in (constant, atoms.left, atoms.right, *self.explicit.values())
+            for matrix in (constant, terms.left, terms.right, *self.explicit.values())
         )
         if not np.all(present):  # an unknown that appears nowhere can be held at zero for free
             constant = constant + sp.diags_array(np.where(present, 0.0, 1.0))
-        pencil = Pencil(constant, self.count, self.statement.dtype, atoms, self.explicit)
+        pencil = Pencil(constant, self.count, self.statement.dtype, terms, self.explicit)
         if self.inequalities:
             identity = sp.eye_array(self.count, format="csr", dtype=complex)
             self.cones.setdefault(1, []).append(identity[self.inequalities])
@@ -137,10 +169,11 @@ def _stack(parts: list[Matrix]) -> Matrix:
     return sp.vstack([sp.csr_array(part) for part in parts], format="csr")
 
 
-def _joined(parts: list[Atoms]) -> Atoms:
+def joined(parts: list[RankOneTerms]) -> RankOneTerms:
+    """The sums of the parts' forms."""
     left_starts = np.cumsum([0] + [part.left.shape[0] for part in parts])
     right_starts = np.cumsum([0] + [part.right.shape[0] for part in parts])
-    return Atoms(
+    return RankOneTerms(
         _stack([part.left for part in parts]),
         _stack([part.right for part in parts]),
         np.concatenate([part.left_rows + left_starts[i] for i, part in enumerate(parts)]),
@@ -149,26 +182,26 @@ def _joined(parts: list[Atoms]) -> Atoms:
     )
 
 
-def _in_real_terms(atoms: Atoms) -> Atoms:
+def _in_real_terms(terms: RankOneTerms) -> RankOneTerms:
     """The same forms of real unknowns, with complex maps split into their two parts."""
 
     def split(matrix: Matrix) -> list[tuple[Matrix, complex]]:
         return [(matrix.real, 1), (matrix.imag, 1j)] if np.iscomplexobj(matrix) else [(matrix, 1)]
 
     parts = []
-    for left, left_unit in split(atoms.left):
-        for right, right_unit in split(atoms.right):
+    for left, left_unit in split(terms.left):
+        for right, right_unit in split(terms.right):
             weights = sp.csr_array(
-                (atoms.weights * (left_unit.conjugate() * right_unit)).real, copy=True
+                (terms.weights * (left_unit.conjugate() * right_unit)).real, copy=True
             )
             weights.eliminate_zeros()
-            parts.append(Atoms(left, right, atoms.left_rows, atoms.right_rows, weights))
-    return _joined(parts)
+            parts.append(RankOneTerms(left, right, terms.left_rows, terms.right_rows, weights))
+    return joined(parts)
 
 
-def _without_vanishing(atoms: Atoms, real: bool) -> Atoms:
+def _without_vanishing(terms: RankOneTerms, real: bool) -> RankOneTerms:
     """Drop forms whose terms cancel, like `Im(xᴴx)`: their noise would steer the solver."""
-    points = probes(atoms.left.shape[1], float if real else complex)
-    noise = 4e-16 * atoms.absolute().measure_vectors(np.abs(points))
-    kept = (np.abs(atoms.measure_vectors(points)) > noise).any(axis=1)
-    return replace(atoms, weights=scale_rows(kept.astype(float), atoms.weights))
+    points = probes(terms.left.shape[1], float if real else complex)
+    noise = _ROUNDING_NOISE * terms.absolute().measure_vectors(np.abs(points))
+    kept = (np.abs(terms.measure_vectors(points)) > noise).any(axis=1)
+    return replace(terms, weights=scale_rows(kept.astype(float), terms.weights))

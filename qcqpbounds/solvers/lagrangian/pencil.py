@@ -10,20 +10,20 @@ import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix, dense
 from ...numerics.algebra import adjoint_product, for_products, hermitian, product, product_adjoint
-from .rank_one import Atoms, chunks
+from .rank_one import RankOneTerms, chunks
 
 
 @dataclass(frozen=True)
 class Pencil:
     """The Hermitian matrix `constant + Σ y[j] * A[j]` of `count` multipliers.
 
-    `A[j]` is form `j` of `atoms`, plus `explicit[j]` where there is one.
+    `A[j]` is form `j` of `terms`, plus `explicit[j]` where there is one.
     """
 
     constant: Matrix
     count: int
     dtype: Any
-    atoms: Atoms | None
+    terms: RankOneTerms | None
     explicit: dict[int, Matrix]
 
     @property
@@ -33,17 +33,17 @@ class Pencil:
 
     def tuned(self) -> "Pencil":
         """The same pencil, stored for products with dense matrices."""
-        atoms = self.atoms
-        if atoms is not None:
-            atoms = replace(atoms, left=for_products(atoms.left), right=for_products(atoms.right))
-        return replace(self, atoms=atoms)
+        terms = self.terms
+        if terms is not None:
+            terms = replace(terms, left=for_products(terms.left), right=for_products(terms.right))
+        return replace(self, terms=terms)
 
     def combine(self, y: Array) -> Array:
         """`Σ y[j] * A[j]`, dense."""
-        if self.atoms is None:
+        if self.terms is None:
             total = np.zeros((self.order, self.order), self.dtype)
         else:
-            total = hermitian(dense(self.atoms.combine(y)).astype(self.dtype, copy=False))
+            total = hermitian(dense(self.terms.combine(y)).astype(self.dtype, copy=False))
         if self.explicit:
             total += (self._flattened.T @ y[self._indices]).reshape(total.shape)
         return total
@@ -59,14 +59,14 @@ class Pencil:
 
     def is_sparse(self) -> bool:
         """Whether all of its data is."""
-        sides = () if self.atoms is None else (self.atoms.left, self.atoms.right)
+        sides = () if self.terms is None else (self.terms.left, self.terms.right)
         return all(map(sp.issparse, (self.constant, *sides, *self.explicit.values())))
 
     def sparse_at(self, y: Array) -> Matrix:
         """The pencil's value, sparse."""
         total = sp.csr_array(self.constant, dtype=self.dtype)
-        if self.atoms is not None:
-            half = sp.csr_array(self.atoms.combine(y))
+        if self.terms is not None:
+            half = sp.csr_array(self.terms.combine(y))
             total = total + (half + half.T.conj()) / 2
         for index, matrix in self.explicit.items():
             total = total + y[index] * sp.csr_array(matrix)
@@ -74,12 +74,12 @@ class Pencil:
 
     def operator(self, y: Array) -> Callable[[Array], Array]:
         """Multiplication of columns by `Σ y[j] * A[j]`, without forming the sum."""
-        from_atoms = None if self.atoms is None else self.atoms.operator(y)
+        from_terms = None if self.terms is None else self.terms.operator(y)
 
         def apply(vectors: Array) -> Array:
             total = np.zeros(vectors.shape, self.dtype)
-            if from_atoms is not None:
-                total += from_atoms(vectors)
+            if from_terms is not None:
+                total += from_terms(vectors)
             for index, matrix in self.explicit.items():
                 total += y[index] * product(matrix, vectors)
             return total
@@ -93,10 +93,10 @@ class Pencil:
     def diagonal_operator(self) -> Matrix:
         """The sparse matrix that takes `y` to the diagonal of `Σ y[j] * A[j]`."""
         rows = sp.csr_array((self.count, self.order))
-        if (atoms := self.atoms) is not None:
-            left, right = sp.csr_array(atoms.left), sp.csr_array(atoms.right)
+        if (terms := self.terms) is not None:
+            left, right = sp.csr_array(terms.left), sp.csr_array(terms.right)
             rows = (
-                atoms.weights @ left[atoms.left_rows].conj().multiply(right[atoms.right_rows])
+                terms.weights @ left[terms.left_rows].conj().multiply(right[terms.right_rows])
             ).real
         if self.explicit:
             own = self._flattened[:, np.arange(self.order) * (self.order + 1)]
@@ -108,10 +108,10 @@ class Pencil:
     def project(self, directions: Array, basis: Array) -> Array:
         """`basisᴴ (Σ y[j] * A[j]) basis` for each column `y` of `directions`, stacked."""
         stack = np.zeros((directions.shape[1], *(basis.shape[1],) * 2), self.dtype)
-        if (atoms := self.atoms) is not None and basis.size:
-            left = product(atoms.left, basis)[atoms.left_rows]
-            right = product(atoms.right, basis)[atoms.right_rows]
-            for number, weights in enumerate(np.ascontiguousarray(directions.T @ atoms.weights)):
+        if (terms := self.terms) is not None and basis.size:
+            left = product(terms.left, basis)[terms.left_rows]
+            right = product(terms.right, basis)[terms.right_rows]
+            for number, weights in enumerate(np.ascontiguousarray(directions.T @ terms.weights)):
                 stack[number] = hermitian(adjoint_product(left, weights[:, None] * right))
         for index, matrix in self.explicit.items():
             own = hermitian(adjoint_product(basis, product(matrix, basis)))
@@ -120,7 +120,7 @@ class Pencil:
 
     def measure(self, matrix: Array) -> Array:
         """`trace(A[j] @ matrix)` for each `j`, of a Hermitian matrix."""
-        values = np.zeros(self.count) if self.atoms is None else self.atoms.measure(matrix)
+        values = np.zeros(self.count) if self.terms is None else self.terms.measure(matrix)
         if self.explicit:
             values[self._indices] += (self._flattened @ matrix.ravel().conj()).real
         return values
@@ -128,16 +128,16 @@ class Pencil:
     def measure_vectors(self, vectors: Array) -> Array:
         """`vᴴ A[j] v` for each `j` and each column `v`."""
         values = np.zeros((self.count, vectors.shape[1]))
-        if self.atoms is not None:
-            values += self.atoms.measure_vectors(vectors)
+        if self.terms is not None:
+            values += self.terms.measure_vectors(vectors)
         for index, matrix in self.explicit.items():
             values[index] += np.vecdot(vectors.T, product(matrix, vectors).T).real
         return values
 
-    def add_newton(self, newton: Array, primal: Array, inverse: Array) -> None:
+    def add_schur_complement(self, schur: Array, primal: Array, inverse: Array) -> None:
         """Add a matrix whose symmetric part is `Re trace(A[j] primal A[k] inverse)`."""
-        if self.atoms is not None:
-            self.atoms.add_newton(newton, primal, inverse)
+        if self.terms is not None:
+            self.terms.add_schur_complement(schur, primal, inverse)
         indices = self._indices
         for chunk in chunks(len(indices), self.order**2) if self.explicit else ():
             images = np.array(
@@ -147,16 +147,16 @@ class Pencil:
                 ]
             )
             traces = product_adjoint(self._flattened, images.reshape(len(images), -1))
-            newton[np.ix_(indices, indices[chunk])] += traces.real
-            if self.atoms is not None:
+            schur[np.ix_(indices, indices[chunk])] += traces.real
+            if self.terms is not None:
                 for index, image in zip(indices[chunk], images, strict=True):
-                    newton[index] += self.atoms.measure(hermitian(image, 2.0))
+                    schur[index] += self.terms.measure(hermitian(image, 2.0))
 
     @cached_property
     def _absolute(self) -> "Pencil":
         explicit = {index: abs(matrix) for index, matrix in self.explicit.items()}
         return Pencil(
-            self.constant, self.count, float, self.atoms and self.atoms.absolute(), explicit
+            self.constant, self.count, float, self.terms and self.terms.absolute(), explicit
         )
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Many low-rank forms stored as two shared maps, and their closed-form Newton matrix."""
+"""Many low-rank forms stored as two shared maps, and their closed-form Schur complement."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,15 +10,15 @@ import scipy.sparse as sp
 from ...model.arrays import Array, Matrix
 from ...numerics.algebra import adjoint_product, product, product_adjoint
 
-_CHUNK_ENTRIES = 2**15
+_CHUNK_ENTRIES = 2**15  # complex numbers, which fit in a core's own cache
 
 
 @dataclass(frozen=True)
-class Atoms:
+class RankOneTerms:
     """Forms made of the rank-one terms `conj(left[i] @ z) * (right[j] @ z)`.
 
-    Atom `p` pairs the rows `left_rows[p]` and `right_rows[p]`. Form `m` is the real part of the
-    atoms' sum under row `m` of `weights`.
+    Term `p` pairs the rows `left_rows[p]` and `right_rows[p]`. Form `m` is the real part of the
+    terms' sum under row `m` of `weights`.
     """
 
     left: Matrix
@@ -27,15 +27,15 @@ class Atoms:
     right_rows: Array
     weights: Matrix
 
-    def pruned(self) -> "Atoms":
-        """The same forms, without the atoms and rows that none of them uses."""
+    def pruned(self) -> "RankOneTerms":
+        """The same forms, without the terms and rows that none of them uses."""
         used = np.unique(self.weights.indices)
         lefts, left_rows = np.unique(self.left_rows[used], return_inverse=True)
         rights, right_rows = np.unique(self.right_rows[used], return_inverse=True)
         weights = sp.csr_array(self.weights[:, used])
-        return Atoms(self.left[lefts], self.right[rights], left_rows, right_rows, weights)
+        return RankOneTerms(self.left[lefts], self.right[rights], left_rows, right_rows, weights)
 
-    def absolute(self) -> "Atoms":
+    def absolute(self) -> "RankOneTerms":
         """The forms with every term replaced by its absolute value."""
         return replace(self, left=abs(self.left), right=abs(self.right), weights=abs(self.weights))
 
@@ -74,9 +74,9 @@ class Atoms:
         moved = product(first, matrix)
         if sp.issparse(second):
             entries = self._left_entries
-            terms = moved[first_rows[entries.row], entries.col] * entries.data.conj()
-            values = np.zeros(len(first_rows), terms.dtype)
-            np.add.at(values, entries.row, terms)
+            parts = moved[first_rows[entries.row], entries.col] * entries.data.conj()
+            values = np.zeros(len(first_rows), parts.dtype)
+            np.add.at(values, entries.row, parts)
         else:
             pieces = chunks(len(first_rows), len(matrix))
             values = np.concatenate(
@@ -91,10 +91,10 @@ class Atoms:
             (self.weights @ (left.conj() * product(self.right, vectors)[self.right_rows])).real
         )
 
-    def add_newton(self, newton: Array, primal: Array, inverse: Array) -> None:
+    def add_schur_complement(self, schur: Array, primal: Array, inverse: Array) -> None:
         """Add a matrix whose symmetric part is `Re trace(A_j primal A_k inverse)`.
 
-        Between two atoms the trace is a product of two numbers, so all of them together are
+        Between two terms the trace is a product of two numbers, so all of them together are
         elementwise products of `left X leftᴴ`, `right X leftᴴ` and their kin.
         """
         lefts, rights = self.left_rows, self.right_rows
@@ -118,7 +118,7 @@ class Atoms:
                 summed = self._split_weights @ parts.view(float).reshape(2 * len(plain), -1)
             else:
                 summed = self.weights @ (plain + mixed)
-            newton[forms] += weights @ summed.T
+            schur[forms] += weights @ summed.T
 
     @staticmethod
     def _sandwiches(matrix: Array, a: Matrix, b: Matrix) -> tuple[Array, Array, Array]:

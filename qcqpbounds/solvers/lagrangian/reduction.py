@@ -19,7 +19,7 @@ from .dual import Cones, Dual
 from .lifting import Lifted
 from .pencil import Pencil
 
-_MATCH = 1e-9
+_MATCH = 1e-9  # the relative difference up to which a form and its image count as equal
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,8 @@ def reduce(lifted: Lifted, mirrors: Sequence[Mirror]) -> Reduced:
             np.append(mirror.permutation, mirror.size), np.append(mirror.signs, 1)
         )
         action = _action_on_constraints(dual, matrix, number)
+        if action is None:
+            continue
         known = any((matrix != element).nnz == 0 for element in group)
         if not known and all((matrix @ other != other @ matrix).nnz == 0 for other in generators):
             generators.append(matrix)
@@ -86,8 +88,11 @@ def _orbit_leaders(group: list[Matrix], average: Matrix) -> Array:
     return np.flatnonzero((first == np.arange(len(first))) & (abs(average).sum(axis=1) > 0))
 
 
-def _action_on_constraints(dual: Dual, mirror: Matrix, number: int) -> Matrix:
-    """The signed permutation that the mirror makes of the constraints, found at random points."""
+def _action_on_constraints(dual: Dual, mirror: Matrix, number: int) -> Matrix | None:
+    """The signed permutation that the mirror makes of the constraints, found at random points.
+
+    There is none if a constraint is repeated more often than its image is.
+    """
     pencil = dual.pencils[0]
     points = probes(pencil.order, pencil.dtype)
     images = mirror @ points
@@ -107,13 +112,21 @@ def _action_on_constraints(dual: Dual, mirror: Matrix, number: int) -> Matrix:
     own, mirrored = pencil.measure_vectors(points), pencil.measure_vectors(images)
     negated = fingerprints(-own)
     negated[limited, -1] = 2
-    distances, matches = KDTree(np.vstack([fingerprints(own), negated])).query(
-        fingerprints(mirrored)
+    tree = KDTree(np.vstack([fingerprints(own), negated]))
+    copies, matching = (
+        tree.query_ball_point(fingerprints(values), 100 * _MATCH) for values in (own, mirrored)
     )
-    if distances.max() > 100 * _MATCH:
+    if not all(map(len, matching)):
         raise InputError(
             f"symmetry {number} is false: it does not map constraints onto constraints"
         )
+    matches = np.zeros(dual.count, int)
+    for index, (same, found) in enumerate(zip(copies, matching, strict=True)):
+        if len(same) != len(found):
+            return None
+        # Among repeated constraints, the n-th goes to the n-th.
+        same, found = (sorted(part, key=lambda n: (n % dual.count, n)) for part in (same, found))
+        matches[index] = found[same.index(index)]
     return _signed_permutation(matches % dual.count, np.where(matches < dual.count, 1.0, -1.0))
 
 
@@ -122,12 +135,12 @@ def _restricted(pencil: Pencil, chosen: Array, basis: Matrix) -> Pencil:
         block = basis.T @ matrix @ basis
         return sp.csr_array(block) if sp.issparse(block) else np.ascontiguousarray(block)
 
-    assert pencil.atoms is not None
-    atoms = replace(pencil.atoms, weights=pencil.atoms.weights[chosen]).pruned()
-    atoms = replace(atoms, left=atoms.left @ basis, right=atoms.right @ basis)
+    assert pencil.terms is not None
+    terms = replace(pencil.terms, weights=pencil.terms.weights[chosen]).pruned()
+    terms = replace(terms, left=terms.left @ basis, right=terms.right @ basis)
     explicit = {
         new: project(pencil.explicit[old])
         for new, old in enumerate(chosen)
         if old in pencil.explicit
     }
-    return Pencil(project(pencil.constant), len(chosen), pencil.dtype, atoms, explicit)
+    return Pencil(project(pencil.constant), len(chosen), pencil.dtype, terms, explicit)

@@ -1,19 +1,20 @@
-"""Sparse quadratic forms that a few atoms can hold, which gives them the closed-form step."""
+"""Sparse quadratic forms that a few terms can hold, which gives them the closed-form step."""
 
 import numpy as np
 import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix
-from .rank_one import Atoms
+from .rank_one import RankOneTerms
 
-_MOST_ROWS = 6
+_MOST_ROWS = 6  # beyond this, a matrix of its own makes the cheaper step
 
 
 class ThinForms:
-    """Forms of a few entries get an atom an entry, and forms of a few full rows an atom a row."""
+    """Forms of a few entries get a term an entry, and forms of a few full rows a term a row."""
 
     def __init__(self, count: int, order: int) -> None:
         self.count, self.order = count, order
+        self.most_entries = np.sqrt(order) + 1  # more cost as much in pairs as a full row does
         self._entries: list[tuple[Array, ...]] = []
         self._rows: list[tuple[Array, ...]] = []
 
@@ -25,7 +26,7 @@ class ThinForms:
         kept = (rank[rows] >= rank[columns]) & (form.data != 0)
         values = (form.data * np.where(rows == columns, 1, 2))[kept]
         terms = np.full(len(values), index), rows[kept], columns[kept], values
-        if len(values) <= np.sqrt(self.order) + 1:
+        if len(values) <= self.most_entries:
             self._entries.append(terms)
         elif len(np.unique(rows[kept])) <= _MOST_ROWS:
             self._rows.append(terms)
@@ -33,22 +34,28 @@ class ThinForms:
             return False
         return True
 
-    def atoms(self) -> list[Atoms]:
-        """The atoms of all forms taken."""
+    def add_entries(self, indices: Array, rows: Array, columns: Array, values: Array) -> None:
+        """Take the terms `values * conj(z[rows]) * z[columns]` of the forms `indices`."""
+        self._entries.append((indices, rows, columns, values))
+
+    def terms(self) -> list[RankOneTerms]:
+        """The terms of all forms taken."""
         order, identity = self.order, sp.eye_array(self.order, format="csr")
         forms, rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
-        places, atom = np.unique(rows * order + columns, return_inverse=True)
-        weights = sp.csr_array((values, (forms, atom)), (self.count, len(places)))
-        found = [Atoms(identity, identity, places // order, places % order, weights).pruned()]
+        places, term = np.unique(rows * order + columns, return_inverse=True)
+        weights = sp.csr_array((values, (forms, term)), (self.count, len(places)))
+        found = [
+            RankOneTerms(identity, identity, places // order, places % order, weights).pruned()
+        ]
         if self._rows:
             forms, rows, columns, values = map(np.concatenate, zip(*self._rows, strict=True))
-            owners, atom = np.unique(forms * order + rows, return_inverse=True)
+            owners, term = np.unique(forms * order + rows, return_inverse=True)
             right, own = (
-                sp.csr_array((values, (atom, columns)), (len(owners), order)),
+                sp.csr_array((values, (term, columns)), (len(owners), order)),
                 np.arange(len(owners)),
             )
             weights = sp.csr_array(
                 (np.ones(len(own)), (owners // order, own)), (self.count, len(own))
             )
-            found.append(Atoms(identity, right, owners % order, own, weights).pruned())
+            found.append(RankOneTerms(identity, right, owners % order, own, weights).pruned())
         return found

@@ -1,7 +1,7 @@
 """Dual ascent on sparse factorisations, for more constraints than the dense method can hold."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import numpy as np
 import scipy.sparse as sp
@@ -34,13 +34,13 @@ class AdaptiveAscent(SparseAscent):
         self._diagonal = sp.vstack([rows[0][:-1], *rows[1:]], format="csr")
         self._weight = min(_LOCAL_WEIGHT / self._diagonal.shape[0], 0.1)
 
-    def __iter__(self) -> Iterator[Iterate | None]:
+    def __iter__(self) -> Generator[Iterate | None, None, None]:
         sums = np.column_stack([*self.lifted.sums, *self.lifted.guesses])
         last = None
         for last in self.ascend(sums):
-            # These ceilings hold for the sums alone.
+            # These duality gaps hold for the sums alone.
             yield None if last is None else self.iterate()
-            if last is not None and last.shortfall < 0.3 * abs(last.value):
+            if last is not None and last.duality_gap < 0.3 * abs(last.value):
                 break
         if last is None:
             return

@@ -1,6 +1,6 @@
 """Dual ascent on sparse factorisations, for a few constraints on many unknowns."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from functools import partial
 
 import numpy as np
@@ -31,14 +31,14 @@ class SparseAscent:
         self._factors: list[Array] = []
         self._seed = 0
 
-    def __iter__(self) -> Iterator[Iterate | None]:
+    def __iter__(self) -> Generator[Iterate | None, None, None]:
         return self.ascend(np.eye(self.dual.count, self.dual.count - 1))
 
     def primal_factors(self) -> list[Array]:
         """For each pencil, columns `F` with `F Fᴴ` close to its primal matrix, the mean first."""
         return [factor[:, ::-1] for factor in self._factors]
 
-    def ascend(self, directions: Array) -> Iterator[Iterate | None]:
+    def ascend(self, directions: Array) -> Generator[Iterate | None, None, None]:
         """Find a start, and climb along the columns of `directions`."""
         for y in candidates(self.dual, self.lifted.guesses):
             if self._factorise(y):
@@ -63,7 +63,7 @@ class SparseAscent:
                 for slack, factor in zip(self.slacks, self._factors, strict=True)
             ]
             moved = self.advance(small.step, (0.8 + 0.18 * min(reach, 1.0)) * reach)
-            yield self.iterate(before + small.ceiling)
+            yield self.iterate(before + small.primal_objective)
             if not moved or unit < 1e-15 * self.iterate().scale:
                 return
             gained = self.slacks[0].value - before
@@ -104,12 +104,14 @@ class SparseAscent:
             self._factorise(y + min(1.0, most) * 0.6**retreats * dy) for retreats in range(8)
         )
 
-    def iterate(self, ceiling: float = np.inf, ends_stage: bool = False) -> Iterate:
+    def iterate(self, primal_objective: float = np.inf, ends_stage: bool = False) -> Iterate:
         """The present multipliers."""
         slack = self.slacks[0]
         sizes = np.abs(slack.minimiser[:, 0])
         scale = float(sizes @ (abs(slack.pencil.constant) @ sizes))
-        return Iterate(slack.y, slack.value, max(ceiling - slack.value, 0.0), scale, ends_stage)
+        return Iterate(
+            slack.y, slack.value, max(primal_objective - slack.value, 0.0), scale, ends_stage
+        )
 
     def _pool(self, slack: SparseSlack, directions: Array, kept: Array) -> Array:
         """Vectors that make the subspace right to second order at the heaviest primal vectors."""

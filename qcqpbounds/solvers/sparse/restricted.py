@@ -1,7 +1,7 @@
 """The dual restricted to a few directions of the multipliers and a few vectors of the unknowns.
 
-Fewer vectors ask less of the multipliers, so the small optimum is a ceiling for the true one
-along those directions.
+Fewer vectors ask less of the multipliers, so the small problem's primal objective is at least the
+true optimum along those directions.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.arrays import Array
-from ...numerics.algebra import adjoint_product, hermitian, reach_from
+from ...numerics.algebra import adjoint_product, hermitian, step_to_boundary
 from ..lagrangian.dual import Cones
 from .subspace import SparseSlack, whitening
 
@@ -88,7 +88,7 @@ class Restricted:
         box = np.vstack([np.eye(count, count + 1), -np.eye(count, count + 1)])
         self._barriers.append(Barrier.of_numbers(np.full(2 * count, _TRUST), box, 1 / count))
         self._w, self._roots = np.zeros(count + 1), [np.zeros(0)]
-        self.gain, self.ceiling = 0.0, np.inf
+        self.gain, self.primal_objective = 0.0, np.inf
 
     @property
     def step(self) -> Array:
@@ -107,7 +107,7 @@ class Restricted:
         ]
 
     def centre(self, mu: float) -> None:
-        """Maximise `level + mu * barriers`. Sets the `gain` in value, and its `ceiling`."""
+        """Maximise `level + mu * barriers`. Sets `gain` and `primal_objective`."""
         w, pull = self._w, self.unit / mu
         for _ in range(40):
             roots, changes = zip(*(barrier.relative(w) for barrier in self._barriers), strict=True)
@@ -132,12 +132,12 @@ class Restricted:
             self.gain = self.unit * (w[-1] - 1 + 1 / abs(roots[0][0, -1, -1]) ** 2)
             # Newton's step gives a feasible primal matrix; the box must have no say in its value.
             feasible = values.max() < 1 and np.abs(w[:-1]).max() < 0.5 * _TRUST
-            self.ceiling = (
+            self.primal_objective = (
                 self.unit * (w[-1] - 1) + mu * weights @ (1 - values) if feasible else np.inf
             )
             if gradient @ dw < _CENTRED:
                 return
-            longest = min(reach_from(values.min()), 1e3)
+            longest = min(step_to_boundary(values.min()), 1e3)
             steps = np.append(longest * _FRACTIONS, min(1.0, 0.9 * longest))
             merits = steps * pull * dw[-1] + np.log1p(steps[:, None] * values) @ weights
             w = w + steps[merits.argmax()] * dw

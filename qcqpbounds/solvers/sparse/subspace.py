@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import Array
-from ...numerics.algebra import adjoint_product, hermitian, probes, product, reach_from
+from ...numerics.algebra import adjoint_product, hermitian, probes, product, step_to_boundary
 from ...proof.definiteness import positive_lu
 from ..lagrangian.pencil import Pencil
 
@@ -84,7 +84,7 @@ class SparseSlack:
         if not done:
             return np.inf, basis[:0].T
         values, vectors = np.linalg.eigh(tridiagonal[:done, :done], UPLO="L")
-        return reach_from(values[0]), basis[:done].T @ vectors[:, :count]
+        return step_to_boundary(values[0]), basis[:done].T @ vectors[:, :count]
 
 
 def whitening(gram: Array, cutoff: float) -> Array:

@@ -1,0 +1,83 @@
+"""Limits on single unknowns that follow from the constraints, in exact arithmetic."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from .terms import Polynomial, RealProblem
+
+_ROOT_BITS = 128  # of a square root that is not rational; far more than a limit keeps
+_LARGEST = Fraction(1e300)
+
+
+class Box:
+    """`lower <= ξ <= upper` at every feasible point."""
+
+    def __init__(self, problem: RealProblem) -> None:
+        self._problem, self._equality = problem, problem.equality
+        self.lower, self.upper = np.full(problem.order, -np.inf), np.full(problem.order, np.inf)
+
+    def narrow(self, form: int) -> bool:
+        """Take in what one constraint implies, and say whether it moved a limit."""
+        polynomial, moved = self._problem.terms.polynomial(form), False
+        if self._problem.inequality[form] or self._equality[form]:
+            moved |= self._narrow(polynomial)
+        if self._equality[form]:
+            moved |= self._narrow({place: -value for place, value in polynomial.items()})
+        return moved
+
+    def _narrow(self, polynomial: Polynomial) -> bool:
+        """In `Σ a ξ² + b ξ + c <= 0`, a summand is limited by the others' least values."""
+        one, zero = len(self.lower) - 1, Fraction(0)
+        if any(j != k != one for j, k in polynomial):
+            return False
+        parts = {
+            j: (polynomial.get((j, j), zero), polynomial.get((j, one), zero))
+            for j, _ in polynomial
+            if j != one
+        }
+        least = {j: self._least(j, a, b) for j, (a, b) in parts.items()}
+        unlimited = [j for j, value in least.items() if value is None]
+        if len(unlimited) > 1:
+            return False
+        total = sum(filter(None, least.values()), polynomial.get((one, one), zero))
+        moved = False
+        for j in unlimited or parts:
+            low, high = _solutions(*parts[j], total - (least[j] or 0))
+            moved |= bool(low > self.lower[j] or high < self.upper[j])
+            self.lower[j], self.upper[j] = max(self.lower[j], low), min(self.upper[j], high)
+        return moved
+
+    def _least(self, j: int, a: Fraction, b: Fraction) -> Fraction | None:
+        """The least value of `a ξ² + b ξ` within the limits; None for minus infinity."""
+        low, high = float(self.lower[j]), float(self.upper[j])
+        if a > 0 and low <= -b / (2 * a) <= high:
+            return -b * b / (4 * a)
+        ends = []
+        for end, outwards in ((low, -b), (high, b)):
+            if math.isfinite(end):
+                ends.append(Fraction(end))
+            elif a < 0 or (a == 0 and outwards < 0):
+                return None
+        return min(a * end * end + b * end for end in ends)
+
+
+def _solutions(a: Fraction, b: Fraction, c: Fraction) -> tuple[float, float]:
+    """An interval that holds every solution of `a ξ² + b ξ + c <= 0`."""
+    if a == 0:
+        return (-np.inf, rounded_up(-c / b)) if b > 0 else (-rounded_up(c / b), np.inf)
+    if a < 0 or (discriminant := b * b - 4 * a * c) < 0:
+        return -np.inf, np.inf
+    square = discriminant.numerator * discriminant.denominator << 2 * _ROOT_BITS
+    whole = math.isqrt(square)
+    root = Fraction(whole + (whole * whole < square), discriminant.denominator << _ROOT_BITS)
+    return -rounded_up((root + b) / (2 * a)), rounded_up((root - b) / (2 * a))
+
+
+def rounded_up(value: Fraction) -> float:
+    """A float that is no less than the value, and the least such unless the value is huge."""
+    if value > _LARGEST:
+        return np.inf
+    nearest = float(max(value, -_LARGEST))
+    return nearest if nearest >= value else math.nextafter(nearest, np.inf)

@@ -1,0 +1,128 @@
+"""A centre and a scale for each unknown, so that the solvers see numbers of about one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...model.arrays import Array, Matrix
+from ...numerics.balancing import Sizes, balance, least_squares
+from ...proof.terms import Terms
+from .forms import Forms, expand
+
+_FAR = 16.0  # scales from the origin, beyond which a shift pays
+_UNEVEN = 300.0  # the ratio of scales beyond which rescaling pays
+_SHIFTED_NOISE = 1e-13  # what rounding in the user's data leaves of a term that a shift cancels
+_OBJECTIVE_WEIGHT = 0.03  # the constraints say where the unknowns lie; it only fills the blanks
+_SAMPLED_ENTRIES = 30_000  # of the products of two different unknowns, which are the most numerous
+_LEAST_SPREAD, _KEPT_OF_MOVE = 1e-2, 0.03  # of the old scale and of the move, in a new scale
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """`ξ = centre + scale * u`, less the constant. Scales are powers of two, so they are exact."""
+
+    centre: Array
+    scale: Array
+
+    @classmethod
+    def plain(cls, order: int) -> "Coordinates":
+        """The unknowns as they are."""
+        return cls(np.zeros(order - 1), np.ones(order - 1))
+
+    @property
+    def needless(self) -> bool:
+        """Whether the unknowns are about as good as they are."""
+        scales = np.append(self.scale, 1)
+        return not self.centre.any() and bool(scales.max() <= _UNEVEN * scales.min())
+
+    def basis(self) -> Matrix:
+        """The matrix that takes `[u, 1]` to `ξ`."""
+        size = len(self.scale)
+        shift = sp.csr_array((self.centre, (np.arange(size), np.full(size, size))), (size + 1,) * 2)
+        return sp.csr_array(sp.diags_array(np.append(self.scale, 1)) + shift)
+
+    def around(self, factor: Array) -> "Coordinates":
+        """Coordinates that magnify a relaxed solution: a factor in `ξ`, with its mean first."""
+        mean, spread = factor[:-1, 0], np.linalg.norm(factor[:-1, 1:], axis=1)
+        sizes = [spread, _LEAST_SPREAD * self.scale, _KEPT_OF_MOVE * np.abs(mean - self.centre)]
+        return _rounded(mean, np.max(sizes, axis=0))
+
+
+def find_coordinates(terms: Terms) -> Coordinates:
+    """Coordinates judged from the data alone."""
+    origin = np.zeros(terms.left.shape[1] - 1)
+    unshifted = shifted = _rounded(origin, _scales(expand(terms)))
+    for _ in range(2):  # the second round mends what the first one's poor scales spoilt
+        move = _stationary_point(expand(terms, shifted.basis()))
+        if not move.any():
+            break
+        moved = Coordinates(shifted.centre + shifted.scale * move, shifted.scale)
+        scale = moved.scale * _scales(expand(terms, moved.basis(), _SHIFTED_NOISE))
+        shifted = _rounded(moved.centre, scale)
+        if not (np.abs(shifted.centre) > _FAR * shifted.scale).any():
+            return unshifted
+    return shifted
+
+
+def _rounded(centre: Array, scale: Array) -> Coordinates:
+    """A coarse centre leaves honest small terms, where an exact one would leave rounding noise."""
+    scale = np.maximum(np.nan_to_num(scale, nan=1.0), 1e-13 * np.abs(centre))
+    scale = np.exp2(np.round(np.log2(np.clip(scale, 1e-60, 1e60))))
+    return Coordinates(np.round(centre / scale * 4) * scale / 4, scale)
+
+
+def _scales(forms: Forms) -> Array:
+    entries = sp.coo_array(forms.coefficients)
+    form, first, second = entries.row, forms.rows[entries.col], forms.columns[entries.col]
+    constant = (form == 0) & (first == forms.order - 1)  # says nothing of where the unknowns lie
+    mixed = (first != second) & (second < forms.order - 1)
+    share = _SAMPLED_ENTRIES / max(mixed.sum(), 1)
+    kept = ~constant & (~mixed | (np.random.default_rng(0).random(len(form)) < share))
+    form, first, second = form[kept], first[kept], second[kept]
+    # A form counts by the unknowns that it holds, and not by its entries.
+    held = np.bincount(np.unique(form.astype(np.int64) * forms.order + first) // forms.order)
+    weights = np.sqrt(held[form] / np.bincount(form)[form])
+    weights[form == 0] *= _OBJECTIVE_WEIGHT
+    sizes = Sizes(form, first, second, np.abs(entries.data[kept]), weights)
+    return balance([sizes], forms.order)[:-1]
+
+
+def _stationary_point(forms: Forms) -> Array:
+    """Where the gradients of the quadratic forms, and the linear forms, come closest to zero."""
+    size, entries = forms.order - 1, sp.coo_array(forms.coefficients)
+    form, first, second = entries.row, forms.rows[entries.col], forms.columns[entries.col]
+    if not ((first < size) & (second == size)).any():
+        return np.zeros(size)
+    keys = np.tile(form.astype(np.int64), 2) * forms.order + np.append(first, second)
+    owners, row = np.unique(keys, return_inverse=True)
+    gradients = sp.csr_array(
+        (np.tile(entries.data, 2), (row, np.append(second, first))), (len(owners), forms.order)
+    )[owners % forms.order < size]
+    weights = np.where(owners[owners % forms.order < size] < forms.order, _OBJECTIVE_WEIGHT, 1.0)
+    curved = np.bincount(form, second < size, entries.shape[0]) > 0
+    linear = sp.csr_array(
+        (entries.data[second == size], (form[second == size], first[second == size])),
+        (entries.shape[0], forms.order),
+    )
+    straight = np.flatnonzero(~curved[1:]) + 1
+    system = sp.vstack([gradients, linear[straight]], format="csr")
+    point = _closest(system, np.append(weights, np.ones(len(straight))))
+    # An unknown that enters only linearly then settles where its constraints are about active.
+    free = np.ones(size, bool)
+    free[first[second < size]] = free[second[second < size]] = False
+    if free.any():
+        z = np.append(point, 1)
+        values = forms.coefficients @ (z[forms.rows] * z[forms.columns])
+        system = sp.hstack([linear[:, np.flatnonzero(free)], values[:, None]], format="csr")[1:]
+        point[free] += _closest(system, np.ones(system.shape[0]))
+    return point if np.isfinite(point).all() else np.zeros(size)
+
+
+def _closest(planes: Matrix, weights: Array) -> Array:
+    """The point with the least weighted squared distances from the planes `planes @ [x, 1] = 0`."""
+    normals = planes[:, :-1]
+    lengths = np.sqrt(normals.multiply(normals).sum(axis=1))
+    weights = weights / np.where(lengths > 0, lengths, np.inf)
+    offsets = planes[:, [-1]].toarray().ravel()
+    return least_squares(sp.csr_array(sp.diags_array(weights) @ normals), -weights * offsets)

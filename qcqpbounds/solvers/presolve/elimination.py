@@ -1,0 +1,84 @@
+"""Multipliers that are left out or tied to others: repeated constraints, and linear equations."""
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from ...model.arrays import Array, Matrix, scale_rows
+from .forms import Forms
+
+_SAME_DIGITS = 11  # to which two forms must be proportional to count as one
+_LEAST_PIVOT = 0.01  # beside the largest entry of its equation
+_DEPENDENT = 1e-11  # a pivot of this size, beside 1, means that the equations left repeat others
+_NOISE = 1e-14
+
+
+def repeated(forms: Forms, inequality: Array, equality: Array) -> Array:
+    """Whether each scalar constraint is empty, or adds nothing to another that is kept."""
+    coefficients = forms.coefficients.sorted_indices()
+    counts = np.diff(coefficients.indptr)
+    needless: Array = (counts == 0) & (inequality | equality)
+    numbers = np.flatnonzero((counts > 0) & (inequality | equality))
+    if not len(numbers):
+        return needless
+    own = coefficients[numbers]
+    leading = own.data[own.indptr[:-1]]
+    ratios = own.data / np.repeat(leading, counts[numbers])
+    probe = np.random.default_rng(0).uniform(1, 2, own.shape[1])[own.indices]
+    prints = [
+        np.add.reduceat(probe * part, own.indptr[:-1]) / counts[numbers]
+        for part in (1, np.sign(ratios), np.log(np.abs(ratios)))
+    ]
+    groups = np.unique(np.round(prints, _SAME_DIGITS), axis=1, return_inverse=True)[1].ravel()
+    has_equality = np.bincount(groups, equality[numbers])[groups] > 0
+    kinds = 3 * groups + np.where(equality[numbers], 0, 1 + (leading > 0))
+    first = np.zeros(len(numbers), bool)
+    first[np.unique(kinds, return_index=True)[1]] = True
+    needless[numbers] = ~first | (has_equality & inequality[numbers])
+    return needless
+
+
+def solutions(equations: Matrix, zero: Array) -> Matrix:
+    """A matrix that takes `[1, w]` to the solutions `y` of the equations, with `y[0] = 1`.
+
+    `y` is zero where `zero` is set. Most of its other entries are simply entries of `w`.
+    """
+    count = len(zero)
+    equations = sp.csr_array(equations @ sp.diags_array(1.0 * ~zero))
+    equations.eliminate_zeros()
+    equations = equations[np.diff(equations[:, 1:].indptr) > 0]
+    tied, pivots = sp.eye_array(count, format="csr"), np.zeros(0, int)
+    if equations.shape[0]:
+        equations = scale_rows(1 / abs(equations[:, 1:]).max(axis=1).toarray().ravel(), equations)
+        # An equation with a multiplier of its own is solved for that, and nothing fills in.
+        sizes, uses = abs(equations), np.bincount(equations.indices, minlength=count)
+        uses[0] = 0
+        sizes.data[(uses[sizes.indices] != 1) | (sizes.data < _LEAST_PIVOT)] = 0
+        alone = sizes.sum(axis=1) > 0
+        own = np.asarray(sizes.argmax(axis=1)).ravel()[alone]
+        coupled, solved = _reduced(equations[~alone])
+        first = scale_rows(1 / equations[alone][:, own].diagonal(), equations[alone])
+        tied = (tied - tied[:, own] @ first) @ (tied - tied[:, coupled] @ solved)
+        pivots = np.append(own, coupled)
+    tied = sp.csr_array(tied[:, np.setdiff1d(np.flatnonzero(~zero), pivots)])
+    tied.eliminate_zeros()
+    return tied
+
+
+def _reduced(equations: Matrix) -> tuple[Array, Matrix]:
+    """Pivots, and the equations recombined so that each holds one pivot, with coefficient 1."""
+    if not equations.shape[0]:
+        return np.zeros(0, int), equations
+    used = np.setdiff1d(equations.indices, [0])
+    turn, triangle, order = scipy.linalg.qr(
+        equations[:, used].toarray(), mode="economic", pivoting=True
+    )
+    rank = int((np.abs(triangle.diagonal()) > _DEPENDENT).sum())
+    objective = turn.T[:rank] @ equations[:, [0]].toarray()
+    solved = scipy.linalg.solve_triangular(
+        triangle[:rank, :rank], np.hstack([objective, triangle[:rank]])
+    )
+    solved[:, 1 : rank + 1] = np.eye(rank)
+    solved[np.abs(solved) < _NOISE * np.abs(solved).max(axis=0, initial=0)] = 0
+    placed = sp.eye_array(equations.shape[1], format="csr")[np.append(0, used[order])]
+    return used[order[:rank]], sp.csr_array(solved) @ placed

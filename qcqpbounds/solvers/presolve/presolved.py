@@ -1,0 +1,129 @@
+"""The presolve itself, and the way back from its multipliers and its primal matrix."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...model.arrays import Array, Matrix, scale_rows
+from ...numerics.balancing import least_squares
+from ...proof.derivation import Derivation
+from ...proof.terms import RealProblem
+from .coordinates import Coordinates
+from .elimination import repeated, solutions
+from .face import Face, find_face, null_directions
+from .forms import Forms, expand
+
+
+class NoMultipliersError(Exception):
+    """No multipliers keep the Lagrangian bounded below. `shown` is false if that is in doubt."""
+
+    def __init__(self, shown: bool) -> None:
+        super().__init__()
+        self.shown = shown
+
+
+@dataclass(frozen=True)
+class Presolved:
+    """Maximise the least value of `Σ [1, w][i] * form i`, subject to `limits @ [1, w] >= 0`.
+
+    Attributes:
+        forms: the objective and one form for each entry of `w`, in the unknowns that are left.
+        cones: by their order, the entries of further matrices that must stay semidefinite.
+        multipliers: takes `[1, w]` to the weight of the objective and the problem's multipliers.
+        limited: the problem's form behind each row of `limits`.
+        whole: the problem's forms in all the new unknowns, each over its size in `sizes`.
+        basis: takes the new unknowns to `ξ`.
+    """
+
+    forms: Forms
+    limits: Matrix
+    cones: dict[int, Matrix]
+    multipliers: Matrix
+    limited: Array
+    whole: Forms
+    sizes: Array
+    face: Face
+    basis: Matrix
+
+    def certificate(self, w: Array, derivation: Derivation) -> tuple[Array, Derivation]:
+        """The multipliers of the stated constraints, and the derivation with its own filled in."""
+        y = (self.multipliers @ np.append(1, w))[1:]
+        stated, pivots = len(y) - derivation.count, np.flatnonzero(self.face.flat)
+        derivation = replace(derivation, multipliers=y[stated:])
+        if len(pivots):
+            derivation = replace(derivation, flat=sp.csr_array(self.basis.T)[pivots], pivots=pivots)
+        return y[:stated], derivation
+
+    def factor(self, own: Array, slacks: Array) -> Array:
+        """A factor of the primal matrix in `ξ`, from the presolved one and the limits' slacks."""
+        whole, flat = self.whole, self.face.flat
+        factor = np.zeros((whole.order, own.shape[1]))
+        factor[~flat] = own / own[-1, 0]
+        if flat.any():
+            # The unknowns that dropped out take the values that make the constraints hold.
+            excess = whole.values(factor)
+            excess[self.limited] += slacks
+            rows = np.flatnonzero(~self.face.zero)[1:]
+            places = flat[whole.rows] | flat[whole.columns]
+            values = least_squares(whole.coefficients[rows][:, places], -excess[rows])
+            first, second = whole.rows[places], whole.columns[places]
+            linear = second == whole.order - 1
+            factor[first[linear], 0] = values[linear]
+        return np.asarray(self.basis @ factor)
+
+
+def presolve(
+    problem: RealProblem, coordinates: Coordinates, with_objective: bool = True
+) -> Presolved:
+    """The relaxation, shifted and scaled, with what keeps it from being definite taken out.
+
+    Without the objective, a positive optimum means that no point is feasible.
+    """
+    terms, basis, count = problem.terms, coordinates.basis(), len(problem.inequality)
+    if not with_objective:
+        weights = scale_rows(np.append(0.0, np.ones(count - 1)), terms.weights)
+        weights.eliminate_zeros()
+        terms = replace(terms, weights=weights)
+    forms = expand(terms, basis)
+    directions, pivots = null_directions(forms, terms, coordinates.scale)
+    if len(pivots):
+        replaced = sp.eye_array(forms.order, format="csr")[pivots]
+        basis = sp.csr_array(basis + (directions.T - basis[:, pivots]) @ replaced)
+        forms = expand(terms, basis)
+    sizes = forms.sizes()
+    if (varying := np.abs(forms.coefficients[[0]][:, forms.rows < forms.order - 1].data)).size:
+        sizes[0] = varying.max()
+    whole = forms.mixed(sp.diags_array(1 / sizes))
+    face = find_face(
+        whole, problem.inequality, repeated(whole, problem.inequality, problem.equality)
+    )
+    if face.zero[0]:
+        raise NoMultipliersError(face.reliable)
+    # A null direction must not move an unknown that has dropped out on its own.
+    entries = sp.coo_array(basis)
+    kept = (entries.row == entries.col) | ~(face.flat[entries.row] & face.flat[entries.col])
+    basis = sp.csr_array((entries.data[kept], (entries.row[kept], entries.col[kept])), basis.shape)
+
+    # The objective keeps its own size, so that the dual value needs no conversion.
+    tied = solutions(face.equations(whole), face.zero)
+    tied = sp.csr_array(tied @ sp.diags_array(np.append(sizes[0], np.ones(tied.shape[1] - 1))))
+    multipliers = scale_rows(1 / sizes, tied)
+    limited = np.flatnonzero(problem.inequality & ~face.zero)
+    cones: dict[int, list[Matrix]] = {}
+    for numbers, matrices in problem.cones:
+        operator = sp.csr_array(matrices.reshape(len(numbers), -1).T / sizes[numbers])
+        cones.setdefault(matrices.shape[1], []).append(
+            operator @ tied[numbers] * sizes[numbers].max()
+        )
+    return Presolved(
+        whole.on(~face.flat).mixed(tied.T),
+        tied[limited],
+        {order: sp.vstack(parts, format="csr") for order, parts in cones.items()},
+        multipliers,
+        limited,
+        whole,
+        sizes,
+        face,
+        basis,
+    )
