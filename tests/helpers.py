@@ -71,19 +71,37 @@ def tiny(seed, pixels, kind=Cloaking, **options):
     )
 
 
+def binary_fills(problem):
+    return np.array(list(itertools.product((0.0, 1.0), repeat=len(problem.region_labels))))
+
+
 def all_binary_values(problem):
-    """The objective of every binary fill, by dense solves that use nothing of the QCQP."""
-    power, count = problem._goal, len(problem.positions)
-    maxwell = power.maxwell
-    fills = np.array(list(itertools.product((0.0, 1.0), repeat=count)))
-    chis = np.tile(maxwell.background, (len(fills), 1))
-    chis[:, :count] = maxwell.chi * fills
-    added = maxwell.kappa**2 * (chis - maxwell.background)
-    operators = maxwell.operator.toarray() - added[:, :, None] * np.eye(chis.shape[1])
-    fields = power.incident + np.linalg.solve(
-        operators, maxwell.kappa**2 * chis[:, :, None] * power.incident
+    """The objective of every binary fill of a lattice, by dense solves that use no QCQP."""
+    merit, fills = problem._goal, binary_fills(problem)
+    (light,) = merit.illuminations
+    maxwell, count = light.model, fills.shape[1]
+    green = maxwell.cell_volume * maxwell.project(
+        lambda here: maxwell.project(lambda there: maxwell.space.green(there, here)).T
     )
-    return np.array([power.value(fill, field) for fill, field in zip(fills, fields, strict=True)])
+    objects = maxwell.object_contrasts[maxwell.pixels.bodies, 0, 0]
+    chis = np.hstack([maxwell.chi.diagonal() * fills, np.tile(objects, (len(fills), 1))])
+    fields = np.linalg.solve(np.eye(len(green)) - green * chis[:, None], light.incident[None])
+    states = np.concatenate([chis[:, :, None] * fields, fields[:, :count]], axis=1)
+    return np.array([merit.function(merit.read([state])) for state in states])
+
+
+def unknowns_under(problem, fill):
+    """The point of the QCQP that a fill stands for, from forward solves."""
+    parts = []
+    for light in problem._goal.illuminations:
+        count = len(light.model.cells)
+        full, empty = (light.model.solver(own).states(light.incident) for own in (fill, 0 * fill))
+        if problem.is_sparse:
+            scales = np.sqrt(light.model.free_shares)[:, None]
+            parts.append((full - empty)[-count:] / scales)
+        else:
+            parts.append(full[:count])
+    return np.hstack(parts).T.ravel()
 
 
 def random_qcqp(seed, scaled=False):

@@ -1,30 +1,50 @@
-"""Bounds on two-dimensional TM photonic devices, as `Problem` subclasses."""
+"""Bounds on photonic devices in two and three dimensions, as `Problem` subclasses."""
 
-from .base import CoarseGridWarning, PhotonicProblem
+from .base import PhotonicProblem
 from .emission import LDOS
 from .fields import Fields
-from .geometry.scene import Body
-from .geometry.shapes import Disk, Ellipse, Mask, Polygon, Rectangle, Shape
-from .materials.models import Drude, Lorentz
+from .geometry.body import Body
+from .geometry.shapes import Annulus, Disk, Ellipse, Mask, Polygon, Rectangle, Shape
+from .geometry.solids import Box, Cylinder, Solid, Sphere, Voxels
+from .light import Light
+from .materials import DispersionWarning, Drude, Lorentz, Measured
+from .matrix_problem import MatrixProblem
 from .plane_wave import Absorption, Cloaking, Extinction, PlaneWaveProblem, Scattering
+from .setting import CoarseGridWarning
+from .sources import Current, Dipole, GaussianBeam, IncidentField, PlaneWave
 
 __all__ = [
     "LDOS",
     "Absorption",
+    "Annulus",
     "Body",
+    "Box",
     "Cloaking",
     "CoarseGridWarning",
+    "Current",
+    "Cylinder",
+    "Dipole",
     "Disk",
+    "DispersionWarning",
     "Drude",
     "Ellipse",
     "Extinction",
     "Fields",
+    "GaussianBeam",
+    "IncidentField",
+    "Light",
     "Lorentz",
     "Mask",
+    "MatrixProblem",
+    "Measured",
     "PhotonicProblem",
+    "PlaneWave",
     "PlaneWaveProblem",
     "Polygon",
     "Rectangle",
     "Scattering",
     "Shape",
+    "Solid",
+    "Sphere",
+    "Voxels",
 ]

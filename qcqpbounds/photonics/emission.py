@@ -1,41 +1,87 @@
-"""The power that a line source emits."""
+"""The power that a dipole emits."""
 
-from typing import Any
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import TooLargeError
+from ..model.arrays import as_vector
+from ..model.errors import InputError, TooLargeError
+from ..model.quadratic import Maximize, Objective
 from .base import PhotonicProblem
 from .geometry.scene import MOST_PIXELS_ACROSS
-from .geometry.shapes import Pair, as_pair
-from .lattice.maxwell import Maxwell
-from .lattice.waves import green, green_table
-from .power import Power
+from .light import Light
+from .setting import CoarseGridWarning
+from .sources import Dipole
 
 
 class LDOS(PhotonicProblem):
-    """The most power that a unit line current can emit, which measures the local density of states.
+    """The most power that a unit current can emit, which measures the local density of states.
 
-    The current fills the pixel that holds the point `source`; on an edge, the one above or to the
-    right. Other arguments are those of `PhotonicProblem`.
+    Other arguments are those of `PhotonicProblem`.
+
+    Args:
+        source: where the current is. On the lattice it fills the pixel that holds that point; on
+            an edge, the one above or to the right.
+        orientation: its direction, as for `Dipole`.
     """
 
     quantity = "emitted power"
+    _keywords: ClassVar[Mapping[str, str]] = {
+        **PhotonicProblem._keywords,
+        **{name: name for name in ("source", "orientation")},
+    }
 
-    def __init__(self, *, source: Pair = (0.0, 0.0), **scene: Any) -> None:
-        self.source = as_pair(source, "source")
-        super().__init__(**scene)
-        pixel = np.floor(np.multiply(self.source, self.resolution / self.scene.wavelength) + 1e-9)
-        if np.abs(self.scene.pixels - pixel).max() > MOST_PIXELS_ACROSS:
+    def __init__(
+        self, *, source: Sequence[float] = (0.0, 0.0), orientation: Any = None, **scene: Any
+    ) -> None:
+        if own := scene.keys() & {"sources", "objective"}:
+            raise InputError(f"LDOS has its own {own.pop()}: use PhotonicProblem")
+        place = as_vector(source, "source")
+        dimensions = getattr(getattr(scene.get("design"), "shape", None), "dimensions", 2)
+        if place.size == 2 and not place.any():
+            place = np.zeros(dimensions)
+        if place.size != dimensions or np.iscomplexobj(place):
+            count = "two" if dimensions == 2 else "three"
+            raise InputError(f"source must be {count} real numbers, not {source!r}")
+        self._dipole = Dipole(place, orientation)
+        self.source, direction = tuple(place.tolist()), self._dipole.orientation
+        self.orientation = None if direction is None else tuple(direction.tolist())
+        super().__init__(sources=self._dipole, **scene)
+        farthest = np.abs(self._scene.box - place / self.wavelength).max()
+        if farthest * self.resolution > MOST_PIXELS_ACROSS + 1:
             raise TooLargeError(f"the source is over {MOST_PIXELS_ACROSS:,} pixels from the scene")
-        self._pixel = pixel.astype(int)[None]
+        boxes, _ = self._dipole.placed(self._equations.at(self._frequencies[0]).space)
+        if boxes.width and self.model == "resolved":
+            warnings.warn(
+                "the grid is coarse for this source: it touches a body, where a point dipole can "
+                "emit without limit, so it is spread over one pixel. Leave a gap around it for a "
+                "bound that holds on every grid",
+                CoarseGridWarning,
+                stacklevel=2,
+            )
+        self._arguments = dict(scene, source=source, orientation=orientation)
 
-    def _incident(self, maxwell: Maxwell, pixels: Array) -> Array:
-        table = green_table(maxwell.kappa, int(np.abs(pixels - self._pixel).max()))
-        return np.asarray(1j * maxwell.k * green(table, pixels, self._pixel))
+    def figure_of_merit(self, *lights: Light) -> Objective:
+        """The emitted power."""
+        return Maximize(lights[0].emitted_power())
 
-    def _power_at(self, maxwell: Maxwell) -> Power:
-        field = self._incident(maxwell, np.concatenate([self._pixel, maxwell.scene.pixels]))
-        # By reciprocity, what a polarisation radiates back to the source is the source's own field.
-        return Power(maxwell, field[1:], -field[1:], np.ones(1), constant=-field[0, 0].real / 2)
+    @property
+    def unperturbed_power(self) -> float:
+        """The power that the source emits in the medium alone."""
+        space = self._equations.at(self._frequencies[0]).space
+        return space.vacuum_power(*self._dipole.placed(space))
+
+    def purcell_factor(self, power: float) -> float:
+        """An emitted power over the one in the medium alone."""
+        return power / self.unperturbed_power
+
+    def summary(self, value: float | None = None) -> dict[str, Any]:
+        """Adds the Purcell factor with the design empty, and the one that the value stands for."""
+        known = value is not None and not self.replaces_objective
+        power = (value or 0.0) * (self.bare if self.relative else 1.0)
+        return super().summary(value) | {
+            "bare_purcell_factor": self.purcell_factor(self.bare),
+            "purcell_factor": self.purcell_factor(power) if known else None,
+        }

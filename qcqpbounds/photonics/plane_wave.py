@@ -1,86 +1,144 @@
 """Problems lit by plane waves."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..model.arrays import Array, as_array, as_vector, check_choice
 from ..model.errors import InputError, TooLargeError
-from ..model.quadratic import Minimize
+from ..model.quadratic import Maximize, Minimize, Objective
 from .base import PhotonicProblem
-from .lattice.maxwell import Maxwell
-from .lattice.waves import wavevector
-from .power import Power
+from .light import Light, scene_merit
+from .sources import PlaneWave
 
 MOST_ANGLES = 360
+_STEEPEST = 2.5  # bandwidth times distance in wavelengths; the wave's square then spans 1e27
 
 
 class PlaneWaveProblem(PhotonicProblem):
     """A power averaged over unit plane waves. Other arguments are those of `PhotonicProblem`.
 
     Args:
-        angles: directions of travel, in degrees from +x.
-        weights: each angle's share of the average; equal by default.
+        angles: directions of travel, in degrees from +x in the xy plane.
+        directions: in place of `angles`, vectors along which the waves travel, a row each.
+        weights: each wave's share of the average; equal by default.
         average: `"lorentzian"` is the true average over the band; `"complex-frequency"` conjugates
             the wave at the complex frequency.
+        polarization: in three dimensions, the direction of the electric field, as for `PlaneWave`.
     """
 
-    _extinguished: ClassVar[float]
-    _absorbed: ClassVar[float]
+    _direction: ClassVar[type[Objective]] = Maximize
+    _continues: ClassVar[bool] = True
+    _keywords: ClassVar[Mapping[str, str]] = {
+        **PhotonicProblem._keywords,
+        **{name: name for name in ("angles", "directions", "weights", "average")},
+    }
 
     def __init__(
         self,
         *,
         angles: Sequence[float] = (0.0,),
+        directions: Any = None,
         weights: Sequence[float] | None = None,
         average: str = "lorentzian",
         **scene: Any,
     ) -> None:
+        arguments = dict(
+            scene, angles=angles, directions=directions, weights=weights, average=average
+        )
+        if own := scene.keys() & {"sources", "objective"}:
+            raise InputError(f"{type(self).__name__} has its own {own.pop()}: use PhotonicProblem")
         check_choice(average, ("lorentzian", "complex-frequency"), "average")
-        self.average = average
-        self.angles, self.weights = _distinct_angles(angles, weights)
-        self._sources = len(self.angles)
-        super().__init__(**scene)
-        if self._absorbed and self.bandwidth:
+        self.average, self.directions = average, None
+        if directions is None:
+            self.angles, self.weights = _distinct_angles(angles, weights)
+        else:
+            self.directions, self.weights = _weighted_directions(directions, weights, angles)
+            self.angles = np.degrees(np.arctan2(self.directions[:, 1], self.directions[:, 0]))
+        for values in (self.angles, self.weights, self.directions):
+            if values is not None:
+                values.flags.writeable = False  # the sources would not follow a change in place
+        shape = getattr(scene.get("design"), "shape", None)
+        solid = getattr(shape, "dimensions", 2) == 3
+        self._electric = scene.pop("polarization", None) if solid else None
+        travel = self.angles if self.directions is None else self.directions
+        super().__init__(sources=[self._wave(direction) for direction in travel], **scene)
+        if solid and self._electric is not None:
+            named = isinstance(self._electric, str)
+            vars(self)["polarization"] = (
+                self._electric if named else tuple(as_vector(self._electric, "").tolist())
+            )
+        if not self._continues and self.bandwidth:
             raise InputError(
                 f"{self.quantity} holds |E|², which does not continue analytically in frequency, "
                 "so it has no average from one complex frequency: set bandwidth = 0, or bound "
                 "the extinction"
             )
-        if self.bandwidth * np.abs(self.scene.pixels).max() / self.resolution > 2.5:
+        farthest = np.abs(self._scene.box).max() - 1 / self.resolution
+        if self.bandwidth * farthest * self._scene.medium**0.5 > _STEEPEST:
             raise InputError(
                 "at this bandwidth the wave grows too steeply over the scene for double precision: "
                 "centre the scene on the origin, or lower the bandwidth"
             )
+        for wave in self.sources:
+            assert isinstance(wave, PlaneWave)
+            wave.vector(self._scene)  # so that a bad polarization is refused now
+        self._arguments = arguments
+
+    def figure_of_merit(self, *lights: Light) -> Objective:
+        """The weighted average of the power."""
+        pairs = zip(self.weights, lights, strict=True)
+        return self._direction(sum(weight * self._power(light) for weight, light in pairs))
 
     def against_angle(self, fill: Any, angles: Any) -> Array:
         """The power under a fill for each angle alone, at the problem's bandwidth and average."""
         fill, angles = self._checked_fill(fill), as_array(angles, "angles")
-        lu, values = self._maxwell.factorise(fill), []
-        for angle in angles.flat:
-            power = self._lit(self._maxwell, [angle], np.ones(1))
-            values.append(power.value(fill, self._maxwell.total_fields(lu, fill, power.incident)))
-        return np.reshape(values, angles.shape)
+        maxwell = self._equations.at(self._frequencies[0])
+        solver = maxwell.solver(fill)
+        merits = (
+            scene_merit([maxwell], [self._wave(angle)], lambda own: Maximize(self._power(own)))
+            for angle in angles.flat
+        )
+        return np.reshape([merit.value_with([solver]) for merit in merits], angles.shape)
 
-    def _incident(self, maxwell: Maxwell, pixels: Array) -> Array:
-        return _waves(maxwell, pixels, self.angles)
+    def cross_section(self, power: float) -> float:
+        """A power as a cross section in the unit of the lengths squared; in 2D, as a width."""
+        intensity = self._scene.medium**0.5 / 2
+        return float(power / intensity * self.wavelength ** (self.dimensions - 1))
 
-    def _power_at(self, maxwell: Maxwell) -> Power:
-        return self._lit(maxwell, self.angles, self.weights)
+    @property
+    def bare_cross_section(self) -> float:
+        """The cross section with the design region empty."""
+        return self.cross_section(self.bare)
 
-    def _lit(self, maxwell: Maxwell, angles: Any, weights: Array) -> Power:
-        waves = _waves(maxwell, maxwell.scene.pixels, angles)
-        # Closing the frequency contour needs the bra continued analytically, to exp(-i q·r).
-        bra = 1 / waves if self.average == "lorentzian" else waves.conj()
-        return Power(maxwell, waves, self._extinguished * bra, weights, self._absorbed)
+    def summary(self, value: float | None = None) -> dict[str, Any]:
+        """Adds the cross section of the bare object, and the one that the value stands for."""
+        known = value is not None and not self.replaces_objective
+        power = (value or 0.0) * (self.bare if self.relative else 1.0)
+        return super().summary(value) | {
+            "bare_cross_section": self.bare_cross_section,
+            "cross_section": self.cross_section(power) if known else None,
+        }
+
+    @abstractmethod
+    def _power(self, light: Light) -> Any:
+        """The power under one wave."""
+
+    def _wave(self, direction: Any) -> PlaneWave:
+        return PlaneWave(direction, self._electric)
 
 
-def _waves(maxwell: Maxwell, pixels: Array, angles: Any) -> Array:
-    vectors = np.array([wavevector(maxwell.kappa, angle) for angle in angles])
-    return np.asarray(np.exp(1j * (pixels + 0.5) @ vectors.T))
+def _weighted_directions(directions: Any, weights: Any, angles: Any) -> tuple[Array, Array]:
+    """The directions that have any weight, and their weights, which sum to one."""
+    if not np.array_equal(angles, (0.0,)):
+        raise InputError("give either angles or directions, not both")
+    rows = np.atleast_2d(as_array(directions, "directions"))
+    if rows.ndim != 2 or rows.shape[1] not in (2, 3) or np.iscomplexobj(rows):
+        raise InputError("directions must be rows of two or three real numbers")
+    weights = _checked_weights(weights, len(rows), "directions")
+    return rows[weights > 0], weights[weights > 0] / weights.sum()
 
 
 def _distinct_angles(angles: Any, weights: Any) -> tuple[Array, Array]:
@@ -88,58 +146,72 @@ def _distinct_angles(angles: Any, weights: Any) -> tuple[Array, Array]:
     angles = as_vector([angles] if np.isscalar(angles) else angles, "angles")
     if angles.size == 0 or np.iscomplexobj(angles):
         raise InputError("angles must be one or more real numbers, in degrees")
-    if angles.size > MOST_ANGLES:
-        raise TooLargeError(f"there are {angles.size:,} angles and the limit is {MOST_ANGLES}")
-    weights = np.ones(angles.size) if weights is None else as_vector(weights, "weights")
-    if weights.size != angles.size:
-        raise InputError(f"there are {angles.size} angles but {weights.size} weights")
-    if np.iscomplexobj(weights) or weights.min() < 0 or not weights.any():
-        raise InputError("weights must not be negative, and not all zero")
     merged: dict[float, list[float]] = {}
-    for angle, weight in zip(angles, weights / weights.max(), strict=True):
+    for angle, weight in zip(angles, _checked_weights(weights, angles.size, "angles"), strict=True):
         if weight:
             merged.setdefault(round(angle % 360, 9) % 360, [angle, 0.0])[1] += weight
     angles, weights = np.array(list(merged.values())).T
     return angles, weights / weights.sum()
 
 
+def _checked_weights(given: Any, count: int, what: str) -> Array:
+    if count > MOST_ANGLES:
+        raise TooLargeError(f"there are {count:,} {what} and the limit is {MOST_ANGLES}")
+    weights = np.ones(count) if given is None else as_vector(given, "weights")
+    if weights.size != count:
+        raise InputError(f"there are {count} {what} but {weights.size} weights")
+    if np.iscomplexobj(weights) or not weights.any() or weights.min() < 0:
+        raise InputError("weights must not be negative, and not all zero")
+    return np.asarray(weights / weights.max())
+
+
 class Extinction(PlaneWaveProblem):
     """The most power that object and design together can take from the wave."""
 
     quantity = "extinction"
-    _extinguished, _absorbed = 1.0, 0.0
+
+    def _power(self, light: Light) -> Any:
+        return light.extinction(self.average)
 
 
 class Absorption(PlaneWaveProblem):
     """The most power that object and design together can absorb."""
 
-    quantity = "absorption"
-    _extinguished, _absorbed = 0.0, 1.0
+    quantity, _continues = "absorption", False
+
+    def _power(self, light: Light) -> Any:
+        return light.absorption()
 
 
 class Scattering(PlaneWaveProblem):
     """The most power that object and design together can scatter."""
 
-    quantity = "scattering"
-    _extinguished, _absorbed = 1.0, -1.0
+    quantity, _continues = "scattering", False
+
+    def _power(self, light: Light) -> Any:
+        return light.scattering()
 
 
 class Cloaking(PlaneWaveProblem):
     """The least extinction of a cloaked object, as a fraction of the bare object's."""
 
-    quantity = "extinction / bare extinction"
-    _direction = Minimize
-    _extinguished, _absorbed = 1.0, 0.0
+    quantity, _direction = "extinction / bare extinction", Minimize
 
     def __init__(self, **arguments: Any) -> None:
-        super().__init__(**arguments)
-        if not self._maxwell.background.any():
+        super().__init__(**{"relative": True, **arguments})
+        maxwell = self._equations.at(self._frequencies[0])
+        if (
+            not np.abs(maxwell.object_contrasts[self._equations.basis.bodies]).max(initial=0)
+            > 1e-15
+        ):
             raise InputError("the object has no extinction, so there is nothing to cloak")
 
-    @cached_property
-    def _goal(self) -> Power:
-        if not self.bare > 1e-14:
-            raise InputError(
-                f"the object has no extinction ({self.bare:.3g}), so there is nothing to cloak"
-            )
-        return replace(self._power, weights=self.weights / self.bare)
+    def is_trivial(self, value: float) -> bool:
+        """Whether a bound says nothing, since extinction is never negative."""
+        return super().is_trivial(value) if self.replaces_objective else value <= 0
+
+    def _power(self, light: Light) -> Any:
+        return light.extinction(self.average)
+
+    def _nothing_to_divide_by(self) -> str:
+        return f"the object has no extinction ({self.bare:.3g}), so there is nothing to cloak"

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import CLOAK, DIELECTRIC, all_binary_values, disk, tiny
+from helpers import CLOAK, DIELECTRIC, all_binary_values, disk, tiny, unknowns_under
 
 from qcqpbounds import InputError, TooLargeError, bound
 from qcqpbounds.model.statement import state
@@ -63,13 +63,7 @@ def test_a_solved_structure_meets_the_constraints_and_has_the_objectives_value(k
         problem = tiny(
             2, 10, kind, angles=[0, 100], weights=[1, 2], fill=cover, formulation=formulation
         )
-        fields = problem._goal.solve(fill)[1][:10]
-        unknowns = (
-            problem._maxwell.chi * fill[:, None] * fields
-            if formulation == "dense"
-            else fields - problem._goal.solve(0.0)[1][:10]
-        )
-        x = unknowns.T.ravel()
+        x = unknowns_under(problem, fill)
         assert problem.objective().function(x) == pytest.approx(problem.evaluate(fill), rel=1e-10)
         assert first_violated(state(problem), x) is None
     assert first_violated(state(problem._covering("binary")), x) == "power"

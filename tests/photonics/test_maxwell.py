@@ -16,7 +16,7 @@ from qcqpbounds.photonics import (
     Rectangle,
     Scattering,
 )
-from qcqpbounds.photonics.lattice.waves import green_table
+from qcqpbounds.photonics.maxwell.lattice.waves import green_table
 
 
 def series_extinction(chi, radius=0.25):

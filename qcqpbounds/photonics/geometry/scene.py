@@ -1,96 +1,94 @@
-"""Bodies laid on the pixel grid."""
+"""Bodies in a medium, and the cells of the design region."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-import scipy.ndimage
 
-from ...model.arrays import Array, as_positive
+from ...model.arrays import Array
 from ...model.errors import InputError, TooLargeError
-from ..materials.models import Material, susceptibility
-from .shapes import Shape
+from ..materials import (
+    Wavelength,
+    is_perfect_conductor,
+    susceptibility_tensor,
+)
+from .body import Body
+from .coverage import combinations, cover, find, grid_between, owners_at
 
 MOST_PIXELS_ACROSS = 2000
 LEAST_RESOLUTION = 4  # the lattice carries no wave along an axis below π pixels a wavelength
+COMPONENTS = {"TM": (2,), "TE": (0, 1), None: (0, 1, 2)}
+CONDUCTOR_CHI = 1e7j  # passive at every bandwidth, with a skin depth under 1e-4 wavelengths
+_LEAST_FREE_SHARE = 0.05  # a thinner sliver would cost as much as a whole cell, and do little
+_VOLUME_SAMPLES = {2: 200, 3: 40}  # along a side of a shape's box
 
 
-@dataclass(frozen=True)
-class Body:
-    """A shape and its susceptibility: a number, or a function of the frequency such as `Drude`."""
-
-    shape: Shape
-    chi: Material
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.shape, Shape):
-            raise InputError(f"a Body needs a Shape such as Disk(0.25), not {self.shape!r}")
-
-
+@dataclass(frozen=True, eq=False)
 class Scene:
-    """The pixels that are solved for: the design region first, then objects and enclosed vacuum.
+    """Cell `(i, j)` has its centre at `(i + 1/2, j + 1/2) / resolution` wavelengths.
 
-    Pixel `(i, j)` has its centre at `(i + 1/2, j + 1/2) / resolution` wavelengths.
+    Attributes:
+        components: the axes along which the electric field may point.
+        medium: the relative permittivity around the bodies.
+        cut: whether objects cut cells, or take whole those whose centres they hold.
+        given_cells: the design cells, if they are not those of the design's shape.
+        coarse: the scene of which this one is a finer copy.
     """
 
-    def __init__(
-        self, resolution: float, wavelength: float, objects: Sequence[Body], design: Body
-    ) -> None:
-        self.resolution = as_positive(resolution, "resolution")
-        self.wavelength = as_positive(wavelength, "wavelength")
-        if self.resolution < LEAST_RESOLUTION:
-            raise InputError(
-                f"resolution must be at least {LEAST_RESOLUTION} pixels a wavelength, "
-                f"not {self.resolution:g}"
-            )
-        self.objects, self.design = tuple(objects), design
-        if not all(isinstance(body, Body) for body in (*self.objects, design)):
-            raise InputError("the object and the design must each be a Body(shape, chi)")
-        grid = self._grid()
-        x, y = (grid + 0.5) * (self.wavelength / self.resolution)
-        owners = np.full(x.shape, -1)
-        for number, body in enumerate(self.objects):
-            covered = body.shape.contains(x, y)
-            if not covered.any():
-                raise InputError(
-                    f"{self._name(number)} covers no pixel centre: raise the resolution, or check "
-                    "that its lengths are in the unit of `wavelength`"
-                )
-            owners[covered] = number
-        free = design.shape.contains(x, y) & (owners < 0)
-        if not free.any():
-            raise InputError(
-                "the design region is empty: its shape covers no pixel centre outside the object"
-            )
-        solved = scipy.ndimage.binary_fill_holes(free | (owners >= 0))
-        rest = solved & ~free
-        self.boundary_count = int((solved & ~scipy.ndimage.binary_erosion(solved)).sum())
-        self.pixels: Array = np.concatenate([grid[:, free].T, grid[:, rest].T])
-        self.owners: Array = np.concatenate([owners[free], owners[rest]])
-        self.design_count = int(free.sum())
+    resolution: float
+    wavelength: Wavelength
+    objects: tuple[Body, ...]
+    design: Body
+    components: tuple[int, ...]
+    medium: float
+    cut: bool
+    given_cells: Array | None = None
+    coarse: Scene | None = None
 
     @property
-    def design_pixels(self) -> Array:
-        """The indices `(i, j)` of the design region's pixels."""
-        return self.pixels[: self.design_count]
+    def dimensions(self) -> int:
+        """2 or 3."""
+        return self.design.shape.dimensions
 
-    def materials(self, frequency: complex) -> tuple[Array, complex]:
-        """Each pixel's susceptibility with the design empty, and the design material's."""
-        values = [
-            susceptibility(body.chi, frequency, self._name(number))
-            for number, body in enumerate(self.objects)
-        ]
-        design = susceptibility(self.design.chi, frequency, "the design")
-        return np.array([*values, 0j])[self.owners], design
+    @property
+    def pitch(self) -> float:
+        """The side of a cell, in the unit of the shapes."""
+        return self.wavelength.value / self.resolution
 
-    def _name(self, number: int) -> str:
-        return "the object" if len(self.objects) == 1 else f"object {number + 1}"
+    @property
+    def original(self) -> Scene:
+        """The scene as the user stated it."""
+        return self.coarse or self
 
-    def _grid(self) -> Array:
-        corners = np.array([body.shape.box() for body in (*self.objects, self.design)])
+    @cached_property
+    def box(self) -> Array:
+        """The lowest and highest corner of a box around all bodies, in wavelengths."""
+        return self._box_around((*self.objects, self.design))
+
+    @property
+    def object_box(self) -> Array:
+        """The same around the objects alone."""
+        return self._box_around(self.objects)
+
+    @property
+    def highest_resolution(self) -> float:
+        """The resolution past which the scene has too many pixels across."""
+        return float((MOST_PIXELS_ACROSS - 2) / np.ptp(self.box, axis=0).max())
+
+    def _box_around(self, bodies: tuple[Body, ...]) -> Array:
+        corners = np.concatenate([body.shape.box() for body in bodies])
+        with np.errstate(over="ignore"):
+            return np.asarray(np.sort(corners, axis=0)[[0, -1]] / self.wavelength.value)
+
+    def check_extent(self) -> None:
+        """Refuse a scene whose grid could not even be listed."""
         with np.errstate(over="ignore", invalid="ignore"):
-            corners = corners.reshape(-1, 2) * (self.resolution / self.wavelength)
-            low, high = np.floor(corners.min(axis=0)), np.ceil(corners.max(axis=0))
+            low, high = (
+                np.floor(self.box[0] * self.resolution),
+                np.ceil(self.box[1] * self.resolution),
+            )
             across = (high - low).max()
         if not across <= MOST_PIXELS_ACROSS:
             raise TooLargeError(
@@ -99,4 +97,93 @@ class Scene:
             )
         if np.abs(low).max() > 1e6:
             raise InputError("the scene is over a million pixels from the origin: move it closer")
-        return np.asarray(np.mgrid[int(low[0]) : int(high[0]), int(low[1]) : int(high[1])])
+
+    @cached_property
+    def cells(self) -> Array:
+        """The indices of the design cells, a row each."""
+        if self.given_cells is not None:
+            return self.given_cells
+        grid = grid_between(*np.divide(self.design.shape.box(), self.pitch))
+        centres = grid + 0.5
+        if self.cut:
+            coverage = cover(self.objects, self.dimensions, self.pitch)
+            places = find(coverage.indices, grid)
+            centres[places >= 0] += coverage.free_centres[places[places >= 0]]
+            free = coverage.covered(grid) <= 1 - _LEAST_FREE_SHARE
+        else:
+            free = owners_at(self.objects, centres * self.pitch) < 0
+        cells = grid[free & self.design.shape.contains(*(centres * self.pitch).T)]
+        if not len(cells):
+            raise InputError(
+                "the design region is empty: its shape covers no pixel centre outside the object"
+            )
+        return np.asarray(cells)
+
+    @cached_property
+    def volumes(self) -> Array:
+        """Rough volumes in wavelengths, found with no grid: each object's, then the design's."""
+        count, volumes = _VOLUME_SAMPLES[self.dimensions], []
+        unit = combinations([(np.arange(count) + 0.5) / count] * self.dimensions)
+        for number, body in enumerate((*self.objects, self.design)):
+            low, high = np.asarray(body.shape.box(), float)
+            points = low + unit * (high - low)
+            inside = body.shape.contains(*points.T)
+            if number == len(self.objects):
+                inside = inside & (owners_at(self.objects, points) < 0)
+            volumes.append(np.mean(inside) * np.prod((high - low) / self.wavelength.value))
+        return np.array(volumes)
+
+    def object_at(self, points: Array) -> Array:
+        """The number of the object at each point in wavelengths, or -1."""
+        return owners_at(self.objects, np.asarray(points) * self.wavelength.value)
+
+    def touches_matter(self, points: Array) -> bool:
+        """Whether any of the points, in wavelengths, is in or on an object or a design cell."""
+        scene = self.original
+        corners = combinations([np.array([-1e-3, 1e-3])] * self.dimensions) / scene.resolution
+        around = (points[:, None] + corners).reshape(-1, self.dimensions)
+        around = around[np.all(np.abs(around - scene.box.mean(axis=0)) <= np.ptp(scene.box) + 1, 1)]
+        in_design = find(scene.cells, np.floor(around * scene.resolution).astype(int)) >= 0
+        return bool(in_design.any() or (self.object_at(around) >= 0).any())
+
+    def subdivided(self, parts: int) -> Scene:
+        """The same design region around the true objects, in cells that many times smaller."""
+        children = combinations([np.arange(parts)] * self.dimensions)
+        cells = (parts * self.cells[:, None] + children).reshape(-1, self.dimensions)
+        covered = cover(self.objects, self.dimensions, self.pitch / parts).covered(cells)
+        return self._copy(parts * self.resolution, cells[covered < 1 - 1e-9])
+
+    def objects_alone(self, resolution: float) -> Scene:
+        """The true objects on another grid, with no design cells."""
+        return self._copy(resolution, np.zeros((0, self.dimensions), int))
+
+    def _copy(self, resolution: float, cells: Array) -> Scene:
+        return replace(
+            self, resolution=resolution, cut=True, given_cells=cells, coarse=self.original
+        )
+
+    def name(self, number: int) -> str:
+        """What messages call an object; the design comes after the last."""
+        if number == len(self.objects):
+            return "the design"
+        return "the object" if len(self.objects) == 1 else f"object {number + 1}"
+
+    def permittivities(self, frequency: complex) -> Array:
+        """The 3 × 3 relative permittivity of each object, and last of the design."""
+        tensors = [
+            CONDUCTOR_CHI * np.eye(3)
+            if is_perfect_conductor(body.chi)
+            else susceptibility_tensor(body.chi, frequency, self.name(number), self.wavelength)
+            for number, body in enumerate((*self.objects, self.design))
+        ]
+        return np.asarray(np.add(tensors, np.eye(3)), complex)
+
+    def contrasts(self, frequency: complex) -> Array:
+        """Their susceptibilities against the medium, between the components of the field."""
+        tensors = (self.permittivities(frequency) - self.medium * np.eye(3)) / self.medium
+        if self.dimensions == 2 and (mixing := np.flatnonzero(tensors[:, 2, :2].any(axis=1))).size:
+            raise InputError(
+                f"chi of {self.name(mixing[0])} couples z to x or y, which mixes TM with TE: "
+                "in two dimensions z must be a principal axis"
+            )
+        return np.asarray(tensors[np.ix_(range(len(tensors)), self.components, self.components)])

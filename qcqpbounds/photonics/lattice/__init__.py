@@ -1,1 +1,0 @@
-"""Maxwell's equations on the five-point lattice."""

@@ -1,5 +1,0 @@
-"""The names that the scene imports."""
-
-from . import Drude, Lorentz, Material, susceptibility
-
-__all__ = ["Drude", "Lorentz", "Material", "susceptibility"]

@@ -1,0 +1,1 @@
+"""Discretisations of Maxwell's equations: the lattice, and the volume integral equation."""

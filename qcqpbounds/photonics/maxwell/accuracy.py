@@ -1,0 +1,38 @@
+"""Finer models of the objects alone, against which a model's error is estimated."""
+
+from collections.abc import Sequence
+
+from .discretisation import (
+    Discretisation,
+    affordable_resolution,
+    finest_grid,
+    wanted_resolution,
+)
+
+# By the number of field components: how many times finer the reference is, and its most unknowns.
+_FINER = {1: 2.0, 2: 3.0, 3: 2.0}
+_MOST_UNKNOWNS = {1: 40_000, 2: 40_000, 3: 45_000}
+_LEAST_FINER = 1.3  # any nearer, and the difference is mostly the noise of cut cells
+
+
+def reference(
+    model: Discretisation, frequencies: Sequence[complex]
+) -> tuple[Discretisation, float]:
+    """Another model with no design cells, and what its difference from this one must be scaled by.
+
+    The resolved model converges at second order. So where the reference is the same model at `r`
+    times the resolution, the difference is `1 - 1 / r²` of this one's error.
+    """
+    scene, count = model.scene, len(model.scene.components)
+    own = scene.resolution * model.subcells
+    if not scene.objects:
+        return Discretisation(scene.objects_alone(own), 1, on_lattice=False), 1.0
+    wanted = max(wanted_resolution(scene, frequencies), 0 if model.on_lattice else own)
+    most = min(affordable_resolution(scene, _MOST_UNKNOWNS[count]), finest_grid(scene.object_box))
+    resolution = min(_FINER[count] * wanted, most)
+    if model.on_lattice:  # at one resolution, the integral equation is far more accurate
+        return Discretisation(scene.objects_alone(resolution), 1, on_lattice=False), 1.0
+    if resolution < _LEAST_FINER * own:
+        resolution = min(resolution, own / _FINER[count])
+    scale = 1 / abs(1 - (own / resolution) ** 2)
+    return Discretisation(scene.objects_alone(resolution), 1, on_lattice=False), scale

@@ -1,0 +1,125 @@
+"""The choice of equations for a scene, and of how finely to resolve its objects."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ...model.arrays import Array
+from ..geometry.coverage import cover
+from ..geometry.scene import Scene
+from .elements import Elements
+from .integral.equations import IntegralEquation
+from .lattice.equations import Lattice
+from .lattice.pixels import Pixels
+from .space import Maxwell
+
+# By the number of field components: sub-cells to a wavelength inside a material, sub-cells in an
+# object however small, and the unknowns past which factorising the objects takes many seconds.
+# Against the series for cylinders and spheres, the first two give 0.5% in TM, and else 2%.
+_SUBCELLS_PER_WAVELENGTH = {1: 16, 2: 20, 3: 8}
+_SUBCELLS_PER_OBJECT = {1: 200, 2: 700, 3: 500}
+_OBJECT_UNKNOWNS = {1: 2200, 2: 3200, 3: 5000}
+_HIGH_CONTRAST = 8  # past this, or in a metal, surface charges need twice the sub-cells
+_MOST_DIRECT_DESIGN, _MOST_DIRECT_OBJECT = (
+    3000,
+    6000,
+)  # unknowns; past these, forward solves iterate
+_LARGEST_GRID = {2: 1000**2, 3: 80**3}  # sub-cells in a box that is sampled or transformed
+
+
+@dataclass(frozen=True, eq=False)
+class Discretisation:
+    """A scene on the lattice, or in the integral equation, with `subcells` to a cell's side."""
+
+    scene: Scene
+    subcells: int
+    on_lattice: bool
+    _built: dict[complex, Maxwell] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def basis(self) -> Pixels | Elements:
+        """Where the unknowns lie."""
+        return (Pixels if self.on_lattice else Elements)(self.scene, self.subcells)
+
+    @property
+    def object_unknowns(self) -> int:
+        """The number of the objects' polarisations."""
+        return len(self.basis.bodies) * len(self.scene.components)
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether forward solves factorise dense matrices."""
+        design = len(self.scene.cells) * len(self.scene.components)
+        if self.on_lattice or self.scene.coarse is not None:
+            return False  # a finer copy is solved too few times to repay a factorisation
+        return design <= _MOST_DIRECT_DESIGN and self.object_unknowns <= _MOST_DIRECT_OBJECT
+
+    def at(self, frequency: complex, keep: bool = True) -> Maxwell:
+        """The equations at a frequency, in units of the centre frequency."""
+        if (maxwell := self._built.get(frequency)) is None:
+            if isinstance(self.basis, Pixels):
+                maxwell = Lattice(self.basis, frequency)
+            else:
+                smooth = self.scene.coarse is not None
+                maxwell = IntegralEquation(self.basis, frequency, smooth, self.is_direct)
+            if keep:
+                self._built[frequency] = maxwell
+        return maxwell
+
+    def subdivided(self, parts: int, frequencies: Sequence[complex]) -> Discretisation:
+        """The resolved model of the same design region, in cells that many times smaller."""
+        scene = self.scene.subdivided(parts)
+        wanted = self.subcells if self.scene.cut else choose_subcells(self.scene, frequencies)
+        subcells = min(np.ceil(wanted / parts), finest_grid(scene.box) / scene.resolution)
+        return Discretisation(scene, max(int(subcells), 1), on_lattice=False)
+
+
+def finest_grid(box: Array) -> float:
+    """The highest resolution at which a box, in wavelengths, can be sampled or transformed."""
+    return float((_LARGEST_GRID[box.shape[1]] / np.prod(box[1] - box[0])) ** (1 / box.shape[1]))
+
+
+def wanted_resolution(scene: Scene, frequencies: Sequence[complex]) -> float:
+    """The sub-cells to a wavelength that the objects' materials and sizes ask for."""
+    count, wanted = len(scene.components), 0.0
+    for frequency in frequencies:
+        for contrast, volume in zip(scene.contrasts(frequency)[:-1], scene.volumes, strict=False):
+            chis = np.linalg.eigvals(contrast)
+            indices = np.sqrt(scene.medium * np.append(1 + chis, 1))
+            # A field that decays needs half the samples of one that oscillates.
+            index = max(indices.real.max(), np.abs(indices.imag).max() / 2)
+            charged = count > 1 and ((chis.real < -1) | (np.abs(chis) > _HIGH_CONTRAST)).any()
+            subcells = _SUBCELLS_PER_OBJECT[count] * (2 if charged else 1)
+            by_size = (subcells / volume) ** (1 / scene.dimensions) if volume else 0.0
+            wanted = max(wanted, _SUBCELLS_PER_WAVELENGTH[count] * index * frequency.real, by_size)
+    return wanted
+
+
+def affordable_resolution(scene: Scene, unknowns: float) -> float:
+    """About the resolution at which the objects have that many unknowns."""
+    boxes = np.array([body.shape.box() for body in scene.objects]) / scene.wavelength.value
+    volume = len(scene.components) * scene.volumes[:-1].sum()
+    by_volume = (unknowns / volume) ** (1 / scene.dimensions) if volume else np.inf
+    return float(min(by_volume, *map(finest_grid, boxes)))
+
+
+def choose_subcells(scene: Scene, frequencies: Sequence[complex]) -> int:
+    """As many sub-cells to the side of a cell as the objects ask for, if they can be afforded."""
+    if not scene.objects:
+        return 1
+    count = len(scene.components)
+    budget = _OBJECT_UNKNOWNS[count]
+    wanted = np.ceil(wanted_resolution(scene, frequencies) / scene.resolution)
+    subcells = max(int(min(wanted, affordable_resolution(scene, budget) / scene.resolution)), 1)
+    # The volume leaves out cut sub-cells, and a thin object has little else.
+    while subcells > 1:
+        fractions = cover(scene.objects, scene.dimensions, scene.pitch / subcells).fractions
+        excess = count * np.count_nonzero(fractions) / budget
+        if excess <= 1:
+            break
+        subcells = max(min(subcells - 1, round(subcells / excess ** (1 / scene.dimensions))), 1)
+    return subcells

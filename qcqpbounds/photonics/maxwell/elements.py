@@ -1,0 +1,110 @@
+"""The basis of the resolved model: design cells, and the pieces of objects in sub-cells."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...model.arrays import Array, Matrix
+from ...model.errors import InputError
+from ..geometry.coverage import combinations, cover, find
+from ..geometry.scene import Scene
+from ..materials import is_perfect_conductor
+from .linear import block_diagonal, for_components
+
+# A conductor takes the whole of any sub-cell that it has a share in, and its current then flows
+# some way inside. Leaving out smaller shares than these puts its surface in the right place. They
+# are for one field component and for more, and were chosen against the series for a cylinder.
+_LEAST_CONDUCTOR_SHARE = 0.25, 0.25
+
+
+class Elements:
+    """One element for each design cell, then one for each object in each sub-cell.
+
+    Attributes:
+        subcells: the indices of the sub-cells that hold some object.
+        bodies: the object to which each of the objects' elements belongs.
+        free_shares: the share of each design cell that the objects leave.
+        whole: the moment that each element puts in each design cell, as if the cell were whole.
+        removed: the moment to take from each sub-cell, because an object is in the way.
+        fixed: the moment that the objects' elements put in each sub-cell.
+    """
+
+    def __init__(self, scene: Scene, parts: int) -> None:
+        self.scene, self.parts = scene, parts
+        coverage = cover(scene.objects, scene.dimensions, scene.pitch / parts)
+        fractions, self._volume = coverage.fractions.copy(), parts**-scene.dimensions
+        for number, body in enumerate(scene.objects):
+            if is_perfect_conductor(body.chi):
+                least = min(
+                    _LEAST_CONDUCTOR_SHARE[len(scene.components) > 1],
+                    fractions[:, number].max() / 2,
+                )
+                fractions[fractions[:, number] < least, number] = 0
+        if scene.objects and not fractions[:, -1].any():
+            raise InputError(
+                f"{scene.name(len(scene.objects) - 1)} is too small for the grid to see: raise the "
+                "resolution, or check that its lengths are in the unit of `wavelength`"
+            )
+        self.subcells, self._normals = coverage.indices, coverage.normals
+        self._places, self.bodies = np.nonzero(fractions)
+        self._fractions = fractions[self._places, self.bodies]
+        self._covered = coverage.fractions.sum(axis=1)
+        self._parents = find(scene.cells, self.subcells // parts)
+
+        cells, cut = len(scene.cells), np.flatnonzero(self._parents >= 0)
+        lost = np.bincount(self._parents[cut], self._covered[cut] * self._volume, cells)
+        self.free_shares: Array = np.maximum(1 - lost, 1e-6)
+        self._scales = np.append(self.free_shares, self._fractions * self._volume) ** -0.5
+        self.count, design = len(self._scales), np.arange(cells)
+        self._own = cells + np.arange(len(self.bodies))
+        self.whole = self._matrix(cells, design, design, np.ones(cells))
+        rows = len(self.subcells)
+        self.removed = self._matrix(
+            rows, cut, self._parents[cut], self._covered[cut] * self._volume
+        )
+        self.fixed = self._matrix(rows, self._places, self._own, self._fractions * self._volume)
+
+    def on_subcells(self) -> tuple[Array, Matrix]:
+        """Every sub-cell of the design and the objects, and each element's moment in it."""
+        dimensions, cells = self.scene.dimensions, self.scene.cells
+        children = combinations([np.arange(self.parts)] * dimensions)
+        design = (self.parts * cells[:, None] + children).reshape(-1, dimensions)
+        indices = np.concatenate([design, self.subcells[self._parents < 0]])
+
+        def placed(places: Array, columns: Array, value: float, count: int) -> Matrix:
+            values = np.full(len(places), value)
+            return sp.csr_array((values, (places, columns)), (len(indices), count))
+
+        own = np.arange(len(design))
+        spread = placed(own, own // len(children), self._volume, len(cells))
+        count = len(self.subcells)
+        moved = placed(find(indices, self.subcells), np.arange(count), 1.0, count)
+        return indices, spread @ self.whole + moved @ (self.fixed - self.removed)
+
+    def surface_fields(self) -> Matrix:
+        """The fields of the charges on a surface that runs through a sub-cell.
+
+        The pieces of the sub-cell are taken as layers. The normal field in each then differs from
+        the mean by the mean polarisation less its own. This gives a cut sub-cell the mean of ε
+        along the surface, and the mean of 1/ε across it.
+        """
+        count = len(self.scene.components)
+        if count == 1 or not len(self.subcells):
+            return sp.csr_array((count * self.count,) * 2)
+        cut = np.flatnonzero(self._parents >= 0)
+        places = np.append(self._places, cut)
+        shares = np.append(self._fractions, 1 - self._covered[cut])
+        pieces = np.arange(len(places))
+        elements = np.append(self._own, self._parents[cut])
+        density = for_components(
+            self._matrix(len(places), pieces, elements, np.ones(len(places))), count
+        )
+        mean = sp.csr_array((shares, (places, pieces)), (len(self.subcells), len(places)))
+        mean = for_components(mean, count) @ density
+        own = block_diagonal(shares[:, None, None] * self._normals[places])
+        layers = mean.T @ block_diagonal(self._normals) @ mean - density.T @ own @ density
+        return sp.csr_array(self._volume * layers)
+
+    def _matrix(self, count: int, rows: Array, elements: Array, values: Array) -> Matrix:
+        return sp.csr_array(
+            (values * self._scales[elements], (rows, elements)), (count, self.count)
+        )

@@ -1,0 +1,1 @@
+"""The volume integral equation, for any fields in two or three dimensions."""

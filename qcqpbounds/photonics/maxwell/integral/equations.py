@@ -1,0 +1,218 @@
+"""The volume integral equation, with the objects resolved on sub-cells."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from ....model.arrays import Array, Matrix
+from ....numerics.algebra import product
+from ..convolution import Convolution, dense_kernel
+from ..elements import Elements
+from ..linear import DenseSolver, Solver, StateMaps, block_diagonal, for_components
+from ..space import Maxwell, Support
+from .continuum import Continuum
+from .heat_kernel import smooth_field_correction
+from .iterative import IterativeSolver
+
+_NO_CONTRAST = 1e-12  # stands for a susceptibility of zero, as in a hole, which has no inverse
+_ENTRIES_AT_ONCE = 2**22
+
+
+class IntegralEquation(Maxwell):
+    """`(1 / chi - G) p = incident`, tested with the same elements that hold the polarisation.
+
+    Args:
+        smooth_design: whether the design cells are samples of a finer picture, as sub-cells are.
+        direct: whether forward solves factorise dense matrices, or iterate with FFTs.
+    """
+
+    space: Continuum
+
+    def __init__(
+        self, elements: Elements, frequency: complex, smooth_design: bool, direct: bool
+    ) -> None:
+        scene = elements.scene
+        super().__init__(Continuum(scene, frequency))
+        self.elements, self._smooth_design, self._direct = elements, smooth_design, direct
+        self.size, self.free_shares = elements.count * self.components, elements.free_shares
+        fine = scene.resolution * elements.parts
+        self.supports = [
+            Support(scene.cells, scene.resolution, elements.whole),
+            Support(elements.subcells, fine, elements.fixed - elements.removed),
+        ]
+        contrasts = self.object_contrasts.copy()
+        singular = np.linalg.svd(contrasts, compute_uv=False)[:, -1] < _NO_CONTRAST
+        contrasts[singular] += 2 * _NO_CONTRAST * np.eye(self.components)
+        inverses = np.linalg.inv(contrasts)[elements.bodies]
+        self._inverse_objects = block_diagonal(inverses)
+        self.losses = block_diagonal(-inverses.imag)
+
+    def solver(self, fill: Array) -> Solver:
+        """The equations under a fill of each design cell."""
+        if not self._direct:
+            # An empty cell has no inverse susceptibility, and the solver leaves it out.
+            shares = fill[self.cells]
+            design = sp.diags_array(1 / np.where(shares > 0, shares, 1)) @ self.inverse_chi
+            inverse = sp.block_diag([design, self._inverse_objects], format="csr")
+            return IterativeSolver(self._apply_green, inverse, shares, self._self_field)
+        return _LazySolver(self, fill)
+
+    def dense_maps(self) -> StateMaps:
+        """The state as a function of the design region's polarisation."""
+        return self._dense_maps
+
+    def empty_states(self, incident: Array) -> Array:
+        """The states with the design region empty."""
+        count = len(self.cells)
+        fixed = self._solve_objects(incident[count:])
+        field = incident[:count] + self._coupling.T @ fixed
+        return np.vstack([np.zeros_like(field), fixed, field])
+
+    def object_green(self) -> Array:
+        """The Green's matrix between the objects' elements, in the medium alone."""
+        objects = slice(len(self.cells), self.size)
+        return self._green(objects, objects)
+
+    @cached_property
+    def _dense_maps(self) -> StateMaps:
+        design = slice(0, len(self.cells))
+        induced, green = self._solve_objects(self._coupling), self._green(design, design)
+        if len(induced):
+            green += product(self._coupling.T, induced)
+        green += green.T
+        green /= 2
+        return StateMaps(sp.eye_array(len(self.cells), format="csr"), induced, green)
+
+    @cached_property
+    def _coupling(self) -> Array:
+        return self._green(slice(len(self.cells), self.size), slice(0, len(self.cells)))
+
+    @cached_property
+    def _object_factors(self) -> tuple[Array, Array]:
+        system = self.object_green()
+        _add_sparse(system, -self._inverse_objects)
+        system *= -1
+        lu, pivots = scipy.linalg.lu_factor(system.T, overwrite_a=True, check_finite=False)
+        return lu, pivots
+
+    def _solve_objects(self, fields: Array) -> Array:
+        if not len(fields):
+            return fields.astype(complex)
+        return np.asarray(scipy.linalg.lu_solve(self._object_factors, fields, check_finite=False))
+
+    def _green(self, rows: slice, columns: slice) -> Array:
+        """A block of the Green's matrix in the medium alone."""
+        surface = self._surface_fields[rows, columns]
+        block = np.zeros(surface.shape, complex)
+        _add_sparse(block, surface)
+        for targets in self.supports:
+            for sources in self.supports:
+                (left, here), (right, there) = (
+                    self._part(targets, rows),
+                    self._part(sources, columns),
+                )
+                if len(here.indices) and len(there.indices):
+                    kernel = self.space.green(here.boxes, there.boxes)
+                    _add_sandwich(block, self.cell_volume * left, kernel, right)
+        for support in self._smooth_supports:
+            (left, here), (right, there) = self._part(support, rows), self._part(support, columns)
+            if len(here.indices) and len(there.indices):
+                kernel = dense_kernel(here.indices, there.indices, self._correction(support))
+                _add_sandwich(block, left, kernel, right)
+        return block
+
+    def _part(self, support: Support, unknowns: slice) -> tuple[Matrix, Support]:
+        """The weights of some unknowns, and the cells in which they have any."""
+        count = self.components
+        weights = support.weights[:, unknowns.start // count : unknowns.stop // count]
+        used = np.flatnonzero(np.diff(weights.indptr))
+        part = Support(support.indices[used], support.resolution, weights[used])
+        return for_components(part.weights, count), part
+
+    @cached_property
+    def _surface_fields(self) -> Matrix:
+        return self.elements.surface_fields()
+
+    @cached_property
+    def _smooth_supports(self) -> list[Support]:
+        """The grids on which the polarisation is taken as smooth."""
+        elements, (cells, subcells) = self.elements, self.supports
+        objects = Support(subcells.indices, subcells.resolution, elements.fixed)
+        if not self._smooth_design:
+            return [objects]
+        if elements.parts == 1:
+            return [self._all_subcells]
+        shares = sp.diags_array(self.free_shares) @ cells.weights
+        return [objects, Support(cells.indices, cells.resolution, sp.csr_array(shares))]
+
+    @cached_property
+    def _all_subcells(self) -> Support:
+        indices, weights = self.elements.on_subcells()
+        return Support(indices, self.supports[1].resolution, weights)
+
+    def _correction(self, support: Support) -> Callable[[Array], Array]:
+        kappa, components = self.space.k / support.resolution, self.scene.components
+        per_cell = (support.resolution / self.scene.resolution) ** self.scene.dimensions
+        return lambda extent: per_cell * smooth_field_correction(kappa, extent, components)
+
+    @cached_property
+    def _convolutions(self) -> list[tuple[Matrix, Convolution]]:
+        everything = self._all_subcells
+        merged = any(support is everything for support in self._smooth_supports)
+
+        def table(extent: Array) -> Array:
+            plain = self.cell_volume * self.space.cell_table(extent, self.elements.parts)
+            return plain + self._correction(everything)(extent) if merged else plain
+
+        terms = [] if merged else [(s, self._correction(s)) for s in self._smooth_supports]
+        return [
+            (for_components(s.weights, self.components), Convolution(s.indices, s.indices, kernel))
+            for s, kernel in [(everything, table), *terms]
+            if len(s.indices)
+        ]
+
+    def _apply_green(self, polarisation: Array) -> Array:
+        field = np.asarray(self._surface_fields @ polarisation, complex)
+        for weights, convolution in self._convolutions:
+            field += weights.T @ convolution(weights @ polarisation)
+        return field
+
+    @cached_property
+    def _self_field(self) -> Matrix:
+        """Roughly the diagonal of the Green's matrix: the depolarisation of a square or a cube."""
+        own = -1 / self.scene.dimensions if self.components > 1 else 0.0
+        return own * sp.eye_array(self.size) + self._surface_fields
+
+
+class _LazySolver:
+    """A direct solver that builds the design region's Green's matrix only if it is needed."""
+
+    def __init__(self, model: IntegralEquation, fill: Array) -> None:
+        self._model, self._fill = model, fill
+
+    def states(self, incident: Array) -> Array:
+        return (self._dense.states if self._fill.any() else self._model.empty_states)(incident)
+
+    def adjoints(self, slopes: Array) -> Array:
+        return self._dense.adjoints(slopes)
+
+    @cached_property
+    def _dense(self) -> DenseSolver:
+        model = self._model
+        return DenseSolver(model.dense_maps(), model.filled(self._fill), model.empty_states)
+
+
+def _add_sparse(block: Array, matrix: Matrix) -> None:
+    entries = sp.coo_array(matrix)
+    np.add.at(block, entries.coords, entries.data)
+
+
+def _add_sandwich(block: Array, left: Matrix, kernel: Array, right: Matrix) -> None:
+    """Add `leftᵀ kernel right` to the block, a few rows at a time."""
+    rows = sp.csr_array(left.T)
+    step = max(_ENTRIES_AT_ONCE // max(kernel.shape[1], block.shape[1]), 1)
+    for start in range(0, len(block), step):
+        block[start : start + step] += (rows[start : start + step] @ kernel) @ right

@@ -1,0 +1,1 @@
+"""The five-point lattice, for out-of-plane fields."""

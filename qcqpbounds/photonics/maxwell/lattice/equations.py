@@ -1,0 +1,159 @@
+"""Out-of-plane fields on the five-point lattice, whose equations are sparse."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from ....model.arrays import Array, Matrix, scale_rows
+from ....model.errors import InputError
+from ..integral.equations import IntegralEquation
+from ..linear import Solver, StateMaps
+from ..space import Boxes, Maxwell, Support
+from .pixels import Pixels
+from .waves import LatticeSpace, embed, open_operator
+
+_SOLVE_AT_ONCE = 128
+_SMALL = 0.1  # past this, a first-order correction of the lattice does not hold
+_RESONANT = 1e6  # an entry of the sparse form beyond this leaves too few digits
+
+
+class Lattice(Maxwell):
+    """The operator `M = -Δ - kappa² (1 + chi)`. A polarisation `p` radiates `kappa² M⁻¹ p`."""
+
+    space: LatticeSpace
+
+    def __init__(self, pixels: Pixels, frequency: complex) -> None:
+        super().__init__(LatticeSpace(pixels.scene, frequency))
+        self.pixels, self.free_shares = pixels, pixels.free_shares
+        self.size, self._kappa = pixels.weights.shape[1], self.space.kappa
+        self.supports = [Support(pixels.indices, self.scene.resolution, pixels.weights)]
+        self._object_weights = pixels.weights[:, len(self.cells) :]
+        self._contrasts = contrasts = self.object_contrasts[pixels.bodies, 0, 0]
+        self.losses = sp.diags_array(-(1 / np.where(contrasts, contrasts, 1)).imag)
+
+    @cached_property
+    def operator(self) -> Matrix:
+        """`M` with the design region empty."""
+        weights, response = self._object_weights, self._response
+        if sp.issparse(response):
+            load = weights @ response @ weights.T
+        else:
+            used = np.flatnonzero(np.diff(weights.indptr))
+            block = weights[used] @ response @ weights[used].T
+            load = embed((block + block.T) / 2, used, used, (weights.shape[0],) * 2)
+        return sp.csc_array(open_operator(self._kappa, self.pixels.indices) - self._kappa**2 * load)
+
+    @cached_property
+    def _response(self) -> Matrix:
+        """The objects' polarisations for each unit of the lattice's field on them."""
+        elements, contrasts = self.pixels.elements, self._contrasts
+        if elements is None:
+            return sp.diags_array(contrasts)
+        if elements.parts == 1 or not len(contrasts):
+            # Averaged over directions, the lattice adds kappa² / 16 to the Green's function.
+            excess = contrasts * self._kappa**2 / 16
+            return sp.diags_array(contrasts / (1 + np.where(np.abs(excess) < _SMALL, excess, 0)))
+        # Between sub-cells, the part of the Green's function that does not radiate is taken from
+        # the continuum. All radiation goes through the lattice, so the optical theorem stays exact.
+        frequency = self.space.frequency
+        used = np.flatnonzero(np.diff(self._object_weights.indptr))
+        weights = self._object_weights[used]
+        pixels = Boxes.on_grid(self.pixels.indices[used], self.scene.resolution)
+        carried = (
+            weights.T @ LatticeSpace(self.scene, frequency.real).green(pixels, pixels) @ weights
+        )
+        exact = IntegralEquation(elements, frequency.real, False, True).object_green()
+        missing = (exact - self.cell_volume * carried).real * (frequency / frequency.real) ** 2
+        system = np.eye(len(contrasts)) - contrasts[:, None] * missing
+        return np.linalg.solve(system, np.diag(contrasts))
+
+    def solver(self, fill: Array) -> Solver:
+        """The equations under a fill of each design cell."""
+        design = self.chi.diagonal() * fill
+        added = np.pad(design * self.free_shares, (0, len(self.pixels.indices) - len(fill)))
+        lu = _factorise(self.operator - sp.diags_array(self._kappa**2 * added))
+        return _LatticeSolver(lu, self._kappa * self.pixels.weights, design, self._response)
+
+    def dense_maps(self) -> StateMaps:
+        """The state as a function of the design region's polarisation."""
+        count = len(self.cells)
+        design = self.pixels.weights[:, :count]
+        spread = _solve_columns(_factorise(self.operator), sp.csc_array(self._kappa**2 * design))
+        green = design.T @ spread
+        identity = sp.eye_array(count, format="csr")
+        return StateMaps(identity, self._induced(spread), (green + green.T) / 2)
+
+    def sparse_maps(self) -> StateMaps:
+        """The state as a function of the field that the design scatters onto its own pixels.
+
+        The polarisation is then the inverse of `G` on the design region, a Schur complement of `M`.
+        """
+        count, design = len(self.pixels.indices), len(self.cells)
+        source, spread = self.operator[:design, :design], sp.eye_array(design, format="csr")
+        coupling = self.operator[design:, :design]
+        if count > design:
+            touching = np.flatnonzero(np.diff(coupling.indptr))
+            coupling = coupling[:, touching]
+            inner = -_solve_columns(_factorise(self.operator[design:, design:]), coupling)
+            block = coupling.T @ inner
+            if not np.abs(block).max() < _RESONANT:
+                raise InputError(
+                    "a lossless region enclosed by the design region resonates, so the sparse "
+                    'formulation is singular: use the "dense" one, or add loss or bandwidth'
+                )
+            source = source + embed((block + block.T) / 2, touching, touching, source.shape)
+            extension = embed(inner, np.arange(count - design), touching, (count - design, design))
+            spread = sp.vstack([spread, extension], format="csr")
+        scales = np.sqrt(self.free_shares)
+        polarisation = scale_rows(1 / (self._kappa**2 * scales), source)
+        return StateMaps(polarisation, self._induced(spread), sp.diags_array(scales, format="csr"))
+
+    def _induced(self, spread: Matrix) -> Matrix:
+        fields = self._object_weights.T @ spread
+        if sp.issparse(fields) and not sp.issparse(self._response):
+            used = np.unique(sp.csr_array(fields).indices)
+            block = self._response @ fields[:, used].toarray()
+            return embed(block, np.arange(len(block)), used, fields.shape)
+        return self._response @ fields
+
+
+class _LatticeSolver:
+    def __init__(self, lu: Any, weights: Matrix, design: Array, objects: Matrix) -> None:
+        self._lu, self._weights, self._design, self._objects = lu, weights, design, objects
+
+    def states(self, incident: Array) -> Array:
+        fields = incident + self._radiated(self._polarisations(incident))
+        return np.vstack([self._polarisations(fields), fields[: len(self._design)]])
+
+    def adjoints(self, slopes: Array) -> Array:
+        count = len(self._design)
+        sources = self._polarisations(slopes[:-count])
+        sources[:count] += slopes[-count:]
+        return np.asarray(slopes[:count] + self._radiated(sources)[:count])
+
+    def _polarisations(self, fields: Array) -> Array:
+        count = len(self._design)
+        return np.vstack([self._design[:, None] * fields[:count], self._objects @ fields[count:]])
+
+    def _radiated(self, polarisations: Array) -> Array:
+        return np.asarray(self._weights.T @ self._lu.solve(self._weights @ polarisations))
+
+
+def _factorise(matrix: Matrix) -> Any:
+    return splu(
+        sp.csc_array(matrix),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.01,
+        options={"SymmetricMode": True},
+    )
+
+
+def _solve_columns(lu: Any, columns: Matrix) -> Array:
+    result = np.empty(columns.shape, complex)
+    for start in range(0, columns.shape[1], _SOLVE_AT_ONCE):
+        chunk = slice(start, start + _SOLVE_AT_ONCE)
+        result[:, chunk] = lu.solve(columns[:, chunk].toarray().astype(complex))
+    return result

@@ -1,0 +1,163 @@
+"""Waves in the medium alone, and what every discretisation of a scene shares."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...model.arrays import Array, Matrix
+from ...model.errors import InputError
+from ..geometry.coverage import find
+from ..geometry.scene import Scene
+from .convolution import Convolution
+from .linear import LinearModel, block_diagonal, for_components
+
+_ENTRIES_AT_ONCE = 2**22
+
+
+@dataclass(frozen=True)
+class Boxes:
+    """Squares or cubes of one width, over which fields are averaged. A width of 0 makes points."""
+
+    centres: Array
+    width: float
+
+    @classmethod
+    def on_grid(cls, indices: Array, resolution: float) -> Boxes:
+        """Cells of a grid."""
+        return cls((indices + 0.5) / resolution, 1 / resolution)
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+
+class FreeSpace(ABC):
+    """The medium at one real or complex frequency. Lengths are in centre wavelengths.
+
+    Fields run box by box, with the components of each box together.
+    """
+
+    def __init__(self, scene: Scene, frequency: complex) -> None:
+        self.scene, self.frequency = scene, complex(frequency)
+        self.vacuum_k = 2 * np.pi * self.frequency
+        self.k = self.vacuum_k * scene.medium**0.5
+
+    @abstractmethod
+    def waves(self, boxes: Boxes, directions: Array) -> Array:
+        """The scalar plane wave along each unit direction, a column each."""
+
+    @abstractmethod
+    def green(self, targets: Boxes, sources: Boxes) -> Array:
+        """The field on the targets of a unit dipole moment spread over each source."""
+
+    @abstractmethod
+    def cell_table(self, extent: Array) -> Array:
+        """`green[a, b, *offset]` between the scene's cells, for offsets `-extent..extent`."""
+
+    @abstractmethod
+    def vacuum_power(self, boxes: Boxes, currents: Array) -> float:
+        """The power that currents emit with no body near."""
+
+    def points(self, centres: Array) -> Boxes:
+        """What stands for these points in this model."""
+        return Boxes(centres, 0.0)
+
+    def sample(self, field: Callable[[Array], Array], boxes: Boxes) -> Array:
+        """A function of points, as this model sees it in boxes."""
+        return field(boxes.centres)
+
+    def radiate(self, targets: Boxes, sources: Boxes, moments: Array) -> Array:
+        """`green(targets, sources) @ moments`, a few targets at a time."""
+        count = len(self.scene.components)
+        step = max(_ENTRIES_AT_ONCE // max(count * len(moments), 1), 1)
+        parts = [
+            self.green(Boxes(targets.centres[start : start + step], targets.width), sources)
+            @ moments
+            for start in range(0, len(targets), step)
+        ]
+        return np.concatenate([np.zeros((0, *moments.shape[1:]), complex), *parts])
+
+
+@dataclass(frozen=True)
+class Support:
+    """Cells of one grid, and the moment that each polarisation puts in each, in design cells."""
+
+    indices: Array
+    resolution: float
+    weights: Matrix
+
+    @property
+    def boxes(self) -> Boxes:
+        """The cells."""
+        return Boxes.on_grid(self.indices, self.resolution)
+
+
+class Maxwell(LinearModel):
+    """A scene at one frequency.
+
+    Each polarisation and field is scaled by the square root of the volume that it fills, in design
+    cells. The Green's function is then a symmetric matrix.
+
+    Attributes:
+        supports: where the polarisations lie.
+        free_shares: the share of each design cell that the objects leave.
+        losses: the Hermitian matrix whose form in the objects' polarisations is `Im(Eᴴ p)`.
+    """
+
+    supports: Sequence[Support]
+    free_shares: Array
+    losses: Matrix
+
+    def __init__(self, space: FreeSpace) -> None:
+        self.space, self.scene = space, space.scene
+        self.components = count = len(self.scene.components)
+        self.cell_volume = self.scene.resolution**-self.scene.dimensions
+        contrasts = self.scene.contrasts(space.frequency)
+        self.object_contrasts, design = contrasts[:-1], contrasts[-1]
+        if np.linalg.svd(design, compute_uv=False).min() < 1e-12:
+            same = "vacuum" if self.scene.medium == 1 else "the medium itself"
+            along = " along one of its axes" if np.abs(design).max() >= 1e-12 else ""
+            raise InputError(f"chi of the design is zero{along}: {same} can build nothing")
+        cells = len(self.scene.cells)
+        self.cells = np.repeat(np.arange(cells), count)
+        self.chi, self.inverse_chi = (
+            block_diagonal(np.tile(block, (cells, 1, 1)))
+            for block in (design, np.linalg.inv(design))
+        )
+        # At a complex frequency it is `(1 / chi - G) / k` that is dissipative.
+        self.passive = -1j * space.k
+
+    def project(self, field: Callable[[Boxes], Array]) -> Array:
+        """Fields, given as their averages over boxes, on every polarisation."""
+        first, *others = (
+            for_components(support.weights.T, self.components) @ field(support.boxes)
+            for support in self.supports
+        )
+        return np.asarray(sum(others, first))
+
+    def radiated(self, indices: Array, polarisations: Array) -> Array:
+        """The field on cells of the scene's grid that each column of polarisations radiates."""
+        targets = Boxes.on_grid(indices, self.scene.resolution)
+        total = np.zeros((len(indices) * self.components, polarisations.shape[1]), complex)
+        for support in self.supports:
+            moments = for_components(support.weights, self.components) @ polarisations
+            if support.resolution == self.scene.resolution and len(moments):
+                convolution = Convolution(indices, support.indices, self.space.cell_table)
+                total += np.column_stack([convolution(column) for column in moments.T])
+            elif len(moments):
+                total += self.space.radiate(targets, support.boxes, moments)
+        return total * self.cell_volume
+
+    def cell_averages(self) -> Matrix:
+        """The map from a state to the mean polarisation of the user's own design cells."""
+        scene = self.scene
+        parts = round(scene.resolution / scene.original.resolution)
+        parents = find(scene.original.cells, scene.cells // max(parts, 1))
+        weights = scene.medium * np.sqrt(self.free_shares) / max(parts, 1) ** scene.dimensions
+        shape = len(scene.original.cells), (self.size + len(self.cells)) // self.components
+        averages = sp.csr_array((weights, (parents, np.arange(len(parents)))), shape)
+        return for_components(averages, self.components)

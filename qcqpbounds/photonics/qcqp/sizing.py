@@ -1,0 +1,104 @@
+"""Whether a photonic problem fits in memory, and at which resolution it would."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.errors import TooLargeError
+from ...numerics.memory import require_memory, usable_memory
+from ...solvers.dense.memory import estimate_memory
+from ..geometry.scene import LEAST_RESOLUTION, Scene
+
+_SOLVE_BYTES, _BOUND_BYTES = 12e3, 60e3  # for each pixel of a sparse forward solve, and of a bound
+_BOUNDARY_BYTES = 400  # for each pair of pixels on the lattice's boundary
+_FFT_BYTES = 150  # for each pair of components in each cell of a box, before it is padded
+_DENSE_BYTES = 3 * 16  # for each entry of the objects' matrices, with their copies
+_SPARE = 1.15  # a suggestion rests on volumes, and a grid's own count of cells can be higher
+
+
+@dataclass(frozen=True)
+class Job:
+    """What decides the memory of a bound, beside the resolution.
+
+    Attributes:
+        block: the side of a constraint's region in cells, or None for one region.
+        pairs: the pairs of sources and components that are constrained in each region.
+    """
+
+    scene: Scene
+    sources: int
+    block: int | None
+    pairs: int
+    sparse: bool
+
+    def require_room_to_solve(self, on_lattice: bool) -> None:
+        """Refuse a scene on which even a forward solve will not fit. It lists no cell."""
+        scene = self.scene
+        sides = np.ptp(scene.box, axis=0) * scene.resolution
+        if on_lattice:
+            pixels = scene.volumes.sum() * scene.resolution**2
+            needed = (_SOLVE_BYTES + 200 * self.sources) * pixels + _BOUNDARY_BYTES * 10 * pixels
+        else:
+            pixels = np.prod(sides)
+            needed = (_FFT_BYTES * len(scene.components) ** 2 * 2.0**scene.dimensions / 4) * pixels
+        if needed > usable_memory():
+            require_memory(needed, f"a scene of {pixels:,.0f} pixels", self.remedy() + ".")
+
+    def require_room_for_subcells(self, subcells: int) -> None:
+        """Refuse more sub-cells than can be listed."""
+        if self.scene.objects and subcells > 1:
+            boxes = np.array([body.shape.box() for body in self.scene.objects]) / self.scene.pitch
+            count = np.prod(np.ptp(boxes, axis=1) * float(subcells), axis=1).sum()
+            needed = _FFT_BYTES * len(self.scene.components) ** 2 * count
+            require_memory(needed, f"a grid of {count:,.0f} sub-cells", "Lower `subcells`.")
+
+    def require_room_to_bound(self, object_unknowns: int, regions: int, mirrors: int) -> None:
+        """Refuse a bound that will not fit, and name what would."""
+        scene, cells = self.scene, len(self.scene.cells)
+        unknowns = cells * len(scene.components) * self.sources
+        needed = self._needed(cells, object_unknowns, regions, mirrors)
+        if needed <= usable_memory():
+            return
+        remedy = self.remedy()
+        if self.sources > 1:
+            remedy += ", or try fewer angles or sources"
+        if not self.sparse and len(scene.components) == 1 and self._sparse(cells) < usable_memory():
+            remedy += ', and so would constraints = "adaptive" or "global" on this grid'
+        job = f"a bound with {unknowns:,} unknowns and {2 * regions * self.pairs:,} constraints"
+        require_memory(needed, job, remedy + ".")
+
+    def with_remedy(self, error: TooLargeError) -> TooLargeError:
+        """The same refusal, with a resolution that would fit if there is one."""
+        return TooLargeError(f"{error}. {self.remedy()}.") if self._fitting() else error
+
+    def remedy(self) -> str:
+        """Which resolution a bound would fit at, with no help from mirrors."""
+        if resolution := self._fitting():
+            return f"A resolution of {resolution} would fit"
+        return "No resolution fits: make the scene smaller, or check the unit of its lengths"
+
+    def _fitting(self) -> int:
+        scene, usable = self.scene, usable_memory()
+        if not np.isfinite(scene.box).all() or np.ptp(scene.box, axis=0).max() > 1e6:
+            return 0
+        for resolution in range(
+            int(min(scene.resolution - 1, scene.highest_resolution)), LEAST_RESOLUTION - 1, -1
+        ):
+            counts = _SPARE * scene.volumes * float(resolution) ** scene.dimensions
+            regions = 1 if self.block is None else counts[-1] / self.block**scene.dimensions
+            objects = counts[:-1].sum() * len(scene.components)
+            if self._needed(counts[-1], objects, regions, 0) <= usable:
+                return resolution
+        return 0
+
+    def _needed(self, cells: float, objects: float, regions: float, mirrors: int) -> float:
+        scene = self.scene
+        if self.sparse:
+            return self._sparse(cells) + _SOLVE_BYTES * objects
+        design = cells * len(scene.components)
+        fixed = _DENSE_BYTES * objects * (design + (objects if scene.cut else 0))
+        unknowns, constraints = int(design * self.sources), int(2 * regions * self.pairs)
+        return fixed + estimate_memory(unknowns, constraints, mirrors=mirrors)
+
+    def _sparse(self, cells: float) -> float:
+        return _BOUND_BYTES * cells * self.sources**2

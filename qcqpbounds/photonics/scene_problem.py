@@ -1,0 +1,199 @@
+"""A design problem on a grid: its equations, its regions, its mirrors and its size."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..design.grid import DesignGrid, Permittivities
+from ..model.arrays import Array, as_count, check_choice
+from ..model.errors import InputError, TooLargeError
+from ..solvers.ascent import prefers_sparse
+from .geometry.body import Body
+from .geometry.scene import Scene
+from .materials import is_perfect_conductor
+from .maxwell.discretisation import Discretisation, choose_subcells
+from .qcqp.fill_problem import FillProblem, as_partition
+from .qcqp.mirrors import GridMirror, grid_mirrors
+from .qcqp.sizing import Job
+
+_LATTICE_FROM = 2000  # resolved design cells; with fewer, dense matrices take only seconds
+
+
+class SceneProblem(FillProblem):
+    """The part of `PhotonicProblem` that is the same for any sources and objective."""
+
+    def __init__(
+        self,
+        scene: Scene,
+        frequencies: Sequence[complex],
+        constraints: str | int,
+        cross: bool,
+        fill: str,
+        relative: bool,
+        formulation: str,
+        subcells: int | None,
+    ) -> None:
+        """`frequencies` has an entry for each source."""
+        check_choice(formulation, ("auto", "dense", "sparse"), "formulation")
+        self.formulation = formulation
+        self.subcells = None if subcells is None else as_count(subcells, "subcells")
+        if subcells is not None and not scene.cut:
+            raise InputError('subcells applies to model = "resolved" only')
+        self.partition, self.cross = as_partition(constraints), bool(cross)
+        self._scene, self._frequencies = scene, list(frequencies)
+        count = len(scene.components)
+        rough = self._job(
+            count == 1 and self._wants_sparse(10**6, 1 if constraints == "global" else 10**6)
+        )
+        try:
+            scene.check_extent()
+        except TooLargeError as error:
+            raise rough.with_remedy(error) from None
+        rough.require_room_to_solve(on_lattice=not scene.cut)
+        size = len(scene.cells) * count * len(frequencies)
+        super().__init__(size, constraints, cross, fill, relative)
+
+        wanted = self._wants_sparse(size, int(self.region_labels.max()) + 1)
+        on_lattice = not scene.cut or (wanted and count == 1 and len(scene.cells) >= _LATTICE_FROM)
+        self._sparse = wanted and on_lattice
+        self.default_method = "adaptive" if self._sparse and constraints == "adaptive" else "auto"
+        distinct = list(dict.fromkeys(frequencies))
+        parts = self.subcells or (choose_subcells(scene, distinct) if scene.cut else 1)
+        self._job(self._sparse).require_room_for_subcells(parts)
+        self._equations = Discretisation(scene, parts, on_lattice)
+        for frequency in distinct:  # so that a bad material or object is refused now
+            self._equations.at(frequency)
+
+    @property
+    def scene(self) -> "SceneProblem":
+        """The bodies and the grid."""
+        return self
+
+    @property
+    def resolution(self) -> float:
+        """Pixels to a centre wavelength in vacuum."""
+        return self._scene.resolution
+
+    @property
+    def wavelength(self) -> float:
+        """The centre wavelength in vacuum, in the unit of the shapes' lengths."""
+        return self._scene.wavelength.value
+
+    @property
+    def unit(self) -> str | None:
+        """The name of that unit, if the wavelength came with one."""
+        return self._scene.wavelength.unit
+
+    @property
+    def model(self) -> str:
+        """`"lattice"` or `"resolved"`."""
+        return "resolved" if self._scene.cut else "lattice"
+
+    @property
+    def dimensions(self) -> int:
+        """2 or 3."""
+        return self._scene.dimensions
+
+    @property
+    def objects(self) -> tuple[Body, ...]:
+        """The fixed bodies."""
+        return self._scene.objects
+
+    @property
+    def design(self) -> Body:
+        """The design region and its material."""
+        return self._scene.design
+
+    @property
+    def positions(self) -> Array:
+        """The centres of the design pixels in wavelengths, a row each, in the order of a fill."""
+        return np.asarray((self._scene.cells + 0.5) / self.resolution)
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the unknowns are those of the sparse formulation."""
+        return self._sparse
+
+    @property
+    def region_labels(self) -> Array:
+        """The constraint region of each design pixel."""
+        return self._region_labels
+
+    def advice(self) -> str:
+        """What to change when no bound is found."""
+        frequency = self._frequencies[0]
+        chi = self._scene.contrasts(frequency)[-1]
+        if np.linalg.eigvalsh((frequency * chi).imag).min() > 1e-10 * np.abs(chi).max() ** 2:
+            return "Try the dense formulation, or coarser constraints."
+        return (
+            "With no loss in the design material and no bandwidth, power conservation does not "
+            "limit currents that do not radiate. Give chi a small imaginary part, such as 1e-6, "
+            "or set a bandwidth above zero."
+        )
+
+    @cached_property
+    def _region_labels(self) -> Array:
+        cells = self._scene.cells
+        if self._block is None:
+            return np.zeros(len(cells), int)
+        return np.unique(cells // self._block, axis=0, return_inverse=True)[1].ravel()
+
+    @property
+    def _block(self) -> int | None:
+        if isinstance(self.partition, str):
+            return None if self.partition == "global" else 1
+        return min(self.partition, 2**30)
+
+    @property
+    def _pairs(self) -> int:
+        return int(len(self._scene.components) ** 2 * len(self._frequencies) ** (1 + self.cross))
+
+    @property
+    def _cell_count(self) -> int:
+        return len(self._scene.cells)
+
+    @property
+    def _solves_sparsely(self) -> bool:
+        return not self._equations.is_direct
+
+    def _wants_sparse(self, unknowns: int, regions: int) -> bool:
+        if self.formulation != "auto":
+            return self.formulation == "sparse"
+        return self.partition == "adaptive" or prefers_sparse(unknowns, 2 * regions * self._pairs)
+
+    def _job(self, sparse: bool) -> Job:
+        return Job(self._scene, len(self._frequencies), self._block, self._pairs, sparse)
+
+    def _grid_mirrors(self) -> Iterable[GridMirror]:
+        return grid_mirrors(self._scene.cells, self._scene.components, self.region_labels)
+
+    def _require_room_to_bound(self) -> None:
+        # The grid's mirrors are the most that can hold. If fewer do, the solver checks again.
+        mirrors = min(sum(1 for _ in self._grid_mirrors()), self.dimensions - 1)
+        regions = int(self.region_labels.max()) + 1
+        job = self._job(self._sparse)
+        job.require_room_to_bound(self._equations.object_unknowns, regions, mirrors)
+
+    def _design_grid(self) -> DesignGrid:
+        scene = self._scene
+        tensors = scene.permittivities(self._frequencies[0].real)
+        *objects, design = (
+            np.inf if is_perfect_conductor(body.chi) else _simplest(tensor)
+            for body, tensor in zip((*scene.objects, scene.design), tensors, strict=True)
+        )
+        cells = np.array([scene.cells.min(axis=0), scene.cells.max(axis=0) + 1]) / self.resolution
+        return DesignGrid(
+            scene.cells,
+            self.resolution,
+            self.wavelength,
+            self.unit,
+            scene.cut,
+            scene.object_at,
+            (np.minimum(scene.box[0], cells[0]), np.maximum(scene.box[1], cells[1])),
+            Permittivities(scene.medium, design, objects),
+        )
+
+
+def _simplest(tensor: Array) -> complex | Array:
+    return complex(tensor[0, 0]) if (tensor == tensor[0, 0] * np.eye(3)).all() else tensor

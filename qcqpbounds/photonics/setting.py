@@ -1,0 +1,111 @@
+"""From a photonic problem's arguments to its scene and its equations."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..model.arrays import as_positive, as_real, check_choice
+from ..model.errors import InputError
+from .geometry.body import Body
+from .geometry.scene import COMPONENTS, LEAST_RESOLUTION, Scene
+from .materials import as_wavelength, is_anisotropic, is_perfect_conductor, susceptibility
+
+_POLARIZATIONS = {"TM": "TM", "Ez": "TM", "TE": "TE", "Hz": "TE"}
+_PIXELS_IN_MATERIAL = 4  # fewer to a wavelength, and the lattice misplaces the phase by over 15%
+_CLEAR = 1e-3  # a measured medium with a smaller loss tangent is taken as lossless
+
+
+class CoarseGridWarning(UserWarning):
+    """The grid has too few pixels to a wavelength inside a material."""
+
+
+def as_bandwidth(value: Any) -> float:
+    """The `bandwidth` argument, checked."""
+    if not 0 <= (bandwidth := as_real(value, "bandwidth")) <= 1:
+        problem = "is negative" if bandwidth < 0 else "is over 1"
+        raise InputError(
+            f"bandwidth {problem} ({bandwidth:g}): it is the Lorentzian half-width as a "
+            "fraction of the centre frequency"
+        )
+    return bandwidth
+
+
+def make_scene(
+    resolution: float,
+    wavelength: float | str,
+    objects: Body | Sequence[Body],
+    design: Body,
+    model: str | None,
+    polarization: str | None,
+    medium: Any,
+) -> Scene:
+    """The scene, once its arguments are known to agree."""
+    resolution, centre = as_positive(resolution, "resolution"), as_wavelength(wavelength)
+    if resolution < LEAST_RESOLUTION:
+        raise InputError(
+            f"resolution must be at least {LEAST_RESOLUTION} pixels a wavelength, "
+            f"not {resolution:g}"
+        )
+    fixed = tuple(objects) if isinstance(objects, Sequence) else (objects,)
+    if not all(isinstance(body, Body) for body in (*fixed, design)):
+        raise InputError("the object and the design must each be a Body(shape, chi)")
+    if any(body.shape.dimensions != design.shape.dimensions for body in fixed):
+        raise InputError(
+            "the scene mixes two- and three-dimensional shapes: a sphere, a box, a cylinder or "
+            "voxels need the same kinds of shape around them"
+        )
+    if is_perfect_conductor(design.chi):
+        raise InputError(
+            "the design cannot be a perfect conductor, whose currents no loss limits: "
+            "give it a large lossy chi, such as 1000j"
+        )
+    if design.shape.dimensions == 2:
+        check_choice(
+            "TM" if polarization is None else polarization, (*_POLARIZATIONS,), "polarization"
+        )
+        polarization = _POLARIZATIONS[polarization or "TM"]
+    elif polarization is not None:
+        raise InputError("a 3D scene has no TM or TE: give each source its own polarization")
+    if model is None:
+        plain = polarization == "TM" and not any(is_anisotropic(b.chi) for b in (*fixed, design))
+        model = "lattice" if plain else "resolved"
+    check_choice(model, ("lattice", "resolved"), "model")
+    if model == "lattice" and polarization != "TM":
+        raise InputError(
+            'the lattice carries TM fields in two dimensions only: use model = "resolved"'
+        )
+    around = 1.0 if medium is None else _clear_permittivity(medium, centre)
+    components = COMPONENTS[polarization]
+    return Scene(resolution, centre, fixed, design, components, around, model == "resolved")
+
+
+def _clear_permittivity(medium: Any, wavelength: Any) -> float:
+    permittivity = 1 + susceptibility(medium, 1.0, "the medium", wavelength)
+    tolerated = _CLEAR * permittivity.real if not np.isscalar(medium) else 0.0
+    if permittivity.real <= 0 or permittivity.imag > tolerated:
+        raise InputError(
+            f"the medium has the permittivity {permittivity:g}, but must be transparent: a wave "
+            "cannot come from afar through one that absorbs or is a metal"
+        )
+    return float(permittivity.real)
+
+
+def warn_of_coarse_grid(scene: Scene, frequencies: Sequence[complex]) -> None:
+    """The resolved model gives objects their own grid, so there only the design counts."""
+    bodies = (*scene.objects, scene.design)
+    counted = [not (scene.cut or is_perfect_conductor(body.chi)) for body in scene.objects] + [True]
+    index = 1.0
+    for frequency in frequencies:
+        chis = np.linalg.eigvals(scene.contrasts(frequency)[np.arange(len(bodies))[counted]])
+        own = np.sqrt(scene.medium * (1 + np.append(chis, 0))).real.max()
+        index = max(index, float(own) * frequency.real)
+    if scene.resolution < _PIXELS_IN_MATERIAL * index:
+        warnings.warn(
+            f"the grid is coarse: {scene.resolution / index:.2g} pixels to a wavelength in a "
+            f"material of index {index:.3g}. The bound holds for this grid, but says little "
+            f"of a real device below a resolution of {np.ceil(_PIXELS_IN_MATERIAL * index):g}",
+            CoarseGridWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,275 @@
+"""What lights a scene. Lengths are in the unit of the problem's `wavelength`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..model.arrays import Array, as_array, as_positive
+from ..model.errors import InputError
+from .geometry.scene import Scene
+from .geometry.vectors import as_direction, as_orientation, as_points, transverse
+from .materials import as_wavelength
+from .maxwell.space import Boxes, FreeSpace
+
+_BEAM_FADES = 6.0  # the `k · waist · sin(angle) / 2` at which a beam's spectrum is rounding
+_COINCIDENT = 1e-9  # wavelengths
+
+
+class Source(ABC):
+    """A source at its own `wavelength`, which is the problem's unless it is given."""
+
+    def __init__(self, wavelength: float | str | None) -> None:
+        self.wavelength = None if wavelength is None else as_wavelength(wavelength)
+
+    def frequency(self, scene: Scene) -> float:
+        """In units of the centre frequency."""
+        own, centre = self.wavelength, scene.wavelength
+        if own is None or own.micrometres is None:
+            return 1.0 if own is None else centre.value / own.value
+        if centre.micrometres is None:
+            raise InputError(f"a source is at {own}, but the problem's wavelength has no unit")
+        return centre.micrometres / own.micrometres
+
+    @abstractmethod
+    def field(self, space: FreeSpace, boxes: Boxes) -> Array:
+        """The electric field in the medium alone, box by box."""
+
+    def arrival(self, scene: Scene, points: Array) -> Array:
+        """When a pulse from this source reaches the points, as a length, or a time before that."""
+        return np.full(len(points), -np.inf)
+
+
+class PlaneWave(Source):
+    """A plane wave whose electric field is `amplitude` at the origin.
+
+    Args:
+        direction: of travel, as an angle in degrees from +x in the xy plane, or as a vector.
+        polarization: in three dimensions, the direction of the electric field: `"x"`, `"y"`, `"z"`
+            or a vector, which may be complex. Its part along the direction of travel is dropped.
+            The default is z, or x for a wave that travels along z.
+    """
+
+    def __init__(
+        self,
+        direction: Any = 0.0,
+        polarization: Any = None,
+        *,
+        amplitude: complex = 1.0,
+        wavelength: float | str | None = None,
+    ) -> None:
+        super().__init__(wavelength)
+        self.direction = as_direction(direction, "direction")
+        self.polarization = as_orientation(polarization, "polarization")
+        self.amplitude = _as_number(amplitude, "amplitude")
+
+    def vector(self, scene: Scene) -> Array:
+        """The electric field at the origin, in the components that the scene carries."""
+        return self.amplitude * transverse(scene, self.direction, self.polarization)
+
+    def field(self, space: FreeSpace, boxes: Boxes) -> Array:
+        """The electric field in the medium alone, box by box."""
+        return np.outer(space.waves(boxes, self.direction[None]), self.vector(space.scene)).ravel()
+
+    def continued_conjugate(self, space: FreeSpace, boxes: Boxes) -> Array:
+        """The function that is analytic in frequency, and the field's conjugate at real ones."""
+        return np.outer(
+            space.waves(boxes, -self.direction[None]), self.vector(space.scene).conj()
+        ).ravel()
+
+    def arrival(self, scene: Scene, points: Array) -> Array:
+        """When a pulse that passes the origin at time zero reaches the points, as a length."""
+        return np.asarray(points @ self.direction[: scene.dimensions])
+
+
+class GaussianBeam(Source):
+    """A beam whose field is `amplitude` at its `focus`, and falls by `e` at `waist` from the axis.
+
+    It is a sum of travelling plane waves, so it solves Maxwell's equations however tight it is.
+    A waist under half a wavelength comes out wider. Other arguments are those of `PlaneWave`.
+    """
+
+    def __init__(
+        self,
+        waist: float,
+        focus: Any = None,
+        direction: Any = 0.0,
+        polarization: Any = None,
+        *,
+        amplitude: complex = 1.0,
+        wavelength: float | str | None = None,
+    ) -> None:
+        super().__init__(wavelength)
+        self.waist, self.focus = as_positive(waist, "waist"), focus
+        self.direction = as_direction(direction, "direction")
+        self.polarization = as_orientation(polarization, "polarization")
+        self.amplitude = _as_number(amplitude, "amplitude")
+
+    def field(self, space: FreeSpace, boxes: Boxes) -> Array:
+        """The electric field in the medium alone, box by box."""
+        scene = space.scene
+        focus = as_points(
+            scene, np.zeros(scene.dimensions) if self.focus is None else self.focus, "focus"
+        )
+        on_axis = transverse(scene, self.direction, self.polarization)
+        reach = np.linalg.norm(boxes.centres - focus, axis=1).max(initial=0) + boxes.width
+        directions, weights = self._spectrum(space, float(reach))
+        vectors = np.tile(on_axis, (len(directions), 1))
+        if len(on_axis) > 1:
+            own = directions[:, : scene.dimensions]
+            vectors = vectors - own * (own @ on_axis)[:, None]
+        weights = self.amplitude * weights / (weights @ vectors @ on_axis.conj())
+        weights = weights / space.waves(Boxes(focus, 0.0), directions)[0]
+        parts = np.array_split(np.arange(len(weights)), len(weights) // 256 + 1)
+        total = sum(
+            space.waves(boxes, directions[n]) @ (weights[n, None] * vectors[n]) for n in parts
+        )
+        return np.ravel(total)
+
+    def _spectrum(self, space: FreeSpace, reach: float) -> tuple[Array, Array]:
+        """Directions, and the weights of their waves, fine enough out to `reach` from the focus."""
+        k = space.k.real
+        size = k * self.waist / space.scene.wavelength.value / 2
+        widest = np.arcsin(min(_BEAM_FADES / size, 1))
+        count = 2 * int(20 + k * reach * widest)
+        nodes, weights = np.polynomial.legendre.leggauss(count)
+        across = np.cross(np.eye(3)[2 if abs(self.direction[2]) < 0.9 else 0], self.direction)
+        across /= np.linalg.norm(across)
+        if space.scene.dimensions == 2:
+            angles, sideways = widest * nodes, across
+        else:
+            angles = np.repeat(widest * (nodes + 1) / 2, count)
+            turns = np.tile(2 * np.pi * np.arange(count) / count, count)[:, None]
+            sideways = np.cos(turns) * across + np.sin(turns) * np.cross(self.direction, across)
+            weights = np.repeat(weights, count) * np.sin(angles)
+        directions = np.cos(angles)[:, None] * self.direction + np.sin(angles)[:, None] * sideways
+        return directions, weights * np.cos(angles) * np.exp(-((size * np.sin(angles)) ** 2))
+
+
+class Current(Source):
+    """Currents at `points`, a row each. In two dimensions each is a line along z.
+
+    `values` has a row of components for each point, or in TM one number. For a current density,
+    give its samples times the volume that each stands for.
+    """
+
+    def __init__(self, points: Any, values: Any, *, wavelength: float | str | None = None) -> None:
+        super().__init__(wavelength)
+        self.points, self.values = as_array(points, "points"), as_array(values, "the currents")
+
+    def placed(self, space: FreeSpace) -> tuple[Boxes, Array]:
+        """Where the currents flow in a model, and their components there."""
+        scene = space.scene
+        points = as_points(scene, self.points, "the place of a current")
+        return space.points(points), _components(
+            scene, self._vectors(scene), len(points), "the current"
+        )
+
+    def field(self, space: FreeSpace, boxes: Boxes) -> Array:
+        """The electric field in the medium alone, box by box."""
+        own, currents = self.placed(space)
+        if not own.width and not boxes.width:
+            gaps = np.abs(boxes.centres[:, None] - own.centres).max(axis=2)
+            if gaps.min() < _COINCIDENT:
+                raise InputError(
+                    "the field at a point current is infinite: use emitted_power, or another point"
+                )
+        return space.radiate(boxes, own, 1j * space.vacuum_k / space.k**2 * currents)
+
+    def arrival(self, scene: Scene, points: Array) -> Array:
+        """No field comes before its current."""
+        return np.zeros(len(points))
+
+    def _vectors(self, scene: Scene) -> Array:
+        return self.values
+
+
+class Dipole(Current):
+    """A current of size `amplitude` at one point; in two dimensions, a line along z.
+
+    `orientation` is `"x"`, `"y"`, `"z"` or a vector. The default is z, or y for TE fields.
+    """
+
+    def __init__(
+        self,
+        position: Any,
+        orientation: Any = None,
+        *,
+        amplitude: complex = 1.0,
+        wavelength: float | str | None = None,
+    ) -> None:
+        super().__init__(position, _as_number(amplitude, "amplitude"), wavelength=wavelength)
+        self.orientation = as_orientation(orientation, "orientation")
+
+    def _vectors(self, scene: Scene) -> Array:
+        default = np.eye(3)[scene.components[-1]]
+        return np.asarray(self.values * (default if self.orientation is None else self.orientation))
+
+
+class IncidentField(Source):
+    """Any field that solves Maxwell's equations in the medium, such as another solver's.
+
+    `function(x, y)` or `function(x, y, z)` takes arrays. It returns the electric field's components
+    there, or in TM the one along z.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], *, wavelength: float | str | None = None
+    ) -> None:
+        super().__init__(wavelength)
+        if not callable(function):
+            raise InputError(
+                "IncidentField takes a function of x and y, and of z in three dimensions"
+            )
+        self.function = function
+
+    def field(self, space: FreeSpace, boxes: Boxes) -> Array:
+        """The electric field in the medium alone, box by box."""
+        scene = space.scene
+        if space.frequency != self.frequency(scene):
+            raise InputError(
+                "an IncidentField is known at its own wavelength only, with no bandwidth"
+            )
+
+        def at(points: Array) -> Array:
+            found = self.function(*(scene.wavelength.value * points.T))
+            parts = found if isinstance(found, tuple | list) or np.ndim(found) == 2 else [found]
+            try:
+                values = np.transpose([np.broadcast_to(part, len(points)) for part in parts])
+            except ValueError:
+                raise InputError(
+                    "an incident field must give each component at each point"
+                ) from None
+            return _components(
+                scene, as_array(values, "the incident field"), len(points), "the incident field"
+            )
+
+        return space.sample(at, boxes) if len(boxes) else np.zeros(0, complex)
+
+
+def _components(scene: Scene, values: Array, count: int, what: str) -> Array:
+    """The components that the scene carries, from `count` rows of those or of all three."""
+    carried = len(scene.components)
+    if values.size not in (count * carried, count * 3) or (
+        values.ndim == 2 and len(values) != count
+    ):
+        raise InputError(
+            f"{what} has shape {values.shape}, but needs {carried} of its components at each of "
+            f"{count} points"
+        )
+    rows = values.reshape(count, -1)
+    if rows.shape[1] == carried:
+        return rows.ravel()
+    if np.delete(rows, scene.components, axis=1).any():
+        raise InputError(
+            f"{what} has a component that {'TM' if carried == 1 else 'TE'} fields lack: "
+            "TM fields point along z, and TE fields lie in the xy plane"
+        )
+    return rows[:, scene.components].ravel()
+
+
+def _as_number(value: Any, what: str) -> complex:
+    if (number := as_array(value, what)).ndim:
+        raise InputError(f"{what} must be one number")
+    return complex(number)
