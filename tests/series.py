@@ -17,7 +17,9 @@ def cylinder_coefficients(layers, polarization, orders):
         """The field along z, and its radial derivative as it is continuous across a surface."""
         index = np.sqrt(1 + chi + 0j)
         weight = index if polarization == "TM" else 1 / index
-        return np.array([kind(orders, index * K * radius), weight * slope(orders, index * K * radius)])
+        return np.array(
+            [kind(orders, index * K * radius), weight * slope(orders, index * K * radius)]
+        )
 
     radius, chi = layers[0]
     if chi is CONDUCTOR:

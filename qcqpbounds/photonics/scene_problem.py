@@ -86,6 +86,11 @@ class SceneProblem(FillProblem):
         return self._scene.wavelength.unit
 
     @property
+    def frequencies(self) -> tuple[complex, ...]:
+        """Each source's complex frequency, in units of the centre frequency."""
+        return tuple(self._frequencies)
+
+    @property
     def model(self) -> str:
         """`"lattice"` or `"resolved"`."""
         return "resolved" if self._scene.cut else "lattice"
