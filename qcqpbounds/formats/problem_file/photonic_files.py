@@ -1,6 +1,7 @@
 """Photonic problems from the tree of a problem file, and back."""
 
-import dataclasses
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,12 @@ import numpy as np
 from ... import photonics
 from ...model.errors import InputError
 from ...model.problem import Problem
-from ...photonics import Body, Drude, Lorentz, Mask, PhotonicProblem
-from ..masks import read_mask
-from .schema import BodyTable, ProblemTable, UnknownKeyError
-from .settings_tree import MATERIAL_KEYS, Tree
+from ...photonics import Body, PhotonicProblem
+from ...photonics.materials import Wavelength, is_anisotropic
+from .material_keys import UsersCodeError, build_material, complex_pair, describe_material
+from .schema import BodyTable, ProblemTable, SolverTable, UnknownKeyError
+from .settings_tree import Tree
+from .shape_keys import build_shape, describe_shape
 
 _KINDS: dict[str, type[PhotonicProblem]] = {
     "cloaking": photonics.Cloaking,
@@ -21,81 +24,52 @@ _KINDS: dict[str, type[PhotonicProblem]] = {
     "scattering": photonics.Scattering,
     "ldos": photonics.LDOS,
 }
-_SHAPES: dict[str, Any] = {
-    "disk": photonics.Disk,
-    "ellipse": photonics.Ellipse,
-    "rectangle": photonics.Rectangle,
-    "polygon": photonics.Polygon,
-    "mask": Mask,
-}
+_WAVE_KEYS, _DIPOLE_KEYS = {"angles", "directions", "weights", "average"}, {"source", "orientation"}
 
 
 def build(table: ProblemTable, folder: Path | None) -> PhotonicProblem:
-    """The problem that a file states. Masks' files are looked for in `folder`, if there is one."""
+    """The problem that a file states. Other files are looked for in `folder`, if there is one."""
     arguments = table.given("kind", "object", "design", "bound", "search", "sweep")
-    foreign = ("angles", "weights", "average") if table.kind == "ldos" else ("source",)
-    for key in arguments.keys() & set(foreign):
+    for key in arguments.keys() & (_WAVE_KEYS if table.kind == "ldos" else _DIPOLE_KEYS):
         raise UnknownKeyError(f"{key} does not apply to kind = {table.kind!r}")
-    arguments |= table.bound.given("tolerance", "method", "symmetry")
+    arguments |= table.bound.given(*SolverTable.model_fields)
     if table.bound.method != "auto":
         arguments.setdefault("formulation", "dense" if table.bound.method == "dense" else "sparse")
-    names = (
-        ["object"]
-        if len(table.object) == 1
-        else [f"object.{n + 1}" for n in range(len(table.object))]
-    )
-    objects = [_body(body, name, folder) for body, name in zip(table.object, names, strict=True)]
-    return _KINDS[table.kind](
-        object=objects, design=_body(table.design, "design", folder), **arguments
-    )
+    if table.medium is not None:
+        with _placed("medium"):
+            arguments["medium"] = build_material(table.medium, folder)
+    objects = [
+        _body(body, "object" if len(table.object) == 1 else f"object.{number}", folder)
+        for number, body in enumerate(table.object, 1)
+    ]
+    design = _body(table.design, "design", folder)
+    if design.shape.dimensions == 3 and table.polarization is not None:
+        arguments["polarization"] = _electric_field(table)
+    return _KINDS[table.kind](object=objects, design=design, **arguments)
 
 
-def _body(table: BodyTable, name: str, folder: Path | None) -> Body:
+@contextlib.contextmanager
+def _placed(name: str) -> Iterator[None]:
     try:
-        return Body(_shape(table, folder), _material(table))
+        yield
     except InputError as error:
         raise type(error)(f"{name}: {error}") from None
 
 
-def _shape(table: BodyTable, folder: Path | None) -> Any:
-    kind, given = _SHAPES[table.shape], table.given("shape", *MATERIAL_KEYS)
-    if kind is Mask:
-        given["cells"] = _cells(given.pop("file", None), table.cells, folder)
-    fields = {field.name: field for field in dataclasses.fields(kind)}
-    for key in given.keys() - fields.keys():
-        raise UnknownKeyError(f"shape = {table.shape!r} takes {', '.join(fields)}, not {key}")
-    for key, field in fields.items():
-        if key not in given and field.default is dataclasses.MISSING:
-            raise InputError(f"shape = {table.shape!r} needs {key}")
-    return kind(**given)
+def _body(table: BodyTable, name: str, folder: Path | None) -> Body:
+    with _placed(name):
+        return Body(build_shape(table, folder), build_material(table, folder))
 
 
-def _cells(file: str | None, rows: list[str] | None, folder: Path | None) -> Any:
-    if file is not None and rows is None and folder is not None:
-        return read_mask(folder / Path(file.replace("\\", "/")).expanduser())
-    if file is not None or rows is None:
-        raise InputError("a mask needs either a file or cells")
-    if len(set(map(len, rows))) != 1 or set("".join(rows)) - set("01"):
-        raise InputError("the cells of a mask must be rows of 0 and 1, all of one length")
-    return np.frombuffer("".join(rows).encode(), np.uint8).reshape(len(rows), len(rows[0])) == ord(
-        "1"
-    )
-
-
-def _material(table: BodyTable) -> Any:
-    given = {key: value for key, value in table.given().items() if key in MATERIAL_KEYS}
-    if len(given) != 1:
-        found = " and ".join(given) or "none"
-        raise InputError(f"give one of {', '.join(MATERIAL_KEYS)}; found {found}")
-    key, value = given.popitem()
-    if key in ("drude", "lorentz"):
-        return (Drude if key == "drude" else Lorentz)(**value.given())
-    if key != "chi" and value.imag < 0:
+def _electric_field(table: ProblemTable) -> Any:
+    if table.kind == "ldos":
+        raise InputError("a dipole in 3D has an orientation, and no polarization")
+    if table.polarization in ("TM", "TE", "Hz"):
         raise InputError(
-            f"{key} is {value:g}, a gain material. Time goes as exp(-iωt) here: if yours is the "
-            f"other convention, write {value.conjugate():g}"
+            f"a 3D scene has no {table.polarization}: polarization is the direction of the "
+            'electric field, such as "y" or [0, 1, 1]'
         )
-    return {"chi": value, "permittivity": value - 1, "index": value * value - 1}[key]
+    return "z" if table.polarization == "Ez" else table.polarization
 
 
 def describe(problem: Problem) -> Tree | None:
@@ -103,25 +77,26 @@ def describe(problem: Problem) -> Tree | None:
     kind = next((name for name, known in _KINDS.items() if type(problem) is known), None)
     if kind is None or not isinstance(problem, PhotonicProblem):
         return None
-    scene = problem.scene
-    bodies = [_describe_body(body) for body in (scene.design, *scene.objects)]
-    if None in bodies:
+    wavelength, frequency = Wavelength(problem.wavelength, problem.unit), 1 + 1j * problem.bandwidth
+    try:
+        design, *objects = (
+            describe_shape(body.shape) | describe_material(body.chi, frequency, wavelength)
+            for body in (problem.design, *problem.objects)
+        )
+        options = _options(problem)
+        if problem.medium is not None:
+            options["medium"] = describe_material(problem.medium, 1.0, wavelength)
+    except UsersCodeError:
         return None
-    lighting: Tree = {"source": list(problem.source)} if isinstance(problem, photonics.LDOS) else {}
-    if isinstance(problem, photonics.PlaneWaveProblem):
-        lighting = {
-            "average": problem.average,
-            "angles": problem.angles.tolist(),
-            "weights": problem.weights.tolist(),
-        }
     return {
         "kind": kind,
-        "resolution": scene.resolution,
-        "wavelength": scene.wavelength,
+        "resolution": problem.resolution,
+        "wavelength": str(wavelength) if problem.unit else wavelength.value,
         "bandwidth": problem.bandwidth,
-        **lighting,
-        "design": bodies[0],
-        "object": bodies[1:],
+        **options,
+        **_lighting(problem),
+        "design": design,
+        "object": objects,
         "bound": {
             "constraints": problem.partition,
             "cross": problem.cross,
@@ -131,19 +106,34 @@ def describe(problem: Problem) -> Tree | None:
     }
 
 
-def _describe_body(body: Body) -> Tree | None:
-    shape = next((name for name, known in _SHAPES.items() if type(body.shape) is known), None)
-    if shape is None:
-        return None
-    tree: Tree = {"shape": shape}
-    for key, value in vars(body.shape).items():
-        if key == "cells":
-            tree[key] = [(row + np.uint8(ord("0"))).tobytes().decode() for row in value]
-        else:
-            tree[key] = np.asarray(value).tolist()
-    if type(body.chi) in (Drude, Lorentz):
-        rates = {key: float(value) for key, value in vars(body.chi).items() if key != "strength"}
-        return tree | {type(body.chi).__name__.lower(): rates}
-    if not isinstance(body.chi, complex | float | int | np.number):
-        return None
-    return tree | {"chi": [complex(body.chi).real, complex(body.chi).imag]}
+def _options(problem: PhotonicProblem) -> Tree:
+    """The keys that format 1 lacks, where they differ from their defaults.
+
+    A problem that format 1 can state so keeps its identity, and its sweeps resume.
+    """
+    tree: Tree = {}
+    bodies = (problem.design, *problem.objects)
+    if problem.model != "lattice" or any(is_anisotropic(body.chi) for body in bodies):
+        tree["model"] = problem.model
+    if problem.subcells is not None:
+        tree["subcells"] = problem.subcells
+    if problem.polarization not in (None, "TM"):
+        tree["polarization"] = _direction(problem.polarization)
+    if problem.relative != isinstance(problem, photonics.Cloaking):
+        tree["relative"] = problem.relative
+    return tree
+
+
+def _lighting(problem: PhotonicProblem) -> Tree:
+    if isinstance(problem, photonics.LDOS):
+        turned = problem.orientation is not None
+        orientation = {"orientation": _direction(problem.orientation)} if turned else {}
+        return {"source": list(problem.source)} | orientation
+    assert isinstance(problem, photonics.PlaneWaveProblem)
+    key = "angles" if problem.directions is None else "directions"
+    travel = np.asarray(getattr(problem, key)).tolist()
+    return {"average": problem.average, key: travel, "weights": problem.weights.tolist()}
+
+
+def _direction(value: Any) -> Any:
+    return value if isinstance(value, str) else [complex_pair(part) for part in value]

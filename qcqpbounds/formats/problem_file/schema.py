@@ -1,5 +1,6 @@
 """The keys of a problem file. What the values may be is for the problem's constructors to say."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ValidationError, model_validator
@@ -10,12 +11,19 @@ from . import values
 Real = Annotated[float, BeforeValidator(values.to_real)]
 Reals = Annotated[list[float], BeforeValidator(values.to_reals)]
 Whole = Annotated[int, BeforeValidator(values.to_whole)]
-Number = Annotated[complex, BeforeValidator(values.to_complex)]
+Rate = Annotated[float | str, BeforeValidator(values.to_rate)]
+Tensor = Annotated[Any, BeforeValidator(values.to_tensor)]
 Pair = Annotated[tuple[float, float], BeforeValidator(values.to_pair)]
 Flag = Annotated[bool, BeforeValidator(values.to_flag)]
+# The validation's context is the unit of the file's lengths.
+Length = Annotated[float, BeforeValidator(lambda v, info: values.to_length(v, info.context))]
+Lengths = Annotated[Any, BeforeValidator(lambda v, info: values.to_lengths(v, info.context))]
+Item = TypeVar("Item")
+OneOrMany = Annotated[list[Item], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
 
 KINDS = ("cloaking", "absorption", "extinction", "scattering", "ldos")
-SHAPES = ("disk", "ellipse", "rectangle", "polygon", "mask")
+_PLANAR = ("disk", "annulus", "ellipse", "rectangle", "polygon", "mask")
+SHAPES = (*_PLANAR, "sphere", "box", "cylinder", "voxels")
 _UNKNOWN = "unknown key"
 
 
@@ -25,6 +33,17 @@ def _choice(*choices: str) -> BeforeValidator:
 
 class UnknownKeyError(InputError):
     """A key that nothing reads."""
+
+
+def _path_as_typed(node: Any, location: tuple[int | str, ...]) -> Iterator[str]:
+    """Items count from 1, and a table that stood alone where a list may stand has no number."""
+    for part in location:
+        if isinstance(part, str):
+            yield part
+            node = node.get(part) if isinstance(node, dict) else None
+        elif isinstance(node, list):
+            yield str(part + 1)
+            node = node[part]
 
 
 class Table(BaseModel):
@@ -44,14 +63,12 @@ class Table(BaseModel):
     @classmethod
     def read(cls, table: Any, place: str = "") -> Self:
         """The checked table, or an error of one line."""
+        unit = values.unit_of(table.get("wavelength")) if isinstance(table, dict) else None
         try:
-            return cls.model_validate(table)
+            return cls.model_validate(table, context=unit)
         except ValidationError as error:
             first = min(error.errors(), key=lambda problem: _UNKNOWN not in problem["msg"])
-        path = [str(part + 1 if isinstance(part, int) else part) for part in first["loc"]]
-        if path[:2] == ["object", "1"] and not isinstance(table["object"], list):
-            del path[1]
-        where = ".".join(filter(None, [place, *path]))
+        where = ".".join(filter(None, [place, *_path_as_typed(table, first["loc"])]))
         if first["type"] == "missing":
             raise InputError(f"{where} is missing")
         message = first["msg"].removeprefix("Value error, ")
@@ -65,30 +82,81 @@ class Table(BaseModel):
 
 
 class DrudeTable(Table):
-    plasma: Real
-    damping: Real
+    plasma: Rate
+    damping: Rate
     background: Real = 1.0
+    strength: Real = 1.0
 
 
 class LorentzTable(DrudeTable):
-    resonance: Real
+    resonance: Rate
 
 
-class BodyTable(Table):
+class CurveTable(Table):
+    """n or k against micrometres: samples, or a formula of refractiveindex.info."""
+
+    wavelengths: list[float] | None = None
+    values: list[float] | None = None
+    formula: Whole | None = None
+    coefficients: list[float] | None = None
+    span: Pair | None = None
+
+
+class FitTable(Table):
+    wavelength: Real
+    bandwidth: Real
+    error: Real
+    lorentz: list[LorentzTable]
+
+
+class MeasuredTable(Table):
+    """A measured material as it is saved, so that it needs neither its file nor a new fit."""
+
+    name: str
+    n: CurveTable
+    k: CurveTable | None = None
+    fits: list[FitTable] = []
+
+
+def _named_material(value: Any) -> Any:
+    return {"material": value} if isinstance(value, str) else value
+
+
+def _name_or_axes(value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    if not isinstance(value, list) or len(value) != 3:
+        raise ValueError(
+            'expected a file, a name in the database, "pec", or three of those in brackets, '
+            f"not {value!r:.60}; a number goes under chi, permittivity or index"
+        )
+    return [MaterialTable.read(_named_material(item)) for item in value]
+
+
+class MaterialTable(Table):
+    chi: Tensor = None
+    permittivity: Tensor = None
+    index: Tensor = None
+    material: Annotated[Any, BeforeValidator(_name_or_axes)] = None
+    drude: OneOrMany[DrudeTable] | None = None
+    lorentz: OneOrMany[LorentzTable] | None = None
+    measured: MeasuredTable | None = None
+
+
+class BodyTable(MaterialTable):
     shape: Annotated[str, _choice(*SHAPES)]
-    center: Pair | None = None
-    radius: Real | None = None
-    radii: Pair | None = None
+    center: Lengths | None = None
+    radius: Length | None = None
+    inner_radius: Length | None = None
+    outer_radius: Length | None = None
+    radii: Lengths | None = None
     rotation: Real | None = None
-    size: Pair | None = None
-    vertices: list[Pair] | None = None
+    size: Lengths | None = None
+    height: Length | None = None
+    axis: Annotated[str, _choice("x", "y", "z")] | None = None
+    vertices: list[Lengths] | None = None
     file: str | None = None
-    cells: list[str] | None = None
-    chi: Number | None = None
-    permittivity: Number | None = None
-    index: Number | None = None
-    drude: DrudeTable | None = None
-    lorentz: LorentzTable | None = None
+    cells: list[Any] | None = None
 
 
 class SolverTable(Table):
@@ -106,26 +174,35 @@ class BoundTable(SolverTable):
     formulation: Annotated[str, _choice("auto", "dense", "sparse")] = "auto"
 
 
-Item = TypeVar("Item")
-OneOrMany = Annotated[list[Item], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
-
-
 class SearchTable(Table):
     starts: OneOrMany[str] | None = None
     seed: Whole = 0
     evaluations: Whole = 1000
-    min_feature: Real | None = None
+    min_feature: Length | None = None
+
+
+def _medium(value: Any) -> Any:
+    if not isinstance(value, dict | str):
+        raise ValueError(f"say what {value!r:.60} is, as in medium = {{ index = 1.33 }}")
+    return _named_material(value)
 
 
 class ProblemTable(Table):
     kind: Annotated[str, _choice(*KINDS)] = "cloaking"
     resolution: Real
     bandwidth: Real = 0.0
-    wavelength: Real = 1.0
+    wavelength: Annotated[float | str, BeforeValidator(values.to_wavelength)] = 1.0
+    model: Annotated[str, _choice("lattice", "resolved")] | None = None
+    subcells: Whole | None = None
+    polarization: Annotated[Any, BeforeValidator(values.to_polarization)] = None
+    medium: Annotated[MaterialTable, BeforeValidator(_medium)] | None = None
+    relative: Flag | None = None
     average: Annotated[str, _choice("lorentzian", "complex-frequency")] = "lorentzian"
     angles: Reals = [0.0]
+    directions: Annotated[Any, BeforeValidator(values.to_directions)] = None
     weights: Reals | None = None
-    source: Pair | None = None
+    source: Lengths | None = None
+    orientation: Annotated[Any, BeforeValidator(values.to_orientation)] = None
     object: OneOrMany[BodyTable] = []
     design: BodyTable
     bound: BoundTable = BoundTable.model_construct()

@@ -7,10 +7,12 @@ from typing import Any
 
 from ...model.errors import InputError
 from ..text import plain
+from .values import to_length, unit_of
 
 Tree = dict[str, Any]
-MATERIAL_KEYS = ("chi", "permittivity", "index", "drude", "lorentz")
-_SPELLINGS = {"centre": "center"}
+MATERIAL_KEYS = ("chi", "permittivity", "index", "material", "drude", "lorentz", "measured")
+POLE_KEYS = {"drude", "lorentz"}  # the only two that may stand together, as a sum
+_SPELLINGS = {"centre": "center", "polarisation": "polarization", "direction": "directions"}
 _TOKEN = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)|([=\[,][ \t]*)([^][{}=,"'#\n]+)""")
 _DECIMAL_COMMA = re.compile(r"^[^#\[{\n=]*=[^#\[{\n]*\d,\d.*", re.MULTILINE)
 
@@ -92,10 +94,21 @@ def with_value(tree: Tree, dotted: str, value: Any) -> Tree:
             node.setdefault(part, {})
         node = node[_place(node, part, dotted)]
     if last in MATERIAL_KEYS and path and isinstance(node, dict):  # it replaces the material
-        for key in MATERIAL_KEYS:
+        in_sum = last in POLE_KEYS and node.keys() >= POLE_KEYS
+        for key in () if in_sum else MATERIAL_KEYS:
             node.pop(key, None)
+    if dotted == "wavelength" and (unit := unit_of(tree.get("wavelength"))):
+        value = _in_unit(value, unit)
     node[_place(node, last, dotted)] = value
     return tree
+
+
+def _in_unit(wavelength: Any, unit: str) -> Any:
+    """A new wavelength in the unit of the old one, so that the other lengths stay as they were."""
+    try:
+        return f"{to_length(wavelength, unit):.15g} {unit}"
+    except ValueError:  # reported where the wavelength is read
+        return wavelength
 
 
 def _place(node: Any, part: str, dotted: str) -> Any:

@@ -6,7 +6,21 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-_SPELLINGS = {"gray": "grey", "disc": "disk", "circle": "disk"}
+from ...model.errors import InputError
+from ...photonics.materials.units import MICROMETRES, as_wavelength, converted, split_unit
+
+_SPELLINGS = {
+    "gray": "grey",
+    "disc": "disk",
+    "circle": "disk",
+    "ring": "annulus",
+    "ball": "sphere",
+    "cuboid": "box",
+    "voxel": "voxels",
+}
+_POLARIZATIONS = {"tm": "TM", "te": "TE", "ez": "Ez", "hz": "Hz", "ex": "x", "ey": "y"}
+_AXES = ("x", "y", "z")
+_WITH_UNIT = re.compile(r"[\d.].*[^\W\d_eij]", re.IGNORECASE)  # e, i and j belong to numbers
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -69,6 +83,92 @@ def to_pair(value: Any) -> tuple[float, float]:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError(f"expected two numbers in brackets, not {value!r:.60}{comma_hint(value)}")
     return to_real(value[0]), to_real(value[1])
+
+
+def to_wavelength(value: Any) -> float | str:
+    """A number, or text such as `"1550 nm"`."""
+    if not _has_unit(value):
+        return to_real(value)
+    return str(as_wavelength(value))
+
+
+def unit_of(wavelength: Any) -> str | None:
+    """The unit of a file's lengths, from its wavelength as typed."""
+    try:
+        return as_wavelength(wavelength).unit
+    except InputError:  # reported where the wavelength itself is read
+        return None
+
+
+def to_length(value: Any, unit: str | None) -> float:
+    """A length in the file's unit, from a number in that unit or from text with its own."""
+    if not _has_unit(value):
+        return to_real(value)
+    number, own = split_unit(value, "the length")
+    if own not in MICROMETRES:
+        raise ValueError(f"expected a length, not {value!r:.60}")
+    if unit is None:
+        raise ValueError(f'{value!r} has a unit, so the wavelength needs one too, as in "1550 nm"')
+    return converted(number, own, unit)
+
+
+def to_lengths(value: Any, unit: str | None) -> tuple[float, ...]:
+    """`[x, y]` or `[x, y, z]`. Whoever takes it checks that the count suits the scene."""
+    if not isinstance(value, list | tuple) or len(value) not in (2, 3):
+        found = f"{value!r:.60}{comma_hint(value)}"
+        raise ValueError(f"expected two numbers in brackets, or three in 3D, not {found}")
+    return tuple(to_length(item, unit) for item in value)
+
+
+def to_rate(value: Any) -> float | str:
+    """A number in units of the centre frequency, or text such as `"9.03 eV"`."""
+    if not _has_unit(value):
+        return to_real(value)
+    number, unit = split_unit(value, "the rate")
+    return f"{number!r} {unit}"
+
+
+def _has_unit(value: Any) -> bool:
+    return isinstance(value, str) and bool(_WITH_UNIT.search(value[:200]))
+
+
+def to_tensor(value: Any) -> Any:
+    """One complex number, three along x, y and z, or three rows of three."""
+    if not isinstance(value, list) or len(value) != 3:
+        return to_complex(value)
+    if any(isinstance(item, str) and re.match(r"0\d", item) for item in value):
+        raise ValueError(f"expected a number, not {value!r:.60}{comma_hint(value)}")
+    if all(isinstance(row, list) and len(row) == 3 for row in value):
+        return [[to_complex(entry) for entry in row] for row in value]
+    return [to_complex(entry) for entry in value]
+
+
+def to_orientation(value: Any) -> str | list[complex]:
+    """The name of an axis, or a vector, which may be complex."""
+    if isinstance(value, list):
+        return [to_complex(item) for item in value]
+    return one_of(*_AXES)(value)
+
+
+def to_polarization(value: Any) -> str | list[complex]:
+    """TM or TE by either of their names, or the direction of the electric field."""
+    if isinstance(value, list):
+        return to_orientation(value)
+    word = one_of(*_POLARIZATIONS, *_AXES)(value)
+    return _POLARIZATIONS.get(word, word)
+
+
+def to_directions(value: Any) -> list[list[float]]:
+    """One direction or several, each a vector or an axis such as `"-z"`."""
+
+    def vector(item: Any) -> list[float] | None:
+        if match := re.fullmatch(r"([-+]?)([xyz])", str(item).strip().lower()):
+            return [float(f"{match[1]}1") if axis == match[2] else 0.0 for axis in _AXES]
+        return to_reals(item) if isinstance(item, list) else None
+
+    items = value if isinstance(value, list) else [value]
+    rows = [row for item in items if (row := vector(item)) is not None]
+    return rows if len(rows) == len(items) else [to_reals(value)]
 
 
 def to_flag(value: Any) -> bool:

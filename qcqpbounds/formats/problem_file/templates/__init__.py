@@ -14,7 +14,8 @@ def template(kind: str) -> str:
     except ValueError as error:
         raise InputError(f"kind: {error}") from None
     own = kind if kind in ("cloaking", "ldos") else "plane_wave"
-    parts = [
-        (resources.files(__name__) / f"{name}.toml").read_text("utf-8") for name in (own, "common")
-    ]
-    return "\n".join(parts).replace("KIND", kind)
+    scene, setting, common = (
+        (resources.files(__name__) / f"{name}.toml").read_text("utf-8")
+        for name in (own, "setting", "common")
+    )
+    return f"{scene}\n{common}".replace("KIND", kind).replace("SETTING", setting)
