@@ -18,6 +18,8 @@ import qcqpbounds
 HERE = Path(__file__).parent
 PIXEL, TRUE_AVERAGE = "bound.constraints=pixel", "average=lorentzian"
 RADII = "sweep.design.radius=[0.6, 0.65, 0.7, 0.75, 0.8, 0.9, 1, 1.1, 1.25, 1.4, 1.5]"
+FEWER_BANDS = "sweep.bandwidth=[1e-7, 1e-5, 1e-3, 1e-1]"
+UNCROSSED = ["sweep.angles=[[0, 90]]", "bound.cross=false"]
 
 # name: the problem file, whether to design, and changes to the file
 SWEEPS = {
@@ -31,20 +33,24 @@ SWEEPS = {
     "radius": ("radius", False, [RADII]),
     "radius-pixel": ("radius", True, [PIXEL]),
     "rectangle": ("rectangle", False, []),
-    "rectangle-pixel": ("rectangle", True, [PIXEL]),
-    "no-cross": ("rectangle", False, ["sweep.angles=[[0, 90]]", "bound.cross=false"]),
-    "no-cross-pixel": ("rectangle", False, ["sweep.angles=[[0, 90]]", "bound.cross=false", PIXEL]),
-    "two-directions": ("two_directions", True, []),
+    "rectangle-pixel": ("rectangle", False, [PIXEL]),
+    "rectangle-designs": ("rectangle", True, [PIXEL, FEWER_BANDS]),
+    "no-cross": ("rectangle", False, UNCROSSED),
+    "no-cross-pixel": ("rectangle", False, [*UNCROSSED, PIXEL]),
+    "two-directions": ("two_directions", False, []),
+    "two-directions-designs": ("two_directions", True, [FEWER_BANDS]),
     "resolution": ("resolution", False, []),
 }
 
 
-def quick_changes(file):
-    """Coarser grids and shorter searches."""
+def model_changes(file, quick):
+    """The resolved model, which needs fewer pixels than the lattice that the files state."""
+    evaluations = f"search.evaluations={30 if quick else 150}"
     if file == "resolution":
-        return ["sweep.resolution=[24, 20, 16, 12]"]
-    grid = {"radius": 10, "rectangle": 16}.get(file, 14)
-    return [f"resolution={grid}", "search.evaluations=100"]
+        grids = [10, 12, 16] if quick else [10, 12, 16, 20, 24, 28]
+        return ['sweep.model=["resolved", "lattice"]', f"sweep.resolution={grids}"]
+    grid = 12 if quick or file == "radius" else 16
+    return ["model=resolved", f"resolution={grid}", evaluations]
 
 
 def run(name, options):
@@ -55,7 +61,7 @@ def run(name, options):
     command += (
         ["--scheduler", options.scheduler] if options.scheduler else ["--workers", options.workers]
     )
-    for change in changes + (quick_changes(file) if options.quick else []):
+    for change in changes + model_changes(file, options.quick):
         command += ["--set", change]
     print(f"== {name}", file=sys.stderr, flush=True)
     subprocess.run(command, stdout=subprocess.DEVNULL, check=True)

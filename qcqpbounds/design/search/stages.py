@@ -19,9 +19,10 @@ from .tiling import Tiling
 
 MOST_UNKNOWNS = 5000  # flips keep several dense matrices of this order, 0.4 GB each
 FULL_EFFORT = 1000  # the evaluations for which the stages were tuned
-_FLIP_FLOPS, _FINER_FLIP_FLOPS = 8e12, 1.2e12  # a core does about 2e12 a minute
+_FLIP_FLOPS, _FINER_FLIP_FLOPS = 8e12, 8e11  # a core does about 2e12 a minute
 # Shares of the time that is left when a stage starts.
 _BEFORE_FINER_SHARE, _GREY_SHARE, _HARDEN_SHARE, _FLIP_SHARE = 0.5, 0.55, 0.3, 0.95
+_EFFORT_BEFORE_FINER = 0.35  # for flips on the own grid; more would only fit the errors of the grid
 _TOO_SHORT_SECONDS = 1e-3
 _SEARCH_DIVISION = 2  # halving the cells leaves a quarter of the error in a scattered wave
 
@@ -53,14 +54,18 @@ class Search:
     ) -> None:
         """All stages, until the clock reads `end`. The `given` fills compete on the finer model."""
         finer = self._finer_model()
-        self.run_on_own_grid(
-            starts, evaluations, end if finer is None else time_after(_BEFORE_FINER_SHARE, end)
-        )
-        if finer is not None and _has_time(end):
+        if finer is None:
+            self.run_on_own_grid(starts, evaluations, end)
+            return
+        halfway = time_after(_BEFORE_FINER_SHARE, end)
+        self.run_on_own_grid(starts, evaluations, halfway, _EFFORT_BEFORE_FINER)
+        if _has_time(end):
             with self._until(end):
                 self._flip_on(finer, given, evaluations)
 
-    def run_on_own_grid(self, starts: Sequence[Array], evaluations: int, end: float) -> None:
+    def run_on_own_grid(
+        self, starts: Sequence[Array], evaluations: int, end: float, flip_effort: float = 1.0
+    ) -> None:
         """Grey descents from each start, hardening, flips, and a last descent."""
         best, tiling = self._best, self._tiling
         best.stage = "grey"
@@ -84,7 +89,7 @@ class Search:
             rounded.insert(0, search.harden(rounded[0], evaluations))
         if flips and _has_time(end):
             with self._until(time_after(_FLIP_SHARE, end)):
-                effort = evaluations / FULL_EFFORT
+                effort = flip_effort * evaluations / FULL_EFFORT
                 TabuSearch(
                     best.binary,
                     best.offer_binary,

@@ -11,7 +11,7 @@ from .symmetry import TiledResponse
 
 # At an effort of 1. They were tuned on cloaks, whose searches are the slowest to settle.
 _MOST_WALKS, _FRUITLESS_WALKS = 48, 18
-_FLIPS_A_VARIABLE, _MOST_FLIPS = 30, 10_000
+_FLIPS_A_VARIABLE, _LEAST_FLIPS, _MOST_FLIPS = 30, 200, 10_000
 _LEAST_WALKS = 8  # where flips are dear, walks get shorter before they get fewer than this
 _TENURES = (0.8, 2.6)  # a walk's longest ban, in square roots of the number of variables
 _ASYMMETRIC_EVERY = 6  # one walk in so many may break the symmetry
@@ -37,7 +37,7 @@ class TabuSearch:
         most_flops: float,
     ) -> None:
         self._best, self._offer, self._check_time, self._random = best, offer, check_time, random
-        self._effort, self._most_flops, self._flops = effort, effort * most_flops, 0.0
+        self._effort, self._most_flops, self._flops = effort, most_flops, 0.0
 
     def run(self, responses: Sequence[TiledResponse], starts: Sequence[Array]) -> None:
         """Walk from each start and then from the best so far, mostly on the last response."""
@@ -49,7 +49,7 @@ class TabuSearch:
             last = number >= len(starts) and (
                 number == walks - 1
                 or fruitless >= _FRUITLESS_WALKS * self._effort
-                or self._flops > self._most_flops
+                or self._flops > self._most_flops * self._effort
             )
             if number < len(starts):
                 best_symmetric.offer(*self._walk(symmetric, starts[number]))
@@ -64,13 +64,9 @@ class TabuSearch:
     def _walk(self, response: TiledResponse, start: Array) -> tuple[Array, float]:
         tiling, model = response.tiling, response.flip_model
         state, count = FlipState(model, tiling.rounded(start)), tiling.count
-        wanted = min(_FLIPS_A_VARIABLE * count, _MOST_FLIPS) * min(self._effort, 1) ** 0.5
-        flips = max(
-            int(
-                min(wanted, max(self._most_flops / _LEAST_WALKS / model.flops_per_flip, count / 10))
-            ),
-            1,
-        )
+        affordable = max(self._most_flops / _LEAST_WALKS / model.flops_per_flip, _LEAST_FLIPS)
+        flips = min(_FLIPS_A_VARIABLE * count, _MOST_FLIPS, affordable)
+        flips = max(int(flips * min(self._effort, 1) ** 0.5), 1)
         self._flops += flips * model.flops_per_flip
         longest = int(np.sqrt(count) * self._random.uniform(*_TENURES))
         longest = max(min(longest, count // 2), 1)
