@@ -57,6 +57,8 @@ def _run(command: str, as_json: bool, *arguments: Any) -> None:
         if as_json:
             print(json.dumps({"error": message}))
         raise typer.Exit(1 if isinstance(error, KeyboardInterrupt) else 2) from None
+    for warning in report.data.get("warnings", ()) if as_json else ():  # the text holds its own
+        print(f"warning: {warning}", file=sys.stderr)
     print(json.dumps(report.data, allow_nan=False) if as_json else report.text)
     raise typer.Exit(0 if report.success else 1)
 

@@ -94,7 +94,10 @@ def design(
         found = inverse_design(
             job.problem, time_limit=time_limit, progress=progress, **job.solver, **job.search
         )
-    return finish(found, found.summary(), describe_design(found), out, found.bound.certified)
+    report = finish(found, found.summary(), describe_design(found), out, found.bound.certified)
+    if found.warning:
+        report.data["warnings"] = [*report.data.get("warnings", ()), found.warning]
+    return report
 
 
 def sweep(
@@ -130,6 +133,7 @@ def sweep(
         lines.append(
             "Bounds at or below zero are valid but trivial; finer constraints tighten them."
         )
+    lines += _trust_in_model(table)
     data = {
         "points": [asdict(point) for point in table.points],
         "failed": len(failed),
@@ -138,6 +142,20 @@ def sweep(
     return Report(
         data, "\n".join([*lines, f"Saved in {out}: results.csv, sweep.png, sweep.pdf."]), not failed
     )
+
+
+def _trust_in_model(table: Sweep) -> list[str]:
+    """The model's error at the worst point, and how many points have a warning."""
+    worst = max(table.points, key=lambda point: (bool(point.warning), point.model_error or 0))
+    if worst.warning:
+        count = sum(bool(point.warning) for point in table.points)
+        return [
+            f"Warning at {count} of the points, most at {as_text(worst.values)}: {worst.warning}"
+        ]
+    errors = [point.model_error for point in table.points if point.model_error is not None]
+    if not errors:
+        return []
+    return [f"The model's estimated error on the bare object is at most {max(errors):.1%}."]
 
 
 def plot(folder: Path, out: Path | None) -> Report:

@@ -150,6 +150,8 @@ class DesignRun:
         except InputError as error:
             design = replace(design, warning=f"the design was not refined: {error}")
         except KeyboardInterrupt:
+            if not keep_interrupted:
+                raise
             warning = "the design was not refined: that solve was interrupted"
             design = replace(design, warning=warning, interrupted=True)
         return replace(design, seconds=time.perf_counter() - self._started)

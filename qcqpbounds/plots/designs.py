@@ -47,7 +47,7 @@ def design_figure(design: Design) -> Figure:
         handles += outline_legend(sections["xy"])
         if fields:
             _draw_fields(figure, panels[-3:], sections["xy"], list(fields.values()))
-            titles += list(fields)
+            titles += [title + describe_section(sections["xy"]) for title in fields]
     set_titles(panels, titles)
     legend_below(figure, handles, 4)
     return figure
@@ -124,7 +124,7 @@ def _draw_fields(
 def field_label(fields: Fields) -> str:
     """What `draw_field` shows."""
     which = ", first source" if len(fields.values) > 1 else ""
-    return f"Re $E_z$ for a unit source{which}"
+    return f"Re ${'_'.join(fields.component)}$ (in the source's units){which}"
 
 
 def multiplier_figure(result: Result) -> Figure:

@@ -14,7 +14,7 @@ from ..design.outcome import Design
 from ..formats.writing import write_file
 from ..model.arrays import Array
 from ..model.errors import InputError
-from ..photonics import PhotonicProblem, PlaneWaveProblem
+from ..photonics import LDOS, PhotonicProblem, PlaneWaveProblem
 from .figures import COLOURS, legend_below, literal, new_figure, save_figure, set_titles
 
 _BANDS_SHOWN, _HALF_WIDTHS = 8, (0.2, 0.9)  # a spectrum spans so many bandwidths, within limits
@@ -97,12 +97,16 @@ def _angles(problem: PhotonicProblem, grid: DesignGrid, fills: Mapping[str, Arra
 def _measure(problem: PhotonicProblem, grid: DesignGrid) -> tuple[float, str]:
     """What turns the values of a response into those shown, and their name."""
     quantity = literal(problem.quantity.split(" /")[0])
+    if isinstance(problem, LDOS):
+        return problem.purcell_factor(1.0), "Purcell factor"
     if not isinstance(problem, PlaneWaveProblem):
         return 1.0, quantity
-    length, unit = (1.0, r"$\lambda_0$") if grid.unit is None else (grid.wavelength, grid.unit)
+    # With no unit, lengths are shown in wavelengths.
+    length, unit = (grid.wavelength, r"$\lambda_0$") if grid.unit is None else (1.0, grid.unit)
+    scale = problem.cross_section(1.0) / length ** (grid.dimension - 1)
     if grid.dimension == 2:
-        return 2 * length, f"{quantity} cross width ({unit})"
-    return 2 * length**2, f"{quantity} cross section ({unit}²)"
+        return scale, f"{quantity} cross width ({unit})"
+    return scale, f"{quantity} cross section ({unit}²)"
 
 
 def _mark_band(axes: Axes, bandwidth: float, grid: DesignGrid) -> Artist:

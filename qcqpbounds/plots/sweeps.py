@@ -48,7 +48,18 @@ _NAMES = {
     "index": "refractive index",
     "min_feature": "least feature size",
 }
-_LENGTHS = ("radius", "radii", "inner_radius", "height", "size", "center", "source", "min_feature")
+_LENGTHS = (
+    "radius",
+    "radii",
+    "inner_radius",
+    "outer_radius",
+    "wavelength",
+    "height",
+    "size",
+    "center",
+    "source",
+    "min_feature",
+)
 _OWNERS = {"design": "design region", "bound": "", "search": ""}
 
 

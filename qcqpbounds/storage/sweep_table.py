@@ -18,12 +18,14 @@ from ..formats.problem_file.values import to_complex
 from ..formats.writing import next_archive, write_file, write_folder
 from ..model.digits import safe_digits
 from ..model.errors import InputError
+from ..model.problem import Problem
 from ..model.tables import html_table, text_table
+from ..photonics import PhotonicProblem
 from ..solvers.result import Result
 from .records import RECORD, unpack
 from .sealing import DamagedError, seal, unseal
 
-SWEEP_RECORD = "sweep.json"
+SWEEP_RECORD, _MODEL_RECORD = "sweep.json", "model.json"
 _COLUMNS = (
     "bound",
     "status",
@@ -35,8 +37,9 @@ _COLUMNS = (
     "message",
     "folder",
     "refined",
+    "model_error",
 )
-_DESIGN_COLUMNS = ("grey", "binary", "grey_bound", "refined")
+_OPTIONAL_COLUMNS = ("grey", "binary", "grey_bound", "refined", "model_error")
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,8 @@ class SweepPoint:
     """One point. `status` is a result's, `"failed"` or `"pending"`; `bound` is certified or None.
 
     With a design, `bound` covers binary fills, `grey` and `binary` are the values achieved, and
-    `refined` is the binary design's value on a much finer model.
+    `refined` is the binary design's value on a much finer model. `model_error` is a photonic
+    problem's estimated relative error on the bare object, and `warning` says if it is large.
     """
 
     values: dict[str, Any]
@@ -60,6 +64,8 @@ class SweepPoint:
     empty: bool = False  # a cloaking bound at or below zero: valid, but it excludes nothing
     refined: float | None = None
     sense: str | None = None
+    model_error: float | None = None
+    warning: str = ""
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,7 +103,7 @@ def _rows(sweep: Sweep, columns: Sequence[str]) -> list[list[Any]]:
     used = [
         name
         for name in columns
-        if name not in _DESIGN_COLUMNS or any(getattr(p, name) is not None for p in sweep.points)
+        if name not in _OPTIONAL_COLUMNS or any(getattr(p, name) is not None for p in sweep.points)
     ]
     rows = [[*p.values.values(), *(getattr(p, name) for name in used)] for p in sweep.points]
     return [[*sweep.keys, *used], *rows]
@@ -120,8 +126,19 @@ def shown_bound(point: SweepPoint) -> str:
     return safe_digits(point.bound, point.sense)
 
 
-def as_saved(point: SweepPoint, folder: str, record: Mapping[str, Any]) -> SweepPoint:
-    """The point with the outcome in the record of its folder."""
+def pack_model_error(problem: Problem) -> dict[str, bytes]:
+    """The file that keeps a photonic point's model error, which takes a solve to estimate."""
+    if not isinstance(problem, PhotonicProblem):
+        return {}
+    content = {"model_error": problem.model_error, "warning": problem.model_warning or ""}
+    return {_MODEL_RECORD: seal("model error", content)}
+
+
+def as_saved(point: SweepPoint, root: Path, folder: str, record: Mapping[str, Any]) -> SweepPoint:
+    """The point with the outcome that is saved, under this record, in a folder of the sweep's."""
+    with contextlib.suppress(InputError):
+        model = unseal(root / folder / _MODEL_RECORD, "model error")
+        point = replace(point, model_error=model["model_error"], warning=model["warning"])
     names = ("status", "bound", "gap", "seconds", "message", "sense")
     point = replace(point, folder=folder, **{name: record["result"][name] for name in names})
     if (design := record.get("design")) is not None:
@@ -189,7 +206,7 @@ def read_sweep(folder: Path) -> Sweep:
                     InputError
                 ):  # not saved, or `verify` will say what is wrong
                     own = unseal(_place(folder, name) / RECORD, "result")
-                    points[index] = as_saved(points[index], name, own)
+                    points[index] = as_saved(points[index], folder, name, own)
         return Sweep(
             folder, points, record["label"], record.get("scope", ""), record.get("unit", "")
         )

@@ -14,12 +14,14 @@ from typing import Any
 from ..design.grid import DesignGrid
 from ..design.interface import Designable
 from ..design.optimise import DesignRun, SearchOptions
+from ..design.outcome import Design
 from ..formats.inputs import Job
 from ..formats.problem_file.schema import UnknownKeyError
 from ..formats.writing import contents, interrupts_deferred, require_writable, write_folder
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..solvers.ascent import bound
+from ..solvers.result import Result
 from ..storage.records import RECORD, identity, pack, read_record
 from ..storage.sealing import digest_of
 from ..storage.sweep_table import (
@@ -29,6 +31,7 @@ from ..storage.sweep_table import (
     as_saved,
     is_superseded,
     keep_table,
+    pack_model_error,
     portable,
     write_sweep,
 )
@@ -104,7 +107,7 @@ class SweepRun:
                 self.grids[index] = grid
             try:
                 record = read_record(self._folder / "points" / name)[0]
-                self._record(index, as_saved(point, f"points/{name}", record))
+                self._record(index, as_saved(point, self._folder, f"points/{name}", record))
             except InputError:
                 if len(self._jobs) < _MOST_KEPT_JOBS:
                     self._jobs[name] = job
@@ -138,7 +141,9 @@ class SweepRun:
             place, record = self._folder / "points" / name, json.loads(answer[RECORD])
             write_folder(place, answer, [file for file in contents(place) if file in answer])
             for index in indices:
-                self.points[index] = as_saved(self.points[index], f"points/{name}", record)
+                self.points[index] = as_saved(
+                    self.points[index], self._folder, f"points/{name}", record
+                )
             if replaces or time.monotonic() > self._written + _TABLE_EVERY_SECONDS:
                 self.write()
         for index in indices:
@@ -187,14 +192,16 @@ def _captions(problem: Problem, grid: DesignGrid | None, design: bool) -> tuple[
 
 def _compute(job: Job, design: bool) -> Files:
     """One point, as the files that hold it. Half a point must not pass for a finished one."""
+    outcome: Result | Design
     if design:
         solver = dict(job.solver)
         run = DesignRun(job.problem, SearchOptions(**job.search), solver.pop("time_limit"))
-        return pack(run.design(*run.bounds(**solver), keep_interrupted=False))
-    result = bound(job.problem, **job.solver)
-    if result.interrupted:
+        outcome = run.design(*run.bounds(**solver), keep_interrupted=False)
+    else:
+        outcome = bound(job.problem, **job.solver)
+    if outcome.interrupted:
         raise KeyboardInterrupt
-    return pack(result)
+    return pack_model_error(job.problem) | pack(outcome)
 
 
 def _reason(error: BaseException) -> str:
