@@ -10,10 +10,9 @@ from ..geometry.scene import Scene
 from ..materials import is_perfect_conductor
 from .linear import block_diagonal, for_components
 
-# A conductor takes the whole of any sub-cell that it has a share in, and its current then flows
-# some way inside. Leaving out smaller shares than these puts its surface in the right place. They
-# are for one field component and for more, and were chosen against the series for a cylinder.
-_LEAST_CONDUCTOR_SHARE = 0.25, 0.25
+# A conductor takes a sub-cell whole or not at all, and its current flows some way inside. From this
+# share on, the surface comes out in the right place against the series for a cylinder.
+_LEAST_CONDUCTOR_SHARE = 0.27
 
 
 class Elements:
@@ -34,20 +33,16 @@ class Elements:
         fractions, self._volume = coverage.fractions.copy(), parts**-scene.dimensions
         for number, body in enumerate(scene.objects):
             if is_perfect_conductor(body.chi):
-                least = min(
-                    _LEAST_CONDUCTOR_SHARE[len(scene.components) > 1],
-                    fractions[:, number].max() / 2,
-                )
-                fractions[fractions[:, number] < least, number] = 0
-        if scene.objects and not fractions[:, -1].any():
-            raise InputError(
-                f"{scene.name(len(scene.objects) - 1)} is too small for the grid to see: raise the "
-                "resolution, or check that its lengths are in the unit of `wavelength`"
-            )
+                own = fractions[:, number]
+                taken = own > min(_LEAST_CONDUCTOR_SHARE, own.max(initial=0) / 2)
+                fractions[taken] = 0
+                fractions[:, number] = taken
+        if scene.coarse is None:
+            _check_visible(scene, coverage.fractions)
         self.subcells, self._normals = coverage.indices, coverage.normals
         self._places, self.bodies = np.nonzero(fractions)
         self._fractions = fractions[self._places, self.bodies]
-        self._covered = coverage.fractions.sum(axis=1)
+        self._covered = fractions.sum(axis=1)
         self._parents = find(scene.cells, self.subcells // parts)
 
         cells, cut = len(scene.cells), np.flatnonzero(self._parents >= 0)
@@ -108,3 +103,14 @@ class Elements:
         return sp.csr_array(
             (values * self._scales[elements], (rows, elements)), (count, self.count)
         )
+
+
+def _check_visible(scene: Scene, fractions: Array) -> None:
+    """Refuse an object that no sample met, unless a later one hides it."""
+    for number in np.flatnonzero(~fractions.any(axis=0)):
+        centre = np.mean(scene.objects[number].shape.box(), axis=0) / scene.wavelength.value
+        if scene.object_at(centre[None])[0] <= number:
+            raise InputError(
+                f"{scene.name(number)} is too small for the grid to see: raise `subcells`, or "
+                "check that its lengths are in the unit of `wavelength`"
+            )

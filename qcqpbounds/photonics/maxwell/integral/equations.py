@@ -15,10 +15,14 @@ from ..linear import DenseSolver, Solver, StateMaps, block_diagonal, for_compone
 from ..space import Maxwell, Support
 from .continuum import Continuum
 from .heat_kernel import smooth_field_correction
-from .iterative import IterativeSolver
+from .iterative import PRECISE, ROUGH, IterativeSolver
 
 _NO_CONTRAST = 1e-12  # stands for a susceptibility of zero, as in a hole, which has no inverse
 _ENTRIES_AT_ONCE = 2**22
+_CONDUCTING, _MOST_FACTORISED = 200, 8000  # a size of chi, and a number of the objects' unknowns
+# Averaging over design cells weakens a smooth field by kappa² / 12. TM bounds converge from below if
+# none of that is restored and from above if all is; with this share they barely move with the grid.
+_RESTORED_SHARE = 0.3
 
 
 class IntegralEquation(Maxwell):
@@ -57,7 +61,13 @@ class IntegralEquation(Maxwell):
             shares = fill[self.cells]
             design = sp.diags_array(1 / np.where(shares > 0, shares, 1)) @ self.inverse_chi
             inverse = sp.block_diag([design, self._inverse_objects], format="csr")
-            return IterativeSolver(self._apply_green, inverse, shares, self._self_field)
+            # A square or a cube depolarises itself, and in TM nothing does.
+            own = self._local_fields.diagonal() - (self.components > 1) / self.scene.dimensions
+            tolerances = (
+                PRECISE if len(shares) else ROUGH
+            )  # the objects alone only give an estimate
+            exact = self._solve_objects if len(shares) and self._objects_are_stiff else None
+            return IterativeSolver(self._apply_green, inverse, shares, own, tolerances, exact)
         return _LazySolver(self, fill)
 
     def dense_maps(self) -> StateMaps:
@@ -105,7 +115,7 @@ class IntegralEquation(Maxwell):
 
     def _green(self, rows: slice, columns: slice) -> Array:
         """A block of the Green's matrix in the medium alone."""
-        surface = self._surface_fields[rows, columns]
+        surface = self._local_fields[rows, columns]
         block = np.zeros(surface.shape, complex)
         _add_sparse(block, surface)
         for targets in self.supports:
@@ -133,8 +143,14 @@ class IntegralEquation(Maxwell):
         return for_components(part.weights, count), part
 
     @cached_property
-    def _surface_fields(self) -> Matrix:
-        return self.elements.surface_fields()
+    def _local_fields(self) -> Matrix:
+        """The parts of the Green's matrix that act within one cell."""
+        fields = self.elements.surface_fields()
+        if self.components == 1 and not self._smooth_design:
+            loss = (self.space.k / self.scene.resolution) ** 2 / 12 * self.free_shares
+            restored = np.pad(_RESTORED_SHARE * loss, (0, self.size - len(loss)))
+            fields = sp.csr_array(fields + sp.diags_array(restored))
+        return fields
 
     @cached_property
     def _smooth_supports(self) -> list[Support]:
@@ -175,16 +191,18 @@ class IntegralEquation(Maxwell):
         ]
 
     def _apply_green(self, polarisation: Array) -> Array:
-        field = np.asarray(self._surface_fields @ polarisation, complex)
+        field = np.asarray(self._local_fields @ polarisation, complex)
         for weights, convolution in self._convolutions:
             field += weights.T @ convolution(weights @ polarisation)
         return field
 
     @cached_property
-    def _self_field(self) -> Matrix:
-        """Roughly the diagonal of the Green's matrix: the depolarisation of a square or a cube."""
-        own = -1 / self.scene.dimensions if self.components > 1 else 0.0
-        return own * sp.eye_array(self.size) + self._surface_fields
+    def _objects_are_stiff(self) -> bool:
+        """Whether the objects would hold the iteration up, and can be factorised instead."""
+        conducting = np.abs(self.object_contrasts).max(initial=0) > _CONDUCTING
+        return (
+            self.components > 1 and conducting and self.size - len(self.cells) <= _MOST_FACTORISED
+        )
 
 
 class _LazySolver:

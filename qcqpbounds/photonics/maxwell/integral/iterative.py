@@ -1,14 +1,17 @@
 """Forward solves of the integral equation that need only products with the Green's matrix."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ....model.arrays import Array, Matrix
 from ....model.errors import TooLargeError
 
-_TOLERANCE = 1e-8  # of the residual; a good cloak leaves about 1e-4 of the bare extinction
-_MOST_STEPS = 20_000
+# The relative residual that is accepted, from each number of steps on. In a good conductor a few
+# surface modes converge very slowly, and move the result little.
+PRECISE = ((0, 1e-8), (2000, 1e-5), (4000, 1e-3))
+ROUGH = ((0, 1e-4), (300, 1e-2), (600, 3e-2))
+_MOST_STEPS = 6000
 _NEGLIGIBLE_FILL = 1e-12
 _SHIFT = 0.1j  # keeps the preconditioner regular where a single cell resonates
 
@@ -18,17 +21,28 @@ class IterativeSolver:
 
     The matrix is complex symmetric, so the conjugate orthogonal conjugate residual method needs
     one product a step and stores no basis.
+
+    Args:
+        self_field: an estimate of the diagonal of `G`.
+        tolerances: `PRECISE` or `ROUGH`.
+        solve_objects: if given, an exact solver for the objects alone, to precondition with.
     """
 
     def __init__(
-        self, green: Callable[[Array], Array], inverse_chi: Matrix, fill: Array, self_field: Matrix
+        self,
+        green: Callable[[Array], Array],
+        inverse_chi: Matrix,
+        fill: Array,
+        self_field: Array,
+        tolerances: Sequence[tuple[int, float]],
+        solve_objects: Callable[[Array], Array] | None,
     ) -> None:
         self._green, self._count, self._size = green, len(fill), inverse_chi.shape[0]
+        self._tolerances, self._solve_objects = tolerances, solve_objects
         present = np.append(fill > _NEGLIGIBLE_FILL, np.ones(self._size - len(fill), bool))
         self._active = np.flatnonzero(present)
         self._inverse_chi = inverse_chi[self._active][:, self._active]
-        local = np.abs((inverse_chi - self_field).diagonal()[self._active] - _SHIFT)
-        self._preconditioner = 1 / local
+        self._diagonal = np.abs((inverse_chi.diagonal() - self_field)[self._active] - _SHIFT)
 
     def states(self, incident: Array) -> Array:
         """The state that each column of incident fields gives."""
@@ -57,20 +71,29 @@ class IterativeSolver:
             self._inverse_chi @ values - self._green(self._spread(values))[self._active]
         )
 
+    def _precondition(self, values: Array) -> Array:
+        result = values / self._diagonal
+        if self._solve_objects is not None:
+            first = len(values) - (self._size - self._count)
+            result[first:] = self._solve_objects(values[first:])
+        return np.asarray(result)
+
     def _solve(self, residual: Array) -> Array:
-        solution, goal = np.zeros_like(residual), _TOLERANCE * np.linalg.norm(residual)
+        solution, size = np.zeros_like(residual), np.linalg.norm(residual)
+        search = self._precondition(residual)
         direction, image, previous = np.zeros_like(residual), np.zeros_like(residual), 1.0
-        for _ in range(_MOST_STEPS):
-            if np.linalg.norm(residual) <= goal:
+        for step in range(_MOST_STEPS):
+            accepted = max(own for first, own in self._tolerances if step >= first)
+            if np.linalg.norm(residual) <= accepted * size:
                 return solution
-            search = self._preconditioner * residual
             moved = self._apply(search)
             overlap = search @ moved
             direction = search + overlap / previous * direction
             image = moved + overlap / previous * image
-            length, previous = overlap / (image @ (self._preconditioner * image)), overlap
+            scaled = self._precondition(image)
+            length, previous = overlap / (image @ scaled), overlap
             solution += length * direction
-            residual = residual - length * image
+            residual, search = residual - length * image, search - length * scaled
         raise TooLargeError(
             f"a forward solve with {len(residual):,} unknowns did not converge in "
             f"{_MOST_STEPS:,} steps: lower the resolution or `subcells`, or add loss"
