@@ -3,15 +3,12 @@
 python benchmarks/resolved.py [--quick] [disk] [large] [sphere] [design]
 """
 
-import json
-import resource
-import subprocess
 import sys
-import time
-import warnings
+
+from measure import measure
 
 from qcqpbounds import bound, inverse_design
-from qcqpbounds.photonics import Body, Cloaking, CoarseGridWarning, Disk, Sphere
+from qcqpbounds.photonics import Body, Cloaking, Disk, Sphere
 
 OBJECT, CLOAK = 4 + 1e-3j, 5 + 1e-3j
 SILICON_WIRE = 0.506335  # its exact extinction
@@ -38,8 +35,7 @@ def sphere(resolution, radius):
     return Cloaking(resolution=resolution, bandwidth=1e-3, **bodies)
 
 
-def measure(name, arguments, design):
-    started = time.perf_counter()
+def solve(name, arguments, design):
     problem = globals()[name](*arguments)
     outcome = inverse_design(problem, time_limit=design) if design else bound(problem)
     result = outcome.bound if design else outcome
@@ -51,14 +47,11 @@ def measure(name, arguments, design):
         "mirrors": result.mirrors,
         "steps": result.iterations,
         **({"binary": outcome.binary_value} if design else {}),
-        "seconds": round(time.perf_counter() - started, 2),
-        "GB": round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, 2),
     }
 
 
 def case(name, *arguments, design=None):
-    command = [sys.executable, __file__, "--case", json.dumps([name, arguments, design])]
-    row = json.loads(subprocess.check_output(command))
+    row = measure("resolved.solve", name, arguments, design)
     print(
         f"{name}{arguments}:", ", ".join(f"{key} {value}" for key, value in row.items()), flush=True
     )
@@ -73,17 +66,13 @@ def main(names, quick):
         for arguments in [(70, 600)] if quick else [(152, 600), (16, 5500)]:
             print(f"error of bare: {case('wire', *arguments)['bare'] / SILICON_WIRE - 1:+.2%}")
     if "sphere" in names:
-        ours = case("sphere", *((6, 0.45) if quick else (10, 0.59)))
+        ours = case("sphere", *((6, 0.45) if quick else (10, 0.58)))
         lattice = case("disk", 16 if quick else 40, "lattice", 0)
         print(f"sphere / lattice: {ours['seconds'] / lattice['seconds']:.2f}")
     if "design" in names:
-        case("sphere", *((6, 0.45) if quick else (10, 0.59)), design=30 if quick else 1800)
+        case("sphere", *((6, 0.45) if quick else (10, 0.58)), design=30 if quick else 900)
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", CoarseGridWarning)
-    if sys.argv[1:2] == ["--case"]:
-        print(json.dumps(measure(*json.loads(sys.argv[2]))))
-    else:
-        chosen = [word for word in sys.argv[1:] if word != "--quick"]
-        main(chosen or ["disk", "large", "sphere"], "--quick" in sys.argv)
+    chosen = [word for word in sys.argv[1:] if word != "--quick"]
+    main(chosen or ["disk", "large", "sphere"], "--quick" in sys.argv)

@@ -66,11 +66,6 @@ class SceneProblem(FillProblem):
             self._equations.at(frequency)
 
     @property
-    def scene(self) -> "SceneProblem":
-        """The bodies and the grid."""
-        return self
-
-    @property
     def resolution(self) -> float:
         """Pixels to a centre wavelength in vacuum."""
         return self._scene.resolution
