@@ -107,7 +107,7 @@ class Elements:
 
 def _check_visible(scene: Scene, fractions: Array) -> None:
     """Refuse an object that no sample met, unless a later one hides it."""
-    for number in np.flatnonzero(~fractions.any(axis=0)):
+    for number in np.flatnonzero(~fractions.any(axis=0)).tolist():
         centre = np.mean(scene.objects[number].shape.box(), axis=0) / scene.wavelength.value
         if scene.object_at(centre[None])[0] <= number:
             raise InputError(

@@ -20,8 +20,8 @@ from .iterative import PRECISE, ROUGH, IterativeSolver
 _NO_CONTRAST = 1e-12  # stands for a susceptibility of zero, as in a hole, which has no inverse
 _ENTRIES_AT_ONCE = 2**22
 _CONDUCTING, _MOST_FACTORISED = 200, 8000  # a size of chi, and a number of the objects' unknowns
-# Averaging over design cells weakens a smooth field by kappa² / 12. TM bounds converge from below if
-# none of that is restored and from above if all is; with this share they barely move with the grid.
+# Averaging over design cells weakens a smooth field by kappa² / 12. TM bounds converge from below
+# if none of that is restored, and from above if all is. With this share they barely move.
 _RESTORED_SHARE = 0.3
 
 

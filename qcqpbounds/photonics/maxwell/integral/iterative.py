@@ -81,13 +81,13 @@ class IterativeSolver:
     def _solve(self, residual: Array) -> Array:
         solution, size = np.zeros_like(residual), np.linalg.norm(residual)
         search = self._precondition(residual)
-        direction, image, previous = np.zeros_like(residual), np.zeros_like(residual), 1.0
+        direction, image, previous = np.zeros_like(residual), np.zeros_like(residual), 1 + 0j
         for step in range(_MOST_STEPS):
             accepted = max(own for first, own in self._tolerances if step >= first)
             if np.linalg.norm(residual) <= accepted * size:
                 return solution
             moved = self._apply(search)
-            overlap = search @ moved
+            overlap = complex(search @ moved)
             direction = search + overlap / previous * direction
             image = moved + overlap / previous * image
             scaled = self._precondition(image)
