@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qcqpbounds import Minimize, Problem, Projectors, Quadratic
+from qcqpbounds import Minimize, Problem
 
 
 class BooleanLeastSquares(Problem):
@@ -16,11 +16,7 @@ class BooleanLeastSquares(Problem):
         self.received = self.channel @ sent + noise * random.standard_normal(measurements)
 
     def objective(self):
-        a, b = self.channel, self.received
-        return Minimize(Quadratic(a.T @ a, -2 * a.T @ b, b @ b))
+        return Minimize(np.sum((self.channel @ self.x - self.received) ** 2))
 
     def constraints(self):
-        return [Projectors(self.x - 1, self.x + 1, regions="each", name="bits")]
-
-    def project(self, x):
-        return np.where(x >= 0, 1.0, -1.0)
+        return {"bits": self.x * self.x == 1}

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
-from qcqpbounds import Minimize, Problem, Projectors, Quadratic
+from qcqpbounds import Minimize, Problem
 
 
 class HeatSpreader(Problem):
@@ -22,16 +22,13 @@ class HeatSpreader(Problem):
         self.target = np.tile(np.linspace(0.4, 1.2, side), side)
 
     def objective(self):
-        target, cells = self.target, self.size
-        return Minimize(
-            Quadratic(sp.eye_array(cells) / cells, -2 * target / cells, target @ target / cells)
-        )
+        return Minimize(np.mean((self.x - self.target) ** 2))
 
     def constraints(self):
         weak, strong = (
             self.conduction @ self.x + loss * self.x - self.heating for loss in self.losses
         )
-        return [Projectors(weak, strong, regions="each", name="backing")]
+        return {"backing": weak * strong == 0}
 
     def project(self, x):
         weak, strong = (

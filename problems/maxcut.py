@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qcqpbounds import Maximize, Problem, Projectors, Quadratic
+from qcqpbounds import Maximize, Problem
 
 
 class MaxCut(Problem):
@@ -17,10 +17,7 @@ class MaxCut(Problem):
         self.laplacian = np.diag(weights.sum(axis=1)) - weights
 
     def objective(self):
-        return Maximize(Quadratic(self.laplacian / 4))
+        return Maximize(self.x @ self.laplacian @ self.x / 4)
 
     def constraints(self):
-        return [Projectors(self.x - 1, self.x + 1, regions="each", name="sides")]
-
-    def project(self, x):
-        return np.where(x >= 0, 1.0, -1.0)
+        return {"sides": self.x * self.x == 1}
