@@ -6,10 +6,10 @@ import numpy as np
 
 from ..model.digits import safe_digits
 from ..model.errors import InputError
-from ..model.problem import Problem
-from ..model.statement import state
+from ..model.problem import Problem, layout_of
+from ..model.statement import Statement
 from ..photonics import PhotonicProblem
-from ..solvers.points.rounding import MEETING, Candidate, remember_point, round_relaxation
+from ..solvers.points.rounding import Candidate, meeting_distance, remember_point, round_relaxation
 from ..solvers.result import Result
 
 _MOST_SHOWN = 12  # unknowns; a longer point is left to the JSON answer
@@ -35,11 +35,11 @@ def add_feasible_point(result: Result, seed: int, data: dict[str, Any], lines: l
     else:
         data["achieved"] = point.value
         data["values"] = {name: _plain(value) for name, value in point.values.items()}
-        lines[2:2] = _bracket(point)
+        lines[2:2] = _bracket(point, meeting_distance(result))
     remember_point(result, point)
 
 
-def _bracket(point: Candidate) -> list[str]:
+def _bracket(point: Candidate, meeting: float) -> list[str]:
     lower = point.sense == "min"
     achieved = safe_digits(point.value, "max" if lower else "min")
     bound = safe_digits(point.bound, point.sense)
@@ -49,7 +49,7 @@ def _bracket(point: Candidate) -> list[str]:
     line = (
         f"A feasible point achieves {point.value:.6g}, so the optimum lies between {low} and {high}"
     )
-    if distance <= 2 * MEETING * size:  # the bound's own tolerance uses up one half
+    if distance <= 2 * meeting:  # the bound's own tolerance uses up one half
         lines = [f"{line}.", f"The two meet: the point is optimal to within {apart}."]
     else:
         lines = [f"{line}, which are {apart} apart."]
@@ -60,7 +60,8 @@ def _bracket(point: Candidate) -> list[str]:
 
 
 def _relaxed_integers(problem: Problem) -> list[str]:
-    names = state(problem).layout.relaxed_integers()
+    layout = problem.layout if isinstance(problem, Statement) else layout_of(problem)
+    names = layout.relaxed_integers()
     shown = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
     return [f"The bound relaxes general integers to their range: {shown}."] if names else []
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from .arrays import Array, Matrix, as_array, as_matrix, as_vector
+from .arrays import Array, Matrix, as_array, as_matrix, as_vector, is_stored_sparse
 from .errors import InputError
 from .expressions.expression import Expression
 from .expressions.linear import Linear, added, widened
@@ -52,10 +53,12 @@ class Affine(Expression):
         linear, unknowns = expression.entries.linear, expression.entries.unknowns
         matrix = added(linear.matrix, linear.conjugate)
         matrix = sp.csr_array((len(linear), 0)) if matrix is None else matrix
-        affine = cls(widened(matrix, unknowns.total), linear.offset)
-        affine.entries = Polynomials(
-            affine.entries.linear, (), Unknowns(unknowns.total, unknowns.layout)
-        )
+        matrix, offset = widened(matrix, unknowns.total), linear.offset
+        if not (is_stored_sparse(matrix) and offset.dtype == float and np.isfinite(offset).all()):
+            checked = cls(matrix, offset)
+            matrix, offset = checked.matrix, checked.offset
+        affine, unknowns = cls.__new__(cls), Unknowns(unknowns.total, unknowns.layout)
+        affine.entries = Polynomials(Linear(matrix, None, offset), (), unknowns)
         affine.dimensions = (len(linear),) if expression.ndim else ()
         return affine
 
@@ -142,7 +145,8 @@ _REFLECTED = {
 
 def variable_entries(layout: Layout, start: int, shape: tuple[int, ...]) -> Expression:
     """The unknowns from `start` on, as an array of the given shape."""
-    count = int(np.prod(shape))
-    matrix = sp.eye_array(count, layout.size, k=start, format="csr")
+    count = math.prod(shape)
+    ends = np.arange(count + 1, dtype=np.int32)
+    matrix = sp.csr_array((np.ones(count), start + ends[:-1], ends), (count, layout.size))
     linear = Linear(matrix, None, np.zeros(count))
     return Expression(Polynomials(linear, (), Unknowns(layout.size, layout)), shape)

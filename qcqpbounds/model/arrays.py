@@ -54,6 +54,14 @@ def as_matrix(data: Any, what: str) -> Matrix:
     return matrix.toarray() if density(matrix) > _DENSE_ABOVE else matrix
 
 
+def is_stored_sparse(matrix: Matrix) -> bool:
+    """Whether it is real and sparse, and `as_matrix` would only copy it."""
+    if not (isinstance(matrix, sp.csr_array) and matrix.dtype == float and matrix.nnz):
+        return False
+    tidy = matrix.has_canonical_format and matrix.data.all() and np.isfinite(matrix.data).all()
+    return bool(tidy and density(matrix) <= _DENSE_ABOVE)
+
+
 def as_real(value: Any, what: str) -> float:
     """A finite real number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:

@@ -163,6 +163,7 @@ def _real_scalar(function: Any, owner: str) -> Any:
             f"{owner} takes one number, but the expression has shape {expression.dimensions}. "
             + ("Compare it, as in x <= 1" if owner == "Constraint" else "Add it up with .sum()")
         )
+    expression = Expression(expression.entries.compact(), ())
     if not expression.entries.is_real():
         raise InputError(f"{owner} takes a real value, but this one is complex. {COMPLEX_ADVICE}")
-    return expression.reshape(())
+    return expression

@@ -8,7 +8,16 @@ import pytest
 from declared import Declared
 from helpers import run
 
-from qcqpbounds import InputError, Maximize, Minimize, Projectors, bound, round_relaxation
+from qcqpbounds import (
+    InputError,
+    Maximize,
+    Minimize,
+    Projectors,
+    bound,
+    load,
+    round_relaxation,
+    save,
+)
 
 BITS = np.array(list(itertools.product([0, 1], repeat=10)))
 
@@ -141,6 +150,26 @@ def test_no_point_is_invented_where_only_the_relaxation_is_feasible():
 
     with pytest.raises(InputError, match="no feasible point"):
         point(write)
+
+
+def test_a_relaxation_that_points_nowhere_still_leads_to_the_enclosing_circle():
+    def write(variable):
+        centre, radius = variable("centre", 2), variable("radius", lower=0)
+        corners = np.array([[3, 4], [9, 4], [3, 12]])
+        return Minimize(radius), [np.sum((corners - centre) ** 2, axis=1) <= radius**2]
+
+    assert point(write).values["centre"] == pytest.approx([6, 8], abs=1e-5)
+
+
+def test_values_by_name_survive_saving(tmp_path):
+    def write(variable):
+        w, on = variable("w", (1, 2), complex), variable("on", binary=True)
+        return Minimize(np.sum(abs(w - [1j, 2]) ** 2) + on), [abs(w) ** 2 <= on]
+
+    save(result := bound(Declared(write)), tmp_path)
+    for values in (result.values, load(tmp_path).values):
+        assert values["w"] == pytest.approx(np.array([[1j, 1]]), abs=1e-3)
+        assert values["on"] == 1
 
 
 SOURCE = """

@@ -13,6 +13,8 @@ from .operands import as_expression, broadcast, spread, values_of
 from .polynomials import Polynomials
 from .relation import Relation
 
+_ONE = sp.csr_array([[1.0]])  # shared, since loops multiply scalars many thousands of times
+
 
 def add(first: Any, second: Any) -> Expression:
     a, b = as_expression(first), as_expression(second)
@@ -48,8 +50,7 @@ def multiply(first: Any, second: Any) -> Any:
     for constant, own, other, places in ((a, left, b, right), (b, right, a, left)):
         if (values := values_of(constant)) is not None:
             return Expression(spread(other, places).scaled(values.ravel()[own]), shape)
-    ends = np.arange(left.size + 1)
-    each = sp.csr_array((np.ones(left.size), ends[:-1], ends), (left.size, left.size))
+    each = _ONE if left.size == 1 else sp.eye_array(left.size, format="csr")
     return Expression(a.entries.times(b.entries, left, right, each), shape)
 
 
@@ -95,13 +96,13 @@ def absolute(operand: Any) -> Modulus:
 
 def equal(first: Any, second: Any) -> Relation:
     excess = subtract(*_comparable(first, second))
-    return Relation(excess.entries, excess.dimensions, "==")
+    return Relation(excess.entries.compact(), excess.dimensions, "==")
 
 
 def less_equal(first: Any, second: Any) -> Relation:
     (first, unlimited_below), (second, unlimited_above) = _finite(first, -1), _finite(second, 1)
     excess = subtract(*_comparable(first, second))
-    entries = excess.entries
+    entries = excess.entries.compact()
     unlimited = np.broadcast_to(unlimited_below | unlimited_above, excess.dimensions).ravel()
     if unlimited.any():  # these entries become -1 <= 0, so that the multipliers keep their shape
         entries = entries.scaled(1.0 - unlimited) + Polynomials.constant(0.0 - unlimited)

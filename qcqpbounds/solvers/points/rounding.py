@@ -21,7 +21,8 @@ from .search import search_point
 if TYPE_CHECKING:
     from ..result import Result
 
-MEETING = 1e-4  # the relative distance within which a point and a bound are said to meet
+_MEETING = 1e-4  # the relative distance within which a point and a bound are said to meet
+_GAPS_AT_ZERO = 10  # at an optimum of zero, that distance is this many of the absolute gaps
 _PAST_THE_BOUND = 1e-6  # relative; a point that beats a certified bound by more is not feasible
 _REMEMBERED = "feasible_point"  # its key in the dict of a result, whose fields are frozen
 
@@ -56,7 +57,7 @@ def round_relaxation(result: Result, samples: int = 200, seed: int = 0) -> Candi
     draws = _draws(result.factor, statement.dtype, as_count(samples, "samples"), seed)
     with suppress(NotImplementedError):
         return _best_projection(result, statement, draws)
-    enough = statement.goal.sign * result.value + MEETING * abs(result.value)
+    enough = statement.goal.sign * result.value + meeting_distance(result)
     with numerics(0):
         x = search_point(statement, draws.T, enough, seed)
     if x is None or first_violated(statement, x, 10 * FEASIBLE) or _beats(result, statement, x):
@@ -65,6 +66,13 @@ def round_relaxation(result: Result, samples: int = 200, seed: int = 0) -> Candi
             "make one, define project(x) on the problem"
         )
     return _candidate(result, statement, x)
+
+
+def meeting_distance(result: Result) -> float:
+    """How close to the bound a point's value must come for the two to meet."""
+    if result.gap_is_absolute:
+        return min(_GAPS_AT_ZERO * result.gap, _MEETING)
+    return _MEETING * abs(result.value or 0.0)
 
 
 def best_point(result: Result) -> Candidate | None:
@@ -142,7 +150,7 @@ def _beats(result: Result, statement: Statement, x: Array) -> bool:
     """Whether the point's value lies past the bound by more than tolerances explain."""
     if not result.certified or result.value is None:
         return False
-    goal, z = statement.goal, np.abs(np.append(x, 1))
+    goal, z = statement.goal, np.full(x.size + 1, max(np.abs(x).max(), 1))
     terms = z @ (abs(goal.function.homogeneous(statement.size)) @ z)
     return bool(
         goal.sign * (result.value - goal.function(x))

@@ -16,12 +16,14 @@ from .domains import Domains, read_domains
 from .flips import search_flips
 from .functions import Constraints, Cost, real_functions
 from .local import LocalSolver
+from .scales import typical_moves
 
 # The effort is counted, not timed, so that a seed always gives the same point.
 _EVALUATIONS, _EVALUATIONS_WITHOUT_A_POINT = 1200, 4000
 _MOST_STARTS, _POLISHED, _TABU_STARTS = 24, 2, 4
 _TABU_STEPS_AN_UNKNOWN, _MOST_TABU_STEPS, _FLIPS_AN_EVALUATION = 12, 800, 5
 _STARTS_A_BRANCHING, _LAST_MOVES = 4, 1e-3
+_SHAKES = (0.3, 1.0, 3.0)  # of the unknowns' scales
 _UNDECIDED = 1e-6  # of its spacing; a discrete unknown further from a value must be branched on
 _BRANCH_ONE_BY_ONE = 12  # with more undecided unknowns, the clearer half are rounded together
 
@@ -46,7 +48,7 @@ class _Search:
         self.domains = domains = read_domains(constraints, statement.layout.integers())
         self.coupling = constraints.take(domains.coupling)
         magnitudes = np.sqrt(np.mean(draws**2, axis=1))
-        scales = _scales(self.cost, self.coupling, domains, magnitudes)
+        scales = typical_moves(self.cost, self.coupling, domains, magnitudes)
         self.local = LocalSolver(self.cost, self.coupling, scales)
         self.judge = LocalSolver(self.cost, constraints, scales)
         self.draws, self.enough, self.random = draws, enough, random
@@ -76,6 +78,9 @@ class _Search:
         if not domains.discrete.size:
             self._offer(self._guarded(self.local.restore, starts[0], domains.lower, domains.upper))
         for number, start in zip(range(_MOST_STARTS), itertools.cycle(starts)):
+            # A weak relaxation may give few distinct draws, or only ones that lead nowhere.
+            if number >= len(starts) or (self.best is None and number % 2):
+                start = self._shaken(start)
             self._offer(self._solve_fixed(self._repaired(start)))
             if domains.discrete.size and number % _STARTS_A_BRANCHING == _STARTS_A_BRANCHING - 1:
                 self._branch(start)
@@ -100,6 +105,10 @@ class _Search:
         ranks = sum(np.argsort(np.argsort(key)) for key in (errors, costs(self.cost, points)))
         order = [0, *np.argsort(ranks)]
         return list({points[:, k].tobytes(): points[:, k] for k in order}.values())
+
+    def _shaken(self, start: Array) -> Array:
+        reach = self.local.scales * self.random.choice(_SHAKES)
+        return self.domains.nearest(start + reach * self.random.standard_normal(start.size))
 
     def _offer(self, u: Array | None) -> None:
         if u is not None and (value := self.cost(u)) < self.least and self.judge.is_feasible(u):
@@ -192,20 +201,3 @@ def _logical(constraints: Constraints, domains: Domains) -> Constraints:
     continuous = (domains.spacing == 0) & (domains.lower < domains.upper)
     held = constraints.absolute.jacobian(np.ones(constraints.size)) @ continuous
     return constraints.take(np.flatnonzero(held == 0))
-
-
-def _scales(cost: Cost, constraints: Constraints, domains: Domains, magnitudes: Array) -> Array:
-    """A typical move of each unknown: its range, or one that doubles a function's terms."""
-    quadratic, absolute = abs(cost.matrix), constraints.absolute
-    own = Cost(quadratic, np.abs(cost.linear), 0.0)
-    terms = np.append(absolute(magnitudes), own(magnitudes))
-    slopes = sp.vstack(
-        [sp.csr_array(absolute.jacobian(magnitudes)), sp.csr_array([own.gradient(magnitudes)])]
-    )
-    bends = sp.vstack([absolute.curvatures, sp.csr_array([quadratic.diagonal()])])
-    relative = sp.diags_array(np.where(terms > 0, 1 / terms, 0.0))
-    rates = (relative @ slopes + (relative @ bends).sqrt()).max(axis=0).toarray().ravel()
-    steps = np.maximum(magnitudes, np.where(rates > 0, 1 / rates, 1.0))
-    widths = domains.upper - domains.lower
-    # A limit that is very far away, such as 1e20 for none, says nothing about the scale.
-    return np.where((widths > 0) & (widths < 1e6 * steps), np.minimum(widths, 1e3 * steps), steps)
