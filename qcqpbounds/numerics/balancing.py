@@ -42,7 +42,7 @@ def balance(parts: list[Sizes], order: int) -> Array:
     values[:, 1:] = columns[:, 1:] < order - 1
     pointers = 3 * np.arange(len(logs) + 1)
     system = sp.csr_array((values.ravel(), columns.ravel(), pointers), (len(logs), offsets[-1]))
-    system.sum_duplicates()
+    system = system.tocoo().tocsr()  # adds up the two entries of a square
     # Each group's mean is taken out first, so that an undetermined scale stays at one.
     totals = np.bincount(columns[:, 0], weights**2)
     logs -= np.bincount(columns[:, 0], weights**2 * logs)[columns[:, 0]] / totals[columns[:, 0]]

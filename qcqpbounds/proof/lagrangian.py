@@ -141,7 +141,7 @@ def _least_value(lagrangian: _Lagrangian) -> tuple[float, float]:
     size = whole.shape[0] - 1
     if size == 0:  # every unknown has dropped out
         product, error = lagrangian.times(np.ones(1))
-        return float(np.nextafter(float(product[0].real - 1.01 * error[0]), -np.inf)), error[0]
+        return _rounded_down(product[0].real - 1.01 * error[0]), error[0]
     double = complex if np.iscomplexobj(whole) else float
     quadratic, linear = whole[:size, :size].astype(double), dense(whole[:size, size:]).ravel()
     absent = lagrangian.error(np.ones(size + 1))[:size] == 0  # unknowns that appear nowhere
@@ -168,7 +168,11 @@ def _least_value(lagrangian: _Lagrangian) -> tuple[float, float]:
 
     product, error = lagrangian.times(z)
     loss = np.abs(z) @ error + np.sum((np.abs(product[:size]) + error[:size]) ** 2 / floor)
-    return float(np.nextafter(float((z.conj() @ product).real - 1.01 * loss), -np.inf)), loss
+    return _rounded_down((z.conj() @ product).real - 1.01 * loss), loss
+
+
+def _rounded_down(value: Any) -> float:
+    return float(np.nextafter(float(value), -np.inf)) if value else 0.0
 
 
 def _add_diagonal(matrix: Matrix, values: Array) -> Matrix:

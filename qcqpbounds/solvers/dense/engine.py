@@ -17,6 +17,7 @@ from .memory import ascent_memory
 from .start import feasible_start, padded_start
 
 _BOLDNESS = (10.0, 1e5)  # of padded starts, beside the objective: one near, and one surely beyond
+_POOR_START = 30.0  # growth of the complementarity, from which a padded start would do better
 _SMALL = 200  # the order up to which another start is cheap enough to try after rounding ended one
 _FACTOR_ACCURACY = 1e-6  # beside the largest diagonal entry
 
@@ -25,6 +26,7 @@ class DenseAscent:
     """The interior-point method, restarted from a bolder point each time that it stalls.
 
     `guesses` are multipliers that may be feasible. Without any, the dual must be well scaled.
+    With `padded_starts` off, it gives up as soon as the feasible start proves poor.
     """
 
     def __init__(self, dual: Dual, guesses: list[Array] | None = None) -> None:
@@ -62,6 +64,8 @@ class DenseAscent:
                     if iterate is not None and iterate.duality_gap <= least:
                         least, self._primals = iterate.duality_gap, path.primal_matrices()
                     yield iterate and replace(iterate, y=iterate.y[:count])
+                    if not self.padded_starts and path.growth > _POOR_START:
+                        return
                 if least < np.inf and self._order > _SMALL:
                     return  # rounding ended a run that was converging, and it would end the next
 

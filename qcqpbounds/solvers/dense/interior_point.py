@@ -74,6 +74,11 @@ class InteriorPoint:
             block.invert()
             block.set_primal(primals[number] if primals else self._mu * block.inverse)
 
+    @property
+    def growth(self) -> float:
+        """The complementarity over that of the start. A good start is never left far behind."""
+        return self.complementarity() / (self._mu * self._degree)
+
     def primal_matrices(self) -> list[Array]:
         """The primal matrix of each pencil, and then the stack of each cone."""
         return [block.primal for block in self.blocks]
@@ -90,10 +95,11 @@ class InteriorPoint:
             stalled = stalled + 1 if max(steps) < _STALLED_STEP or last_step < _BLOCKED_STEP else 0
             if stalled == _STALLED_ITERATIONS:
                 return
-            if not _LEAST_GAP < self._complementarity() < _LARGEST_GAP:
+            if not _LEAST_GAP < self.complementarity() < _LARGEST_GAP:
                 return
 
-    def _complementarity(self, primal_step: float = 0.0, dual_step: float = 0.0) -> float:
+    def complementarity(self, primal_step: float = 0.0, dual_step: float = 0.0) -> float:
+        """`trace(XS)` over all blocks, now or after the given steps."""
         return sum(block.complementarity(primal_step, dual_step) for block in self.blocks)
 
     def _iterate(self) -> Iterate:
@@ -114,7 +120,7 @@ class InteriorPoint:
             # The residual's effect on the primal objective is priced at the present multipliers.
             priced = self.y * residual
             gap = (
-                max(self._complementarity() - rise, 0) + abs(priced.sum()) + np.linalg.norm(priced)
+                max(self.complementarity() - rise, 0) + abs(priced.sum()) + np.linalg.norm(priced)
             )
         return Iterate(self.y, float(self._objective @ self.y + rise), float(gap), float(scale))
 
@@ -135,8 +141,8 @@ class InteriorPoint:
             self._enlarge(min(_FAIR_STEP / primal_step, _MOST_GROWTH))
             return 1.0, 1.0
         self._enlargements_left, shorter = 0, min(primal_step, dual_step)
-        gap = self._complementarity()
-        ratio = max(self._complementarity(primal_step, dual_step), 0.0) / gap
+        gap = self.complementarity()
+        ratio = max(self.complementarity(primal_step, dual_step), 0.0) / gap
         centring = min(ratio ** max(2.0, 3 * shorter**2), 1.0)  # Mehrotra's, with SDPT3's exponent
         centring = max(centring, _CENTRING_INFEASIBLE if shift else _CENTRING_FEASIBLE)
         mu = centring * gap / self._degree

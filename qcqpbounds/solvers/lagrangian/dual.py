@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix
-from .pencil import Pencil
+from .pencil import SMALL_DATA, Pencil
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,17 @@ class Cones:
     def add_schur_complement(self, schur: Array, primal: Array, inverse: Array) -> None:
         """Add `Re trace(A[j] primal A[k] inverse)`."""
         count, entries = len(primal), self.order**2
+        if self.order == 1 and self._dense is not None:
+            schur += (self._dense.T * (primal * inverse).real.ravel()) @ self._dense
+            return
         kron = np.einsum("rac,rdb->rabcd", primal, inverse).reshape(count, entries, entries)
         blocks = sp.bsr_array((kron, np.arange(count), np.arange(count + 1)))
         terms = sp.coo_array(self._adjoint @ sp.csr_array(blocks) @ self.operator)
         schur[terms.coords] += terms.data.real
+
+    @cached_property
+    def _dense(self) -> Array | None:
+        return self.operator.toarray().real if np.prod(self.operator.shape) <= SMALL_DATA else None
 
     @cached_property
     def _absolute(self) -> Matrix:

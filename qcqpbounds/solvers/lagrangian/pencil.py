@@ -12,6 +12,8 @@ from ...model.arrays import Array, Matrix, dense
 from ...numerics.algebra import adjoint_product, for_products, hermitian, product, product_adjoint
 from .rank_one import RankOneTerms, chunks
 
+SMALL_DATA = 40_000  # entries, up to which dense arrays beat the fixed costs of sparse ones
+
 
 @dataclass(frozen=True)
 class Pencil:
@@ -34,6 +36,11 @@ class Pencil:
     def tuned(self) -> "Pencil":
         """The same pencil, stored for products with dense matrices."""
         terms = self.terms
+        if (
+            max(self.count, 0 if terms is None else len(terms.left_rows)) * self.order**2
+            <= SMALL_DATA
+        ):
+            return _SmallPencil(dense(self.constant), self.count, self.dtype, terms, self.explicit)
         if terms is not None:
             terms = replace(terms, left=for_products(terms.left), right=for_products(terms.right))
         return replace(self, terms=terms)
@@ -181,3 +188,32 @@ class Pencil:
             rows = np.flatnonzero(np.diff(matrix.indptr)) if sp.issparse(matrix) else slice(None)
             parts.append((rows, matrix[rows]))
         return parts
+
+
+class _SmallPencil(Pencil):
+    """A pencil that works on one dense array of all its matrices."""
+
+    def combine(self, y: Array) -> Array:
+        return np.asarray(y @ self._flat).reshape(self.order, self.order)
+
+    def measure(self, matrix: Array) -> Array:
+        return np.asarray((self._flat @ matrix.ravel().conj()).real)
+
+    def term_sizes(self, sizes: Array) -> Array:
+        return np.asarray(np.abs(self._flat) @ np.outer(sizes, sizes).ravel())
+
+    def add_schur_complement(self, schur: Array, primal: Array, inverse: Array) -> None:
+        images = primal @ self._flat.reshape(self.count, self.order, self.order) @ inverse
+        schur += (self._flat.conj() @ images.reshape(self.count, -1).T).real
+
+    @cached_property
+    def _flat(self) -> Array:
+        stack = np.zeros((self.count, self.order, self.order), self.dtype)
+        if (terms := self.terms) is not None:
+            left, right = dense(terms.left)[terms.left_rows], dense(terms.right)[terms.right_rows]
+            outer = (left.conj()[:, :, None] * right[:, None]).reshape(len(left), -1)
+            half = (terms.weights @ outer).reshape(stack.shape) / 2
+            stack += half + half.mT.conj()
+        for index, matrix in self.explicit.items():
+            stack[index] += dense(matrix)
+        return stack.reshape(self.count, -1)

@@ -11,6 +11,7 @@ from ...proof.terms import Terms
 from .forms import Forms, expand
 
 _FAR = 16.0  # scales from the origin, beyond which a shift pays
+_SETTLED = 1e-3  # scales, by which a centre need not move
 _UNEVEN = 300.0  # the ratio of scales beyond which rescaling pays
 _SHIFTED_NOISE = 1e-13  # what rounding in the user's data leaves of a term that a shift cancels
 _OBJECTIVE_WEIGHT = 0.03  # the constraints say where the unknowns lie; it only fills the blanks
@@ -55,7 +56,7 @@ def find_coordinates(terms: Terms) -> Coordinates:
     unshifted = shifted = _rounded(origin, _scales(expand(terms)))
     for _ in range(2):  # the second round mends what the first one's poor scales spoilt
         move = _stationary_point(expand(terms, shifted.basis()))
-        if not move.any():
+        if np.abs(move).max(initial=0) < _SETTLED:
             break
         moved = Coordinates(shifted.centre + shifted.scale * move, shifted.scale)
         scale = moved.scale * _scales(expand(terms, moved.basis(), _SHIFTED_NOISE))

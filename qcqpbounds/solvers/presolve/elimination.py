@@ -11,10 +11,47 @@ _SAME_DIGITS = 11  # to which two forms must be proportional to count as one
 _LEAST_PIVOT = 0.01  # beside the largest entry of its equation
 _DEPENDENT = 1e-11  # a pivot of this size, beside 1, means that the equations left repeat others
 _NOISE = 1e-14
+_UNCERTAINTIES = 10.0  # by which a form may differ from a combination of others, in each entry
+_DISTINCT = 1e-3  # a difference that is never put down to rounding
+_MOST_DENSE_ENTRIES = 1e7
 
 
-def repeated(forms: Forms, inequality: Array, equality: Array) -> Array:
-    """Whether each scalar constraint is empty, or adds nothing to another that is kept."""
+def redundant(forms: Forms, inequality: Array, equality: Array) -> Array:
+    """Whether each scalar constraint adds nothing to those that are kept. Forms must have size 1."""
+    needless = _repeated(forms, inequality, equality)
+    needless[_dependent(forms, inequality & ~needless, equality & ~needless)] = True
+    return needless
+
+
+def _dependent(forms: Forms, inequality: Array, equality: Array) -> Array:
+    """The constraints that are combinations of equalities, but for the rounding of their data.
+
+    That rounding would make them contradict the others, and the bound would then run away.
+    """
+    sizes = abs(forms.coefficients)
+    foreign = sizes @ (1.0 * (sizes.T @ (1.0 * equality) == 0)) > _DISTINCT
+    numbers = np.flatnonzero(equality | (inequality & ~foreign))
+    while True:  # a form with an entry of its own is part of no combination
+        own = sizes[numbers]
+        private = own @ (1.0 * (np.bincount(own.indices, minlength=own.shape[1]) == 1)) > _DISTINCT
+        if not private.any():
+            break
+        numbers = numbers[~private]
+    places, equal = np.unique(own.indices), equality[numbers]
+    if not equal.any() or len(numbers) * len(places) > _MOST_DENSE_ENTRIES:
+        return np.zeros(0, int)
+    columns = forms.coefficients[numbers][:, places].toarray().T / forms.uncertainty[numbers]
+    basis, triangle, order = scipy.linalg.qr(columns[:, equal], mode="economic", pivoting=True)
+    limit = _UNCERTAINTIES * np.sqrt(len(places))
+    rank = int((np.abs(triangle.diagonal()) > limit).sum())
+    rest = columns - basis[:, :rank] @ (basis[:, :rank].T @ columns)
+    spanned = np.linalg.norm(rest, axis=0) <= limit
+    spanned[np.flatnonzero(equal)[order[:rank]]] = False
+    return np.asarray(numbers[spanned & (forms.uncertainty[numbers] * limit < _DISTINCT)])
+
+
+def _repeated(forms: Forms, inequality: Array, equality: Array) -> Array:
+    """Whether each scalar constraint is empty, or a multiple of another that is kept."""
     coefficients = forms.coefficients.sorted_indices()
     counts = np.diff(coefficients.indptr)
     needless: Array = (counts == 0) & (inequality | equality)

@@ -14,12 +14,13 @@ import scipy.linalg
 import scipy.optimize
 import scipy.sparse as sp
 
-from ...model.arrays import Array, Matrix, scale_rows
+from ...model.arrays import Array, Matrix
 from ...proof.cancellation import equations
 from ...proof.terms import Terms
 from .forms import Forms
 
 _RELIABLE_ENTRY = 1e-7  # beside its row and column; the LP solver takes smaller ones for zero
+_RUIZ_ROUNDS = 6
 _NULL_PIVOT = 1e-13  # of a Gram matrix with a unit diagonal
 _MOST_DENOMINATOR = 10**5  # of a null vector's entries, which are known to about ten digits
 _LARGEST_SEARCHED = 3000  # unknowns, for null vectors
@@ -70,12 +71,13 @@ def _strict(positives: Matrix, equalities: Matrix) -> tuple[Array, bool]:
     """Which of `positives @ y >= 0` can be strict while `equalities @ y = 0`."""
     count, whole = positives.shape[0], sp.vstack([positives, equalities], format="csr")
     whole.eliminate_zeros()
-    for _ in range(6):  # Ruiz's equilibration, on the rows that couple multipliers
-        coupling = scale_rows(1.0 * (np.diff(whole.indptr) > 1), abs(whole))
-        largest = coupling.max(axis=0).toarray().ravel()
-        whole = whole @ sp.diags_array(np.where(largest > 0, largest, 1.0) ** -0.5)
-        largest = abs(whole).max(axis=1).toarray().ravel()
-        whole = scale_rows(1 / np.where(largest > 0, largest, 1.0), whole)
+    lengths = np.diff(whole.indptr)
+    rows = np.repeat(np.arange(len(lengths)), lengths)
+    for _ in range(_RUIZ_ROUNDS):  # a row of one entry says nothing of its column's scale
+        for groups, counted, power in ((whole.indices, lengths[rows] > 1, 0.5), (rows, ..., 1)):
+            largest = np.zeros(max(whole.shape))
+            np.maximum.at(largest, groups[counted], np.abs(whole.data[counted]))
+            whole.data /= np.where(largest > 0, largest, 1.0)[groups] ** power
     columns = whole.shape[1]
     margins = sp.eye_array(whole.shape[0], count)
     upper = np.where(np.arange(whole.shape[0]) < count, np.inf, 0.0)

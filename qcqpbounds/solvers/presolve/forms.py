@@ -18,13 +18,15 @@ _DATA_NOISE = 4e-16  # a whole form this far below its terms, like `Im(xᴴAx)`,
 class Forms:
     """Form `i` is `Σ coefficients[i, p] ξ[rows[p]] ξ[columns[p]]`, with `rows <= columns`.
 
-    The last of the `order` entries of `ξ` is the constant 1.
+    The last of the `order` entries of `ξ` is the constant 1. `uncertainty` is how far the rounding
+    of the user's data can have moved each form's coefficients.
     """
 
     order: int
     rows: Array
     columns: Array
     coefficients: Matrix
+    uncertainty: Array
 
     @property
     def quadratic(self) -> Array:
@@ -39,13 +41,14 @@ class Forms:
 
     def mixed(self, mixing: Matrix) -> "Forms":
         """The combinations of the forms that the rows of `mixing` give."""
-        return replace(self, coefficients=sp.csr_array(mixing @ self.coefficients))
+        coefficients = sp.csr_array(mixing @ self.coefficients)
+        return replace(self, coefficients=coefficients, uncertainty=abs(mixing) @ self.uncertainty)
 
     def on(self, kept: Array) -> "Forms":
         """The forms of the `kept` entries of `ξ` alone."""
         place, used = np.cumsum(kept) - 1, kept[self.rows] & kept[self.columns]
         rows, columns = place[self.rows[used]], place[self.columns[used]]
-        return Forms(int(kept.sum()), rows, columns, self.coefficients[:, used])
+        return Forms(int(kept.sum()), rows, columns, self.coefficients[:, used], self.uncertainty)
 
     def matrix(self, form: int) -> Matrix:
         """One form's symmetric matrix."""
@@ -85,9 +88,9 @@ def expand(terms: Terms, basis: Matrix = None, noise: float = _EXPANSION_NOISE) 
     needed = _BYTES_AN_ENTRY * expanded_entries(terms)
     require_memory(needed, "writing out the relaxation", "Use fewer unknowns.")
     used = np.unique(terms.weights.indices)
-    left, right = (_with_sizes(side[used], basis) for side in (terms.left, terms.right))
-    left = sp.coo_array(left)
-    met = sp.coo_array(right[left.row])
+    maps = _with_sizes(sp.vstack([terms.left, terms.right], format="csr"), basis)
+    left = maps[used].tocoo()
+    met = maps[terms.left.shape[0] + used[left.row]].tocoo()
     first, second, values = left.col[met.row], met.col, left.data[met.row]
     keys = np.minimum(first, second).astype(np.int64) * order + np.maximum(first, second)
     places, place = np.unique(keys, return_inverse=True)
@@ -108,12 +111,16 @@ def expand(terms: Terms, basis: Matrix = None, noise: float = _EXPANSION_NOISE) 
     if not np.isfinite(data).all():
         raise np.linalg.LinAlgError("the problem's data overflows")
     coefficients = sp.csr_array((data, (both.row[kept], place)), (both.shape[0], len(present)))
-    return Forms(order, places[present] // order, places[present] % order, coefficients)
+    largest = np.zeros(both.shape[0])
+    np.maximum.at(largest, both.row, (_DATA_NOISE * both.data.imag).astype(float))
+    return Forms(order, places[present] // order, places[present] % order, coefficients, largest)
 
 
 def _with_sizes(maps: Matrix, basis: Matrix) -> Matrix:
     """`maps @ basis`, with the size of each entry's terms as its imaginary part."""
     maps = maps.astype(np.longdouble)
     if basis is None:
-        return sp.csr_array(maps + 1j * abs(maps))
+        return sp.csr_array(
+            (maps.data + 1j * np.abs(maps.data), maps.indices, maps.indptr), maps.shape
+        )
     return sp.csr_array(maps @ basis + 1j * (abs(maps) @ abs(basis)))

@@ -10,7 +10,7 @@ from ...numerics.balancing import least_squares
 from ...proof.derivation import Derivation
 from ...proof.terms import RealProblem
 from .coordinates import Coordinates
-from .elimination import repeated, solutions
+from .elimination import redundant, solutions
 from .face import Face, find_face, null_directions
 from .forms import Forms, expand
 
@@ -32,7 +32,7 @@ class Presolved:
         cones: by their order, the entries of further matrices that must stay semidefinite.
         multipliers: takes `[1, w]` to the weight of the objective and the problem's multipliers.
         limited: the problem's form behind each row of `limits`.
-        whole: the problem's forms in all the new unknowns, each over its size in `sizes`.
+        whole: the problem's forms in all the new unknowns, each divided by its size.
         basis: takes the new unknowns to `ξ`.
     """
 
@@ -42,7 +42,6 @@ class Presolved:
     multipliers: Matrix
     limited: Array
     whole: Forms
-    sizes: Array
     face: Face
     basis: Matrix
 
@@ -96,7 +95,7 @@ def presolve(
         sizes[0] = varying.max()
     whole = forms.mixed(sp.diags_array(1 / sizes))
     face = find_face(
-        whole, problem.inequality, repeated(whole, problem.inequality, problem.equality)
+        whole, problem.inequality, redundant(whole, problem.inequality, problem.equality)
     )
     if face.zero[0]:
         raise NoMultipliersError(face.reliable)
@@ -123,7 +122,6 @@ def presolve(
         multipliers,
         limited,
         whole,
-        sizes,
         face,
         basis,
     )
