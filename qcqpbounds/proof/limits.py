@@ -28,20 +28,25 @@ class Box:
         return moved
 
     def _narrow(self, polynomial: Polynomial) -> bool:
-        """In `Σ a ξ² + b ξ + c <= 0`, a summand is limited by the others' least values."""
+        """In `polynomial <= 0`, one unknown's `a ξ² + b ξ` is limited by the rest's least value."""
         one, zero = len(self.lower) - 1, Fraction(0)
-        if any(j != k != one for j, k in polynomial):
-            return False
+        total = polynomial.get((one, one), zero)
+        for (j, k), value in polynomial.items():
+            if j != k != one:
+                ends = [(self.lower[n], self.upper[n]) for n in (j, k)]
+                if not np.isfinite(ends).all():
+                    return False
+                total += min(value * Fraction(a) * Fraction(b) for a in ends[0] for b in ends[1])
         parts = {
             j: (polynomial.get((j, j), zero), polynomial.get((j, one), zero))
-            for j, _ in polynomial
-            if j != one
+            for j, k in polynomial
+            if j != one and k in (j, one)
         }
         least = {j: self._least(j, a, b) for j, (a, b) in parts.items()}
         unlimited = [j for j, value in least.items() if value is None]
         if len(unlimited) > 1:
             return False
-        total = sum(filter(None, least.values()), polynomial.get((one, one), zero))
+        total += sum(filter(None, least.values()))
         moved = False
         for j in unlimited or parts:
             low, high = _solutions(*parts[j], total - (least[j] or 0))

@@ -15,6 +15,7 @@ from ..model.projectors import Projectors
 from ..model.statement import Statement, state
 from ..numerics.algebra import numerics
 from ..numerics.memory import require_memory, usable_memory
+from . import tightening
 from .dense.engine import DenseAscent
 from .dense.memory import estimate_memory
 from .history import History
@@ -47,6 +48,7 @@ def bound(
     method: str | None = None,
     symmetry: bool = True,
     progress: Callable[[Progress], None] | None = None,
+    tighten: bool = False,
 ) -> Result:
     """The tightest certified bound that dual ascent finds.
 
@@ -58,6 +60,8 @@ def bound(
             sparse data) or `"auto"`. By default, the problem's `default_method`.
         symmetry: whether to use the mirrors that the problem declares.
         progress: called after every step.
+        tighten: whether to add, in rounds, constraints that the stated ones imply: products of
+            linear constraints, and triangle inequalities of unknowns that have both limits.
     """
     run = Run(tolerance, time_limit, progress)
     with numerics(getattr(problem, "size", 0)):
@@ -79,6 +83,9 @@ def bound(
                         _solve_as_stated(search, reduced, kind(reduced.lifted), method)
                 if run.over or (run.best and statement.size > _TOO_LARGE_TO_POLISH):
                     break
+            small = _written_out_entries(statement) <= _MOST_PRESOLVED_ENTRIES
+            if tighten and small and run.ending in (Ending.CONVERGED, Ending.STALLED):
+                tightening.tighten(search)
         except KeyboardInterrupt:
             run.ending = Ending.INTERRUPT
         return outcome(problem, statement, run, method, search.diagnosis)

@@ -10,7 +10,7 @@ from ..model.problem import Problem
 from ..model.tables import html_table, text_table
 from .ascent import bound
 from .result import Result
-from .sdp import bound_sdp, check_solver
+from .sdp import check_solver, solve_conic
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,14 +112,16 @@ def compare(
 ) -> Comparison:
     """Solve by dual ascent and by the relaxation under each solver, with `time_limit` for each.
 
-    Further options go to `bound`. Raises TooLargeError at once if a solver has no room.
+    Further options go to `bound`. With `tighten`, every solver gets the cuts that it found.
+    Raises TooLargeError at once if a solver has no room.
     """
     names = [name.lower() for name in ([solvers] if isinstance(solvers, str) else solvers)]
     for name in names:
         check_solver(problem, name)
     results = {"dual": bound(problem, tolerance=tolerance, time_limit=time_limit, **bound_options)}
+    cuts = results["dual"].derivation if bound_options.get("tighten") else None
     for name in names:
-        results[name] = bound_sdp(problem, name, tolerance=tolerance, time_limit=time_limit)
+        results[name] = solve_conic(problem, name.upper(), tolerance, time_limit, cuts)
     return Comparison(results, tolerance)
 
 

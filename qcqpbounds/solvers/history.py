@@ -16,7 +16,6 @@ from .lagrangian.dual import Iterate
 # An optimum is zero to rounding if it is bracketed this closely, beside the objective's terms.
 # A solve that has stalled cannot do better, and gets the looser figure.
 _ZERO, _ZERO_ONCE_STALLED = 1e-13, 1e-9
-_VANISHED = 1e-3  # of the terms' size at the start, which stands in if they vanish at the optimum
 # A dual value this many times the objective's terms suggests that no point is feasible.
 _RUNAWAY, _RETRY_AFTER, _HOPELESS = 10.0, 30.0, 1e12
 _BLENDS = (0.03, 0.3)  # shares of the way back to an earlier iterate
@@ -96,7 +95,7 @@ class History:
             return Gap()
         # A value that passes the primal objective shows how inexact that is.
         distance = abs(self.primal_objective - value)
-        scale = max(self._scale, _VANISHED * min(self.rising[0].scale, 1.0)) or 1.0
+        scale = self._scale or 1.0
         zero = (_ZERO_ONCE_STALLED if stalled else _ZERO) * scale
         if max(abs(value), abs(self.primal_objective)) <= min(zero, 2 * distance):
             return Gap(float(distance), absolute=True)

@@ -31,7 +31,7 @@ def outcome(
     elif best is None:
         status = "no_bound" if run.estimate is None else "stopped"
         message = _without_bound(problem, statement, run, method, diagnosis)
-    elif best.gap.size <= run.tolerance:
+    elif best.gap.size <= run.tolerance and not run.cut_short:
         status = "optimal"
         message = "No bound from these constraints is tighter by more than the gap."
     else:

@@ -59,6 +59,7 @@ class Run:
         seconds = np.inf if time_limit is None else as_positive(time_limit, "the time limit")
         self.deadline, self.sign = self.started + seconds, 1.0
         self.iterations, self.ending = -1, Ending.STALLED
+        self.cut_short = False  # whether the run stopped while it was still adding constraints
         self.best: Bound | None = None
         self.infeasibility_proof: Certificate | None = None
         self.estimate: float | None = None

@@ -9,6 +9,7 @@ from ..model.problem import Problem
 from ..model.statement import state
 from ..numerics.algebra import numerics
 from ..numerics.memory import require_memory, usable_memory
+from ..proof.derivation import Derivation
 from .conic.engine import ConicSolve, installed_solvers
 from .outcome import outcome
 from .presolve.presolved import Presolved
@@ -32,7 +33,17 @@ def bound_sdp(
 
     The value is `certified` only if its multipliers pass the same check as those of `bound`.
     """
-    solver = check_solver(problem, solver)
+    return solve_conic(problem, check_solver(problem, solver), tolerance, time_limit)
+
+
+def solve_conic(
+    problem: Problem,
+    solver: str,
+    tolerance: float,
+    time_limit: float | None,
+    derivation: Derivation | None = None,
+) -> Result:
+    """`bound_sdp` for a checked solver, with the derived constraints of another result."""
     run, statement = Run(tolerance, time_limit), state(problem)
     run.sign, engines = statement.goal.sign, []
 
@@ -41,6 +52,10 @@ def bound_sdp(
         return engines[-1]
 
     search = Search(statement, run, solver.lower(), make)
+    if derivation is not None:
+        search.derivation = Derivation(
+            derivation.limit_forms, derivation.products, derivation.triangles
+        )
     with numerics(statement.size):
         try:
             with suppress(np.linalg.LinAlgError):  # data that overflows has no bound

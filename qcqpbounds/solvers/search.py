@@ -43,6 +43,10 @@ class Solve:
     engine: RelaxationEngine
     history: History
 
+    def start_near(self, y: Array, factor: Array, gap: float) -> None:
+        """Start from the multipliers and the primal factor of a like problem, backed off by `gap`."""
+        self.engine.start_near(*self.presolved.restricted(y, factor), gap)
+
     def factor(self) -> Array | None:
         """A factor of the primal matrix in the real unknowns, with the mean first."""
         own = self.engine.primal_factors()
@@ -64,7 +68,10 @@ class Search:
         self.statement, self.run, self.method, self.make = statement, run, method, make
         self.prover, self.derivation = Prover(statement), Derivation()
         self.diagnosis = Diagnosis()
-        self._no_multipliers = self._feasible = False
+        self._no_multipliers = False
+        self._feasible: bool | None = (
+            None  # whether a feasible primal matrix was found, once sought
+        )
 
     @cached_property
     def coordinates(self) -> Coordinates:
@@ -91,8 +98,8 @@ class Search:
         return Certificate(sign * value, multipliers, derivation)
 
     def find_bound(self) -> None:
-        """Solve the relaxation as stated, and derive constraints only if that gives no bound."""
-        self._attempt(Derivation())
+        """Solve the relaxation as it stands, and derive constraints only if that gives no bound."""
+        self._attempt(self.derivation)
         if self.run.best is None and not self.run.over:
             for derivation in derivations(self.structure):
                 self._attempt(derivation)
@@ -122,9 +129,16 @@ class Search:
 
         return Solve(presolved, self.make(presolved), History(prove))
 
-    def keep(self, solve: Solve) -> None:
-        """Hand a finished solve to the run."""
+    def finish(self, solve: Solve, derivation: Derivation, tolerance: float | None = None) -> None:
+        """Run a solve and keep its bound. If it finds no feasible matrix, ask whether there is one."""
+        self.run.ascend(solve.engine, solve.history, tolerance)
         self.run.keep(solve.history, self.method, partial(self._factor, solve))
+        if derivation is not self.derivation:
+            self.derivation, self._feasible = derivation, None
+        if solve.history.measured:
+            self._feasible = True
+        elif self._feasible is None and not self.run.over:
+            self._check_feasibility()
 
     def _factor(self, solve: Solve) -> Array | None:
         factor, size = solve.factor(), self.statement.size
@@ -133,7 +147,7 @@ class Search:
         return np.vstack([factor[:size] + 1j * factor[size:-1], factor[-1:]])
 
     def _attempt(self, derivation: Derivation) -> None:
-        self.derivation, self._no_multipliers, self._feasible = derivation, False, False
+        self.derivation, self._no_multipliers, self._feasible = derivation, False, None
         coordinates = self.coordinates
         for number in range(1 + _REFINEMENTS):
             try:
@@ -142,17 +156,13 @@ class Search:
                 self._no_multipliers = error.shown and number == 0
                 break
             before = self.run.best
-            self.run.ascend(solve.engine, solve.history)
-            self.keep(solve)
+            self.finish(solve, derivation)
             if self.run.best is not before:
                 self.coordinates = coordinates
-            self._feasible |= solve.history.measured
-            if not (self._feasible or number or self.run.over):
-                self._check_feasibility()
             if not self.worth_another_solve() or (factor := solve.factor()) is None:
                 return
             coordinates = coordinates.around(factor)
-        if self._no_multipliers:
+        if self._feasible is None:
             self._check_feasibility()
 
     def _check_feasibility(self) -> None:
@@ -182,7 +192,7 @@ class Search:
         moving = (squares > _MOVING * squares.max()) & (squares.sum() > 0.5)
         moving &= ~self.structure.boxed & self.structure.used
         unknowns = np.unique(np.flatnonzero(moving) % self.statement.size)
-        self.diagnosis = Diagnosis(falling and self._feasible, tuple(unknowns.tolist()))
+        self.diagnosis = Diagnosis(falling and bool(self._feasible), tuple(unknowns.tolist()))
 
     def _explore(self, problem: RealProblem) -> tuple[float, Array]:
         """The primal objective of a problem in the unit ball, and each unknown's square there."""

@@ -165,6 +165,7 @@ class SolverTable(Table):
     tolerance: Real = 1e-4
     method: Annotated[str, _choice("auto", "dense", "sparse", "adaptive")] = "auto"
     symmetry: Flag = True
+    tighten: Flag = False
 
 
 class BoundTable(SolverTable):

@@ -81,6 +81,9 @@ class ConicSolve:
         """How far each scalar inequality is from being active."""
         return self._first.primal_slacks(self._primals)
 
+    def start_near(self, y: Array, factor: Array, slacks: Array, gap: float) -> None:
+        """Conic solvers choose their own start, so this does nothing."""
+
     def _solve(self, program: ConicProgram, accuracy: float, capped: bool = False) -> _Pass:
         import cvxpy as cp
 

@@ -14,10 +14,10 @@ from ..lagrangian.dual import Dual, Iterate
 from ..lagrangian.splitting import split
 from .interior_point import InteriorPoint, Start
 from .memory import ascent_memory
-from .start import feasible_start, padded_start
+from .start import feasible_start, padded_start, warm_start
 
 _BOLDNESS = (10.0, 1e5)  # of padded starts, beside the objective: one near, and one surely beyond
-_POOR_START = 30.0  # growth of the complementarity, from which a padded start would do better
+_POOR_START = 2  # short steps, from which a padded start would do better
 _SMALL = 200  # the order up to which another start is cheap enough to try after rounding ended one
 _FACTOR_ACCURACY = 1e-6  # beside the largest diagonal entry
 
@@ -41,6 +41,7 @@ class DenseAscent:
         self.dual = replace(self._split.dual, pencils=[pencil.tuned() for pencil in pencils])
         self._guesses = guesses
         self._primals: list[Array] = []
+        self._warm_start: Start | None = None
         self.padded_starts = True
 
     @cached_property
@@ -64,12 +65,31 @@ class DenseAscent:
                     if iterate is not None and iterate.duality_gap <= least:
                         least, self._primals = iterate.duality_gap, path.primal_matrices()
                     yield iterate and replace(iterate, y=iterate.y[:count])
-                    if not self.padded_starts and path.growth > _POOR_START:
+                    if (
+                        not self.padded_starts
+                        and path.short_steps == _POOR_START
+                        and least == np.inf
+                    ):
                         return
-                if least < np.inf and self._order > _SMALL:
+                if least < np.inf and self._order > _SMALL and start is not self._warm_start:
                     return  # rounding ended a run that was converging, and it would end the next
 
+    def start_near(self, y: Array, factor: Array, slacks: Array, gap: float) -> None:
+        """Offer the solution of a like problem, and the duality gap at which to start from it."""
+        split, y = self._split, np.pad(y, (0, self.dual.levels))
+        primals = [factor[block.rows] @ factor[block.rows].T for block in split.blocks]
+        primals += [
+            slacks[:, None, None]
+            if cone.order == 1
+            else np.zeros_like(cone.at(y[: split.whole.count]))
+            for cone in split.whole.cones
+        ]
+        primals += [np.sum(factor[b.rows] ** 2, axis=1)[:, None, None] for b in split.singles]
+        self._warm_start = warm_start(self.dual, y, primals, gap)
+
     def _starts(self) -> Iterator[Start]:
+        if self._warm_start is not None:
+            yield self._warm_start
         if self.feasible_start is not None:
             yield self.feasible_start
         for boldness in _BOLDNESS if self.padded_starts else ():

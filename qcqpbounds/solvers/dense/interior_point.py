@@ -17,10 +17,12 @@ from .blocks import Block, ConeBlock, DenseBlock
 
 _MOST_ITERATIONS = 250  # a run that converges takes under a hundred
 _STALLED_STEP, _BLOCKED_STEP, _STALLED_ITERATIONS = 1e-3, 1e-8, 5  # of both sides; of either
+_SHORT_STEP = 0.03
+_PROGRESS, _IDLE_ITERATIONS = 0.8, 20  # by which the gap or a residual must fall; and how soon
 _LEAST_GAP, _LARGEST_GAP = 1e-150, 1e150  # beyond these, squares leave the range of floats
 # A primal matrix counts as feasible once each residual is this small beside its constraint's terms.
 _FEASIBLE = 1e-6
-_VANISHING = 1e-3  # of the largest entry of z: the least size that those terms are taken at
+_VANISHING = 0.05  # of the constant 1 in z: the least size that those terms are taken at
 # A first primal step this short means that the start is too small; it grows to allow a fair one.
 _CRAMPED_STEP, _FAIR_STEP, _MOST_GROWTH, _MOST_ENLARGEMENTS = 0.02, 0.3, 1e4, 12
 # The least centring. While the dual is infeasible its residual must fall faster than the gap does.
@@ -49,7 +51,8 @@ class Start:
 class InteriorPoint:
     """Iterating yields once a step: an Iterate, or None while the multipliers are infeasible.
 
-    `shift` is the share of the start's dual residual, the padding, that is left.
+    `shift` is the share of the start's dual residual, the padding, that is left. `short_steps`
+    counts the steps that hardly moved, which are the sign of a poorly centred start.
     """
 
     def __init__(self, dual: Dual, start: Start) -> None:
@@ -63,7 +66,7 @@ class InteriorPoint:
         self.dual, self.y, self.shift = dual, start.y, float(start.paddings is not None)
         self._objective = np.zeros(dual.count)
         self._objective[-dual.levels :] = 1
-        self._mu = start.mu
+        self._mu, self.short_steps = start.mu, 0
         self._enlargements_left = 0 if start.primals else _MOST_ENLARGEMENTS
         self._start_over(start.primals)
         self._degree = sum(block.slack.size // block.slack.shape[-1] for block in self.blocks)
@@ -74,44 +77,44 @@ class InteriorPoint:
             block.invert()
             block.set_primal(primals[number] if primals else self._mu * block.inverse)
 
-    @property
-    def growth(self) -> float:
-        """The complementarity over that of the start. A good start is never left far behind."""
-        return self.complementarity() / (self._mu * self._degree)
-
     def primal_matrices(self) -> list[Array]:
         """The primal matrix of each pencil, and then the stack of each cone."""
         return [block.primal for block in self.blocks]
 
     def __iter__(self) -> Iterator[Iterate | None]:
-        stalled, last_step = 0, 1.0
+        stalled, last_step, idle, least = 0, 1.0, 0, np.full(3, np.inf)
         for _ in range(_MOST_ITERATIONS):
-            yield None if self.shift else self._iterate()
+            residual = self._objective + sum(b.operator.measure(b.primal) for b in self.blocks)
+            yield None if self.shift else self._iterate(residual)
+            errors = np.array([self._complementarity(), np.abs(residual).max(), self.shift])
+            idle = 0 if (improved := errors < _PROGRESS * least).any() else idle + 1
+            least[improved] = errors[improved]
             try:
                 steps = self._step(last_step)
             except np.linalg.LinAlgError:
                 return
             last_step = min(steps)
+            self.short_steps += max(steps) < _SHORT_STEP
             stalled = stalled + 1 if max(steps) < _STALLED_STEP or last_step < _BLOCKED_STEP else 0
-            if stalled == _STALLED_ITERATIONS:
+            if stalled == _STALLED_ITERATIONS or idle == _IDLE_ITERATIONS:
                 return
-            if not _LEAST_GAP < self.complementarity() < _LARGEST_GAP:
+            if not _LEAST_GAP < self._complementarity() < _LARGEST_GAP:
                 return
 
-    def complementarity(self, primal_step: float = 0.0, dual_step: float = 0.0) -> float:
+    def _complementarity(self, primal_step: float = 0.0, dual_step: float = 0.0) -> float:
         """`trace(XS)` over all blocks, now or after the given steps."""
         return sum(block.complementarity(primal_step, dual_step) for block in self.blocks)
 
-    def _iterate(self) -> Iterate:
+    def _iterate(self, residual: Array) -> Iterate:
         dual, primals = self.dual, self.primal_matrices()
         # Each level can still rise by the Schur complement of its block's last entry.
         rise = sum(1 / block.inverse[-1, -1].real for block in self.blocks[: dual.levels])
-        residual = self._objective + sum(b.operator.measure(b.primal) for b in self.blocks)
         scale, terms = 0.0, np.zeros(dual.count)
         for pencil, primal in zip(dual.pencils, primals, strict=False):
             sizes = np.sqrt(primal.diagonal().real)
+            sizes = np.maximum(sizes, _VANISHING * min(sizes.max(), 1.0))
             scale += sizes @ (abs(pencil.constant) @ sizes)
-            terms += pencil.term_sizes(np.maximum(sizes, _VANISHING * min(sizes.max(), 1.0)))
+            terms += pencil.term_sizes(sizes)
         for cone, primal in zip(dual.cones, primals[len(dual.pencils) :], strict=True):
             terms += cone.term_sizes(np.maximum(np.abs(primal), _VANISHING**2))
             scale += 0 if cone.constant is None else np.abs(cone.constant) @ np.abs(primal).ravel()
@@ -120,7 +123,7 @@ class InteriorPoint:
             # The residual's effect on the primal objective is priced at the present multipliers.
             priced = self.y * residual
             gap = (
-                max(self.complementarity() - rise, 0) + abs(priced.sum()) + np.linalg.norm(priced)
+                max(self._complementarity() - rise, 0) + abs(priced.sum()) + np.linalg.norm(priced)
             )
         return Iterate(self.y, float(self._objective @ self.y + rise), float(gap), float(scale))
 
@@ -141,8 +144,8 @@ class InteriorPoint:
             self._enlarge(min(_FAIR_STEP / primal_step, _MOST_GROWTH))
             return 1.0, 1.0
         self._enlargements_left, shorter = 0, min(primal_step, dual_step)
-        gap = self.complementarity()
-        ratio = max(self.complementarity(primal_step, dual_step), 0.0) / gap
+        gap = self._complementarity()
+        ratio = max(self._complementarity(primal_step, dual_step), 0.0) / gap
         centring = min(ratio ** max(2.0, 3 * shorter**2), 1.0)  # Mehrotra's, with SDPT3's exponent
         centring = max(centring, _CENTRING_INFEASIBLE if shift else _CENTRING_FEASIBLE)
         mu = centring * gap / self._degree

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...numerics.algebra import Cholesky, probes
-from ..lagrangian.dual import Dual
+from ..lagrangian.dual import Cones, Dual
+from ..lagrangian.pencil import Pencil
 from ..lagrangian.guesses import candidates, definite
 from ..lagrangian.scaling import unknown_scales
 from .interior_point import Start
@@ -16,6 +17,8 @@ _NUDGE = 1e-3  # the relative step of a finite difference
 # The first duality gap is this many slopes, and at least this share of the dual value's size.
 _GAP_IN_SLOPES, _LEAST_GAP = 3.0, 0.01
 _STRIDE, _WIDEST = 4.0, 1e6  # of the search for the best multiple of a guess
+# A warm start pads the slack by so many `mu` over the primal's size, which is at least the floor.
+_WARM_PADDING, _WARM_FLOOR = 10.0, 0.1
 _CLEARANCE = 1.5  # the factor by which a multiple stays away from where definiteness is lost
 
 
@@ -98,3 +101,25 @@ def padded_start(dual: Dual, boldness: float, scaled: bool) -> Start:
     y = np.zeros(dual.count)
     y[-dual.levels] = constant
     return Start(y, boldness * size, paddings)
+
+
+def warm_start(dual: Dual, y: Array, primals: list[Array], gap: float) -> Start | None:
+    """The solution of a like, well scaled problem, moved inside both cones until it has this gap.
+
+    A solution lies on their boundary, from where an interior-point method cannot move.
+    """
+    operators: list[Pencil | Cones] = [*dual.pencils, *dual.cones]
+    y = y.copy()
+    for level, pencil, primal in zip(range(-dual.levels, 0), dual.pencils, primals, strict=False):
+        y[level] = np.sum(pencil.at(y) * primal)  # the Lagrangian's mean under the primal matrix
+    slacks = [operator.at(y) for operator in operators]
+    mu = gap / sum(slack.size // slack.shape[-1] for slack in slacks)
+    paddings, inside = [], []
+    for slack, primal in zip(slacks, primals, strict=True):
+        values, vectors = np.linalg.eigh(slack)
+        sizes = np.abs(primal.diagonal(axis1=-2, axis2=-1)).mean(axis=-1, keepdims=True)
+        padding = 2 * np.maximum(-values[..., :1], 0) + _WARM_PADDING * mu / (sizes + _WARM_FLOOR)
+        paddings.append(np.broadcast_to(padding, values.shape))
+        centred = (vectors * (mu / (values + padding))[..., None, :]) @ vectors.mT.conj()
+        inside.append((np.maximum(primal, 0) if slack.shape[-1] == 1 else primal) + centred)
+    return Start(y, mu, paddings, inside) if all(np.isfinite(x).all() for x in inside) else None

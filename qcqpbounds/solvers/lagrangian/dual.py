@@ -117,3 +117,6 @@ class RelaxationEngine(Engine, Protocol):
 
     def primal_slacks(self) -> Array:
         """How far each scalar inequality is from being active."""
+
+    def start_near(self, y: Array, factor: Array, slacks: Array, gap: float) -> None:
+        """Offer the solution of a like problem, and the duality gap at which to start from it."""

@@ -75,10 +75,10 @@ def _repeated(forms: Forms, inequality: Array, equality: Array) -> Array:
     return needless
 
 
-def solutions(equations: Matrix, zero: Array) -> Matrix:
+def solutions(equations: Matrix, zero: Array) -> tuple[Matrix, Array]:
     """A matrix that takes `[1, w]` to the solutions `y` of the equations, with `y[0] = 1`.
 
-    `y` is zero where `zero` is set. Most of its other entries are simply entries of `w`.
+    `y` is zero where `zero` is set. Also returns the entries of `y` that are simply `[1, w]`.
     """
     count = len(zero)
     equations = sp.csr_array(equations @ sp.diags_array(1.0 * ~zero))
@@ -97,9 +97,10 @@ def solutions(equations: Matrix, zero: Array) -> Matrix:
         first = scale_rows(1 / equations[alone][:, own].diagonal(), equations[alone])
         tied = (tied - tied[:, own] @ first) @ (tied - tied[:, coupled] @ solved)
         pivots = np.append(own, coupled)
-    tied = sp.csr_array(tied[:, np.setdiff1d(np.flatnonzero(~zero), pivots)])
+    free = np.setdiff1d(np.flatnonzero(~zero), pivots)
+    tied = sp.csr_array(tied[:, free])
     tied.eliminate_zeros()
-    return tied
+    return tied, free
 
 
 def _reduced(equations: Matrix) -> tuple[Array, Matrix]:

@@ -18,6 +18,7 @@ from ...proof.terms import RealProblem
 from .forms import expand
 
 _PASSES = 6  # over the constraints, for limits that follow from other limits
+_MOST_MIXED_TERMS = 100  # in a constraint; with more, its limits are too wide to help
 _WORTHWHILE = 0.01  # the share of a range that a pass must gain for another to follow
 _MOST_EQUALITY_PRODUCTS = 1500  # beyond this, squares stand in: as tight, but less accurate
 _MOST_PAIRS = 6000
@@ -86,7 +87,8 @@ def find_structure(problem: RealProblem) -> Structure:
     forms, size = expand(problem.terms), problem.order - 1
     pattern, quadratic = abs(forms.coefficients).sign(), forms.quadratic
     scalar, count = problem.inequality | problem.equality, len(problem.inequality)
-    separable = scalar & (pattern @ (1.0 * (quadratic & (forms.rows != forms.columns))) == 0)
+    mixed = pattern @ (1.0 * (quadratic & (forms.rows != forms.columns)))
+    separable = scalar & (mixed <= _MOST_MIXED_TERMS)
     placed = sp.eye_array(forms.order, format="csr")[forms.rows]
     held = np.diff(sp.csr_array((pattern @ placed)[:, :size]).indptr)
     linear = sp.csr_array(forms.coefficients[:, ~quadratic] @ placed[~quadratic])
@@ -99,14 +101,12 @@ def find_structure(problem: RealProblem) -> Structure:
     ]
     is_linear = np.isin(np.arange(count), straight)
 
-    box = Box(problem)
-    limit_forms = [
-        form for form in np.flatnonzero(separable & (held == 1)).tolist() if box.narrow(form)
-    ]
+    box, single = Box(problem), (held == 1) & (mixed == 0)
+    limit_forms = [form for form in np.flatnonzero(separable & single).tolist() if box.narrow(form)]
     for _ in range(_PASSES):
         lower, upper = box.lower.copy(), box.upper.copy()
         limit_forms += [
-            form for form in np.flatnonzero(separable & (held > 1)).tolist() if box.narrow(form)
+            form for form in np.flatnonzero(separable & ~single).tolist() if box.narrow(form)
         ]
         new = (np.isinf(lower) != np.isinf(box.lower)) | (np.isinf(upper) != np.isinf(box.upper))
         if not (new | (box.upper - box.lower < (1 - _WORTHWHILE) * (upper - lower))).any():

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import splu
 
 from ...model.arrays import Array, Matrix, scale_rows
 from ...numerics.balancing import least_squares
@@ -31,8 +32,9 @@ class Presolved:
         forms: the objective and one form for each entry of `w`, in the unknowns that are left.
         cones: by their order, the entries of further matrices that must stay semidefinite.
         multipliers: takes `[1, w]` to the weight of the objective and the problem's multipliers.
+        free: the problem's form behind each entry of `[1, w]`.
         limited: the problem's form behind each row of `limits`.
-        whole: the problem's forms in all the new unknowns, each divided by its size.
+        whole: the problem's forms in all the new unknowns, each divided by its entry of `sizes`.
         basis: takes the new unknowns to `ξ`.
     """
 
@@ -40,8 +42,10 @@ class Presolved:
     limits: Matrix
     cones: dict[int, Matrix]
     multipliers: Matrix
+    free: Array
     limited: Array
     whole: Forms
+    sizes: Array
     face: Face
     basis: Matrix
 
@@ -53,6 +57,12 @@ class Presolved:
         if len(pivots):
             derivation = replace(derivation, flat=sp.csr_array(self.basis.T)[pivots], pivots=pivots)
         return y[:stated], derivation
+
+    def restricted(self, y: Array, factor: Array) -> tuple[Array, Array, Array]:
+        """The presolved multipliers, factor and slacks that go with the problem's own."""
+        own = splu(sp.csc_array(self.basis)).solve(factor)
+        slacks = -self.whole.values(own)[self.limited]
+        return (y * self.sizes)[self.free[1:]], own[~self.face.flat], slacks
 
     def factor(self, own: Array, slacks: Array) -> Array:
         """A factor of the primal matrix in `ξ`, from the presolved one and the limits' slacks."""
@@ -105,7 +115,7 @@ def presolve(
     basis = sp.csr_array((entries.data[kept], (entries.row[kept], entries.col[kept])), basis.shape)
 
     # The objective keeps its own size, so that the dual value needs no conversion.
-    tied = solutions(face.equations(whole), face.zero)
+    tied, free = solutions(face.equations(whole), face.zero)
     tied = sp.csr_array(tied @ sp.diags_array(np.append(sizes[0], np.ones(tied.shape[1] - 1))))
     multipliers = scale_rows(1 / sizes, tied)
     limited = np.flatnonzero(problem.inequality & ~face.zero)
@@ -120,8 +130,10 @@ def presolve(
         tied[limited],
         {order: sp.vstack(parts, format="csr") for order, parts in cones.items()},
         multipliers,
+        free,
         limited,
         whole,
+        sizes,
         face,
         basis,
     )

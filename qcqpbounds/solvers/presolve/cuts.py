@@ -1,0 +1,110 @@
+"""The implied inequalities that a relaxed solution violates most."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...model.arrays import Array, Matrix
+from ...proof.derivation import Factor
+from .implied import Structure
+
+_MOST_FACTORS = 4000  # whose products are looked at together; the nearest to zero are taken
+_MOST_TRIPLES = 2e8  # looked at in a round; past that, a sample of the unknowns are corners
+_SIDES = np.array([[1, 1, 1], [-1, 1, 1], [1, -1, 1], [1, 1, -1]])  # 1 is a lower limit
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """Products of two inequalities and triangle inequalities, as a derivation records them."""
+
+    products: Array
+    triangles: Array
+
+    def __len__(self) -> int:
+        return len(self.products) + len(self.triangles)
+
+    def __add__(self, other: "Cuts") -> "Cuts":
+        return Cuts(
+            np.vstack([self.products, other.products]), np.vstack([self.triangles, other.triangles])
+        )
+
+    def __getitem__(self, kept: Array) -> "Cuts":
+        count = len(self.products)
+        return Cuts(self.products[kept[:count]], self.triangles[kept[count:]])
+
+
+NO_CUTS = Cuts(np.zeros((0, 2, 2), int), np.zeros((0, 3, 2), int))
+
+
+class Separator:
+    """Cuts are measured with each factor divided by its range, so that they compare."""
+
+    def __init__(self, structure: Structure, scale: Array) -> None:
+        self._structure, self._random = structure, np.random.default_rng(0)
+        widths = np.where(structure.boxed, structure.upper - structure.lower, 2 * scale)
+        self._widths = np.where(widths > 0, widths, scale)
+        self._factors = structure.one_sided_factors(structure.curved)
+        self._corners = np.flatnonzero(structure.curved & structure.boxed & (widths > 0))
+
+    def most_violated(self, factor: Array, count: int, least: float) -> Cuts:
+        """Up to `count` cuts that `factor @ factor.T` violates by more than `least`."""
+        products, product_values = self._products(factor, count)
+        triangles, triangle_values = self._triangles(factor, count)
+        values = np.append(product_values, triangle_values)
+        chosen = np.zeros(len(values), bool)
+        chosen[_smallest(values, count)] = True
+        return Cuts(products, triangles)[chosen & (values < -least)]
+
+    def slacks(self, cuts: Cuts, factor: Array) -> Array:
+        """How far each cut is from being violated."""
+        first, second = (self._rows(cuts.products[:, n]) @ factor for n in range(2))
+        p = [self._rows(cuts.triangles[:, n]) @ factor for n in range(3)]
+        triangles = 1 + sum(np.vecdot(p[n], p[n - 1]) - p[n][:, 0] for n in range(3))
+        return np.append(np.vecdot(first, second), triangles)
+
+    def _rows(self, factors: Array) -> Matrix:
+        structure, (kinds, indices) = self._structure, factors.T
+        identity = sp.eye_array(len(self._widths), format="csr")
+        table = sp.vstack(
+            [
+                sp.hstack([identity, -np.nan_to_num(structure.lower, neginf=0)[:, None]]),
+                sp.hstack([-identity, np.nan_to_num(structure.upper, posinf=0)[:, None]]),
+                -structure.linear,
+            ],
+            format="csr",
+        )
+        rows = table[(kinds - Factor.LOWER) * len(self._widths) + indices]
+        return sp.diags_array(1 / np.sqrt(rows[:, :-1].power(2) @ self._widths**2)) @ rows
+
+    def _products(self, factor: Array, count: int) -> tuple[Array, Array]:
+        values = self._rows(self._factors) @ factor
+        near = _smallest(values[:, 0], _MOST_FACTORS)
+        first, second = np.triu_indices(len(near), 1)
+        products = (values[near] @ values[near].T)[first, second]
+        worst = _smallest(products, count)
+        return self._factors[near[np.column_stack([first[worst], second[worst]])]], products[worst]
+
+    def _triangles(self, factor: Array, count: int) -> tuple[Array, Array]:
+        corners, size = self._corners, len(self._corners)
+        if size < 3:
+            return NO_CUTS.triangles, np.zeros(0)
+        corners = self._random.permutation(corners)
+        signs = 2 * (factor[corners] - np.outer(self._structure.lower[corners], factor[-1]))
+        signs = signs / self._widths[corners, None] - factor[-1]
+        c = (signs @ signs.T).astype(np.float32)  # with each unknown stretched from -1 to 1
+        found, values = [], []
+        for i in range(min(size - 2, int(_MOST_TRIPLES / size**2) + 1)):
+            j, k = np.add(np.triu_indices(size - i - 1, 1), i + 1)
+            edges = np.stack([c[j, k], c[i, k], c[i, j]])
+            sums = (_SIDES * _SIDES.prod(axis=1, keepdims=True)).astype(np.float32) @ edges
+            worst = _smallest(least := sums.min(axis=0), count)
+            sides = _SIDES[sums[:, worst].argmin(axis=0)]
+            triples = corners[np.column_stack([np.full(len(worst), i), j[worst], k[worst]])]
+            found.append(np.stack([np.where(sides > 0, Factor.LOWER, Factor.UPPER), triples], 2))
+            values.append((1 + least[worst]) / 4)
+        return np.vstack(found), np.concatenate(values)
+
+
+def _smallest(values: Array, count: int) -> Array:
+    return np.argpartition(values, count)[:count] if len(values) > count else np.arange(len(values))
