@@ -5,11 +5,16 @@ from typing import Any
 
 from ..design.outcome import Design
 from ..model.digits import safe_digits
+from ..photonics import PhotonicProblem
 from ..solvers import ascent, comparison
+from ..solvers.points.rounding import meeting_distance
+from ..solvers.result import Result
+from ..solvers.tightening import could_tighten
 from ..storage.sealing import DamagedError
 from ..storage.sweep_table import Sweep
 from ..studies.saved import load
 from .live import live_progress, warnings_after
+from .photonic_wording import model_lines
 from .point_wording import add_feasible_point
 from .report import Report, finish, open_job
 from .wording import describe_bound
@@ -23,7 +28,17 @@ def bound(
         result = ascent.bound(job.problem, time_limit=time_limit, progress=progress, **job.solver)
     data, lines = result.summary(), describe_bound(result)
     add_feasible_point(result, job.search.get("seed", 0), data, lines)
+    if not job.solver.get("tighten") and _leaves_room(result) and could_tighten(result):
+        lines.append("Implied constraints cut off this relaxed solution: try --tighten.")
     return finish(result, data, lines, out, result.certified)
+
+
+def _leaves_room(result: Result) -> bool:
+    """Whether a bound on a generic problem is not known to be the optimum."""
+    if result.value is None or result.interrupted or isinstance(result.problem, PhotonicProblem):
+        return False
+    point = result.point
+    return point is None or abs(point.value - result.value) > 2 * meeting_distance(result)
 
 
 def verify(folder: Path) -> Report:
@@ -78,4 +93,7 @@ def compare(
         table = comparison.compare(
             job.problem, solvers, time_limit=time_limit, progress=progress, **job.solver
         )
-    return finish(table["dual"], table.summary(), [repr(table)], out, table.agree)
+    lines = [repr(table)]
+    if isinstance(job.problem, PhotonicProblem):
+        lines += model_lines(job.problem)
+    return finish(table["dual"], table.summary(), lines, out, table.agree)

@@ -5,13 +5,14 @@ import math
 from ..model.digits import safe_digits
 from ..photonics import PhotonicProblem
 from ..solvers.result import Result
-from .photonic_wording import photonic_claim
+from .photonic_wording import model_lines, photonic_claim
 
 
 def describe_bound(result: Result) -> list[str]:
     """What the result proves, for what model, and how it was reached."""
     if not result.certified:
-        return [f"No certified bound ({result.status}). {result.message}"]
+        model = model_lines(result.problem) if isinstance(result.problem, PhotonicProblem) else []
+        return [f"No certified bound ({result.status}). {result.message}", *model]
     lower, value = result.sense == "min", safe_digits(result.value or 0, result.sense)
     lines = [f"Certified {'lower' if lower else 'upper'} bound: {value}"]
     if isinstance(result.problem, PhotonicProblem):

@@ -44,7 +44,7 @@ class Solve:
     history: History
 
     def start_near(self, y: Array, factor: Array, gap: float) -> None:
-        """Start from the multipliers and the primal factor of a like problem, backed off by `gap`."""
+        """Start from the multipliers and primal factor of a like problem, backed off by `gap`."""
         self.engine.start_near(*self.presolved.restricted(y, factor), gap)
 
     def factor(self) -> Array | None:
@@ -130,7 +130,7 @@ class Search:
         return Solve(presolved, self.make(presolved), History(prove))
 
     def finish(self, solve: Solve, derivation: Derivation, tolerance: float | None = None) -> None:
-        """Run a solve and keep its bound. If it finds no feasible matrix, ask whether there is one."""
+        """Run a solve and keep its bound. If it finds no feasible matrix, look for one."""
         self.run.ascend(solve.engine, solve.history, tolerance)
         self.run.keep(solve.history, self.method, partial(self._factor, solve))
         if derivation is not self.derivation:

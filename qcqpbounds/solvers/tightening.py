@@ -110,9 +110,8 @@ def _multipliers(solve: Solve) -> Array:
 def _working(slacks: Array, multipliers: Array) -> Array:
     """Whether each cut is nearly active, with a multiplier that counts."""
     largest = np.sort(multipliers)[::-1][: len(multipliers) // 10 + 1]
-    return (slacks < _IDLE_SLACK) & (
-        multipliers > _IDLE_MULTIPLIER * largest.sum() / max(len(largest), 1)
-    )
+    least = _IDLE_MULTIPLIER * largest.sum() / max(len(largest), 1)
+    return np.asarray((slacks < _IDLE_SLACK) & (multipliers > least))
 
 
 def _after_adding(multipliers: Array, cuts: Cuts, new: Cuts) -> Array:

@@ -8,8 +8,8 @@ import numpy as np
 from ...model.arrays import Array
 from ...numerics.algebra import Cholesky, probes
 from ..lagrangian.dual import Cones, Dual
-from ..lagrangian.pencil import Pencil
 from ..lagrangian.guesses import candidates, definite
+from ..lagrangian.pencil import Pencil
 from ..lagrangian.scaling import unknown_scales
 from .interior_point import Start
 

@@ -17,7 +17,7 @@ _MOST_DENSE_ENTRIES = 1e7
 
 
 def redundant(forms: Forms, inequality: Array, equality: Array) -> Array:
-    """Whether each scalar constraint adds nothing to those that are kept. Forms must have size 1."""
+    """Whether each scalar constraint, of size 1, adds nothing to those that are kept."""
     needless = _repeated(forms, inequality, equality)
     needless[_dependent(forms, inequality & ~needless, equality & ~needless)] = True
     return needless
