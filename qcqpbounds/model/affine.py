@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from .arrays import Array, Matrix, as_array, as_matrix, as_vector, is_stored_sparse
 from .errors import InputError
-from .expressions.expression import Expression
+from .expressions.expression import Expression, General
 from .expressions.linear import Linear, added, widened
 from .expressions.polynomials import Polynomials, Unknowns
 from .variables import Layout
@@ -23,7 +23,7 @@ def _staying_affine(name: str) -> Any:
         result = getattr(Expression, name)(self, *others)
         if not isinstance(result, Expression) or result.ndim > 1 or not result.size:
             return result
-        general = any(type(other) is Expression for other in others)
+        general = any(isinstance(other, General) for other in others)
         if general or result.entries.products or result.entries.linear.conjugate is not None:
             return result
         return Affine.of(result)
@@ -149,4 +149,4 @@ def variable_entries(layout: Layout, start: int, shape: tuple[int, ...]) -> Expr
     ends = np.arange(count + 1, dtype=np.int32)
     matrix = sp.csr_array((np.ones(count), start + ends[:-1], ends), (count, layout.size))
     linear = Linear(matrix, None, np.zeros(count))
-    return Expression(Polynomials(linear, (), Unknowns(layout.size, layout)), shape)
+    return General(Polynomials(linear, (), Unknowns(layout.size, layout)), shape)

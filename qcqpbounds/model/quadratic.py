@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from .affine import Affine
 from .arrays import Array, Matrix, as_matrix, as_real, as_vector, check_choice
 from .errors import InputError
-from .expressions.expression import Expression
+from .expressions.expression import Expression, General
 from .expressions.operands import as_expression
 from .expressions.operators import Operators
 from .expressions.polynomials import ROUNDING_ASYMMETRY
@@ -163,7 +163,7 @@ def _real_scalar(function: Any, owner: str) -> Any:
             f"{owner} takes one number, but the expression has shape {expression.dimensions}. "
             + ("Compare it, as in x <= 1" if owner == "Constraint" else "Add it up with .sum()")
         )
-    expression = Expression(expression.entries.compact(), ())
+    expression = General(expression.entries.compact(), ())
     if not expression.entries.is_real():
         raise InputError(f"{owner} takes a real value, but this one is complex. {COMPLEX_ADVICE}")
     return expression

@@ -146,6 +146,19 @@ def test_multipliers_have_the_names_and_shapes_of_their_comparisons(tmp_path):
     assert load(tmp_path).problem.layout.label(4) == "m[1, 1]"
 
 
+@pytest.mark.parametrize(
+    ("rule", "multiplier"),
+    [
+        (lambda x: 2 * x.sum() == x[0] + 1, -2),
+        (lambda x: x[0] + 1 == 2 * x.sum(), 2),
+        (lambda x: np.ones(1) == x, -2),
+    ],
+)
+def test_the_sides_of_an_equality_set_its_multipliers_sign(rule, multiplier):
+    result = bound(Declared(lambda x: (Minimize(x @ x), rule(x)), 1), tolerance=1e-9)
+    assert result.multipliers["0"] == pytest.approx(multiplier, abs=1e-3)
+
+
 def test_a_large_constraint_of_low_rank_stays_factored():
     channel = RANDOM.standard_normal((80, 2)) @ [1, 1j]
     problem = Declared(

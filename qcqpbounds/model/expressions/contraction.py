@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from ..arrays import Array, Matrix, as_matrix
 from ..errors import InputError
-from .expression import Expression
+from .expression import Expression, General
 from .operands import as_expression, described, values_of
 
 Labels = Sequence[Hashable]
@@ -36,11 +36,11 @@ def contract(
         if (values := values_of(constant)) is not None:
             terms = values.ravel()[own], (rows, columns)
             operator = sp.csr_array(terms, (results.size, other.size))
-            return Expression(other.entries.mapped(operator), shape)
+            return General(other.entries.mapped(operator), shape)
     sums = sp.csr_array(
         (np.ones(rows.size), (rows, np.arange(rows.size))), (results.size, rows.size)
     )
-    return Expression(a.entries.times(b.entries, left, right, sums), shape)
+    return General(a.entries.times(b.entries, left, right, sums), shape)
 
 
 def matmul(first: Any, second: Any) -> Expression:
@@ -84,7 +84,7 @@ def _applied(matrix: Matrix, operand: Expression) -> Expression:
         raise InputError(f"cannot apply a matrix of shape {operator.shape} to {described(operand)}")
     if operand.ndim == 2:
         operator = sp.kron(operator, sp.eye_array(operand.dimensions[1]), format="csr")
-    return Expression(operand.entries.mapped(operator), (rows, *operand.dimensions[1:]))
+    return General(operand.entries.mapped(operator), (rows, *operand.dimensions[1:]))
 
 
 def tensordot(first: Any, second: Any, axes: Any = 2) -> Expression:
@@ -122,4 +122,4 @@ def total(array: Any, axis: Any = None, *, keepdims: bool = False) -> Expression
     rows = np.broadcast_to(np.arange(kept.size).reshape(kept.shape), array.dimensions).ravel()
     terms = np.ones(array.size), (rows, np.arange(array.size))
     sums = array.entries.mapped(sp.csr_array(terms, (kept.size, array.size)))
-    return Expression(sums, kept.shape if keepdims else kept.squeeze(axis).shape)
+    return General(sums, kept.shape if keepdims else kept.squeeze(axis).shape)

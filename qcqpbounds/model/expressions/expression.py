@@ -70,7 +70,7 @@ class Expression(Operators):
         places = np.asarray(move(self.places()))
         rows = places.ravel()
         unmoved = rows.size == self.size and np.array_equal(rows, np.arange(rows.size))
-        return Expression(self.entries if unmoved else self.entries.take(rows), places.shape)
+        return General(self.entries if unmoved else self.entries.take(rows), places.shape)
 
     def __getitem__(self, index: Any) -> Expression:
         return self.rearranged(lambda places: places[index])
@@ -108,19 +108,19 @@ class Expression(Operators):
 
     def conj(self) -> Expression:
         """The complex conjugate."""
-        return Expression(self.entries.conj(), self.dimensions)
+        return General(self.entries.conj(), self.dimensions)
 
     flatten, conjugate = ravel, conj
 
     @property
     def real(self) -> Expression:
         """The real part."""
-        return Expression(self.entries.real(), self.dimensions)
+        return General(self.entries.real(), self.dimensions)
 
     @property
     def imag(self) -> Expression:
         """The imaginary part."""
-        return Expression(self.entries.scaled(np.full(self.size, -1j)).real(), self.dimensions)
+        return General(self.entries.scaled(np.full(self.size, -1j)).real(), self.dimensions)
 
     sum, mean, cumsum, dot, trace = map(_function, (np.sum, np.mean, np.cumsum, np.dot, np.trace))
     diagonal, squeeze, swapaxes = map(_function, (np.diagonal, np.squeeze, np.swapaxes))
@@ -134,3 +134,11 @@ class Expression(Operators):
     def __repr__(self) -> str:
         degree = "quadratic" if self.entries.products else "affine"
         return f"Expression({degree}, shape {self.dimensions})"
+
+
+class General(Expression):
+    """Any expression but an `Affine`.
+
+    If `Affine` were a subclass of this one, Python would swap the sides of `x * x == x`, and with
+    them the sign of its multipliers.
+    """

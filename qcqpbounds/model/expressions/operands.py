@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from ..arrays import Array, as_array
 from ..errors import InputError
-from .expression import Expression
+from .expression import Expression, General
 from .polynomials import Polynomials, concatenate
 from .relation import Relation
 
@@ -33,7 +33,7 @@ def as_expression(operand: Any) -> Expression:
     if isinstance(operand, list | tuple) and not all(map(_is_plain, operand)):
         return as_expression(assembled(operand, np.stack))
     values = as_array(operand, "a constant in an expression")
-    return Expression(Polynomials.constant(values.ravel()), values.shape)
+    return General(Polynomials.constant(values.ravel()), values.shape)
 
 
 def values_of(expression: Expression) -> Array | None:
@@ -60,7 +60,7 @@ def assembled(operands: Sequence[Any], move: Callable[[list[Array]], Any]) -> An
         picked = entries.take(np.maximum(rows - 1, 0))
         if not rows.all():
             picked = picked.scaled(np.sign(rows).astype(float))
-        return Expression(picked, np.shape(places))
+        return General(picked, np.shape(places))
 
     return [*map(pick, moved)] if isinstance(moved, list | tuple) else pick(moved)
 

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from ..errors import InputError
 from .contraction import matmul as matmul
-from .expression import Expression
+from .expression import Expression, General
 from .modulus import Modulus
 from .operands import as_expression, broadcast, spread, values_of
 from .polynomials import Polynomials
@@ -19,14 +19,14 @@ _ONE = sp.csr_array([[1.0]])  # shared, since loops multiply scalars many thousa
 def add(first: Any, second: Any) -> Expression:
     a, b = as_expression(first), as_expression(second)
     left, right, shape = broadcast(a, b)
-    return Expression(spread(a, left) + spread(b, right), shape)
+    return General(spread(a, left) + spread(b, right), shape)
 
 
 def negative(operand: Any) -> Expression:
     a = as_expression(operand)
     if (values := values_of(a)) is not None:
         return as_expression(-values)
-    return Expression(a.entries.scaled(np.full(a.size, -1.0)), a.dimensions)
+    return General(a.entries.scaled(np.full(a.size, -1.0)), a.dimensions)
 
 
 def positive(operand: Any) -> Expression:
@@ -49,9 +49,9 @@ def multiply(first: Any, second: Any) -> Any:
     left, right, shape = broadcast(a, b)
     for constant, own, other, places in ((a, left, b, right), (b, right, a, left)):
         if (values := values_of(constant)) is not None:
-            return Expression(spread(other, places).scaled(values.ravel()[own]), shape)
+            return General(spread(other, places).scaled(values.ravel()[own]), shape)
     each = _ONE if left.size == 1 else sp.eye_array(left.size, format="csr")
-    return Expression(a.entries.times(b.entries, left, right, each), shape)
+    return General(a.entries.times(b.entries, left, right, each), shape)
 
 
 def divide(first: Any, second: Any) -> Any:
@@ -95,7 +95,10 @@ def absolute(operand: Any) -> Modulus:
 
 
 def equal(first: Any, second: Any) -> Relation:
-    excess = subtract(*_comparable(first, second))
+    a, b = map(as_expression, _comparable(first, second))
+    # Python swaps the sides of `1 == x`, so every constant goes to the right.
+    swap = a.entries.is_constant() and not b.entries.is_constant()
+    excess = subtract(b, a) if swap else subtract(a, b)
     return Relation(excess.entries.compact(), excess.dimensions, "==")
 
 
