@@ -1,6 +1,5 @@
 """A photonic problem, stated from a scene, sources and an objective."""
 
-import functools
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self
@@ -16,7 +15,7 @@ from .light import Light, incident_fields, scene_merit
 from .materials import warn_if_dispersive
 from .maxwell.accuracy import reference
 from .maxwell.discretisation import Discretisation
-from .qcqp.merit import Merit
+from .qcqp.merit import Merit, call_objective
 from .scene_problem import SceneProblem
 from .setting import as_bandwidth, make_scene, warn_of_coarse_grid
 from .sources import Source
@@ -104,7 +103,7 @@ class PhotonicProblem(SceneProblem):
     def figure_of_merit(self, *lights: Light) -> Objective:
         """`Minimize` or `Maximize` of an expression in the lights, one for each source."""
         assert self._function is not None
-        return self._function(*lights)
+        return call_objective(self._function, lights)
 
     @property
     def model_error(self) -> float | None:
@@ -154,16 +153,20 @@ class PhotonicProblem(SceneProblem):
         return joined(parts, np.argsort(np.concatenate(numbers)))
 
     def spectrum(self, fill: Any, frequencies: Any) -> Array:
-        """The figure of merit with every source's frequency times each of these; never relative."""
-        fill, factors = self._checked_fill(fill), as_array(frequencies, "frequencies")
+        """The figure of merit with every source's frequency times each of these; never relative.
+
+        Several fills, a row each, share the work at each frequency and give a row each.
+        """
+        fills, factors = as_array(fill, "the fill"), as_array(frequencies, "frequencies")
+        checked = [self._checked_fill(own) for own in (fills if fills.ndim == 2 else [fills])]
         if np.iscomplexobj(factors) or not (factors > 0).all():
             raise InputError("frequencies must be positive, in units of the centre frequency")
-        equations = functools.lru_cache(len(self.sources))(partial(self._equations.at, keep=False))
-        values = [
-            self._merit_at([equations(factor * own.real) for own in self._frequencies]).value(fill)
-            for factor in factors.flat
-        ]
-        return np.reshape(values, factors.shape)
+        values = []
+        for factor in factors.flat:
+            at = {f: self._equations.at(factor * f.real, keep=False) for f in {*self._frequencies}}
+            merit = self._merit_at([at[frequency] for frequency in self._frequencies])
+            values.append([merit.value(own) for own in checked])
+        return np.transpose(values).reshape(fills.shape[:-1] + factors.shape)
 
     def _state_merit(self) -> Merit:
         return self._merit_at([self._equations.at(frequency) for frequency in self._frequencies])

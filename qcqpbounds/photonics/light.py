@@ -128,8 +128,8 @@ class Light:
             f"the field at {len(boxes):,} points",
             "Use fewer points, or a lower resolution.",
         )
-        rows = maxwell.cell_volume * maxwell.project(lambda own: space.green(own, boxes)).T
-        return self._of_polarisations(rows, self._source.field(space, boxes) if total else 0.0)
+        direct = self._source.field(space, boxes) if total else 0.0
+        return self._of_polarisations(maxwell.field_rows(boxes), direct)
 
     def _boxes(self, where: Any) -> Boxes:
         scene = self._scene.original

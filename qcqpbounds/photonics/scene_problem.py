@@ -1,5 +1,6 @@
 """A design problem on a grid: its equations, its regions, its mirrors and its size."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
@@ -137,6 +138,8 @@ class SceneProblem(FillProblem):
         cells = self._scene.cells
         if self._block is None:
             return np.zeros(len(cells), int)
+        if self._block == 1:
+            return np.arange(len(cells))
         return np.unique(cells // self._block, axis=0, return_inverse=True)[1].ravel()
 
     @property
@@ -170,7 +173,7 @@ class SceneProblem(FillProblem):
 
     def _require_room_to_bound(self) -> None:
         # The grid's mirrors are the most that can hold. If fewer do, the solver checks again.
-        mirrors = min(sum(1 for _ in self._grid_mirrors()), self.dimensions - 1)
+        mirrors = len(list(itertools.islice(self._grid_mirrors(), self.dimensions)))
         regions = int(self.region_labels.max()) + 1
         job = self._job(self._sparse)
         job.require_room_to_bound(self._equations.object_unknowns, regions, mirrors)

@@ -23,6 +23,7 @@ from .space import Maxwell
 _SUBCELLS_PER_WAVELENGTH = {1: 16, 2: 20, 3: 8}
 _SUBCELLS_PER_OBJECT = {1: 200, 2: 700, 3: 500}
 _OBJECT_UNKNOWNS = {1: 2200, 2: 3200, 3: 5000}
+_MOST_SUBCELLS = 128  # a side; with more, averages over cells and sub-cells lose too many digits
 _HIGH_CONTRAST = 8  # past this, or in a metal, surface charges need twice the sub-cells
 _MOST_DIRECT_DESIGN, _MOST_DIRECT_OBJECT = (
     3000,
@@ -56,6 +57,8 @@ class Discretisation:
         design = len(self.scene.cells) * len(self.scene.components)
         if self.on_lattice or self.scene.coarse is not None:
             return False  # a finer copy is solved too few times to repay a factorisation
+        if self.subcells > max(finest_grid(self.scene.box) / self.scene.resolution, 1):
+            return True  # a small object's sub-cells would be too many to transform over the scene
         return design <= _MOST_DIRECT_DESIGN and self.object_unknowns <= _MOST_DIRECT_OBJECT
 
     def at(self, frequency: complex, keep: bool = True) -> Maxwell:
@@ -113,7 +116,7 @@ def choose_subcells(scene: Scene, frequencies: Sequence[complex]) -> int:
         return 1
     count = len(scene.components)
     budget = _OBJECT_UNKNOWNS[count]
-    wanted = np.ceil(wanted_resolution(scene, frequencies) / scene.resolution)
+    wanted = min(np.ceil(wanted_resolution(scene, frequencies) / scene.resolution), _MOST_SUBCELLS)
     subcells = max(int(min(wanted, affordable_resolution(scene, budget) / scene.resolution)), 1)
     # The volume leaves out cut sub-cells, and a thin object has little else.
     while subcells > 1:

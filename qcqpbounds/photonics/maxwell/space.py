@@ -106,11 +106,13 @@ class Maxwell(LinearModel):
         supports: where the polarisations lie.
         free_shares: the share of each design cell that the objects leave.
         losses: the Hermitian matrix whose form in the objects' polarisations is `Im(Eᴴ p)`.
+        self_field: what the model adds to a design cell's mean field, for its mean polarisation.
     """
 
     supports: Sequence[Support]
     free_shares: Array
     losses: Matrix
+    self_field: complex = 0.0
 
     def __init__(self, space: FreeSpace) -> None:
         self.space, self.scene = space, space.scene
@@ -150,7 +152,21 @@ class Maxwell(LinearModel):
                 total += np.column_stack([convolution(column) for column in moments.T])
             elif len(moments):
                 total += self.space.radiate(targets, support.boxes, moments)
-        return total * self.cell_volume
+        return np.asarray(total * self.cell_volume + self._self_fields(targets) @ polarisations)
+
+    def field_rows(self, boxes: Boxes) -> Array:
+        """The matrix from the polarisations to the field that they radiate onto the boxes."""
+        rows = self.cell_volume * self.project(lambda own: self.space.green(own, boxes)).T
+        return np.asarray(rows + self._self_fields(boxes))
+
+    def _self_fields(self, boxes: Boxes) -> Matrix:
+        shape = len(boxes) * self.components, self.size
+        if not self.self_field or boxes.width != 1 / self.scene.resolution:
+            return sp.csr_array(shape)
+        cells = find(self.scene.cells, np.floor(boxes.centres / boxes.width).astype(int))
+        rows = np.flatnonzero(cells >= 0)
+        values = self.self_field * np.sqrt(self.free_shares[cells[rows]])
+        return sp.csr_array((values, (rows, cells[rows])), shape)
 
     def cell_averages(self) -> Matrix:
         """The map from a state to the mean polarisation of the user's own design cells."""

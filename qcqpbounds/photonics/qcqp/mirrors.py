@@ -32,7 +32,7 @@ def grid_mirrors(cells: Array, components: Sequence[int], regions: Array) -> Ite
         images = find(doubled, doubled @ matrix)
         if (images < 0).any():
             continue
-        if np.unique(np.stack([regions, regions[images]]), axis=1).shape[1] != regions.max() + 1:
+        if len(np.unique(regions * len(cells) + regions[images])) != regions.max() + 1:
             continue
         turn = matrix if count > 1 else np.ones((1, 1), int)
         permutation = (count * images[:, None] + np.abs(turn).argmax(axis=1)).ravel()

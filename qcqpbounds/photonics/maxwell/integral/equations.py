@@ -47,7 +47,10 @@ class IntegralEquation(Maxwell):
             Support(scene.cells, scene.resolution, elements.whole),
             Support(elements.subcells, fine, elements.fixed - elements.removed),
         ]
-        contrasts = self.object_contrasts.copy()
+        # Averaging over sub-cells weakens a wave's coupling to them, which this factor restores.
+        contrasts = self.object_contrasts * (1 + (self.space.k.real / fine) ** 2 / 12)
+        if self.components == 1 and not smooth_design:
+            self.self_field = _RESTORED_SHARE * (self.space.k / scene.resolution) ** 2 / 12
         singular = np.linalg.svd(contrasts, compute_uv=False)[:, -1] < _NO_CONTRAST
         contrasts[singular] += 2 * _NO_CONTRAST * np.eye(self.components)
         inverses = np.linalg.inv(contrasts)[elements.bodies]
@@ -145,12 +148,9 @@ class IntegralEquation(Maxwell):
     @cached_property
     def _local_fields(self) -> Matrix:
         """The parts of the Green's matrix that act within one cell."""
-        fields = self.elements.surface_fields()
-        if self.components == 1 and not self._smooth_design:
-            loss = (self.space.k / self.scene.resolution) ** 2 / 12 * self.free_shares
-            restored = np.pad(_RESTORED_SHARE * loss, (0, self.size - len(loss)))
-            fields = sp.csr_array(fields + sp.diags_array(restored))
-        return fields
+        own = np.zeros(self.size, complex)
+        own[: len(self.cells)] = self.self_field * self.free_shares[self.cells]
+        return sp.csr_array(self.elements.surface_fields() + sp.diags_array(own))
 
     @cached_property
     def _smooth_supports(self) -> list[Support]:

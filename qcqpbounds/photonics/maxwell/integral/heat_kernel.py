@@ -13,8 +13,8 @@ import scipy.special
 from ....model.arrays import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
-_PANEL = 1.5  # the length in `k² t` of a panel on the way up, over which the phase turns little
-_LEFTWARD = np.array([2, 4, 7, 11, 17, 25, 36])  # panels in `-k² t`, until `exp(k² t)` is rounding
+_PANEL = 1.75  # the length in `k² t` of a panel on the way up, over which the phase turns little
+_LEFTWARD = np.array([2, 4, 7, 11, 17, 25, 35, 48])  # in `-k² t`, until the integrand is rounding
 _LOG_STEP = 0.5  # of the trapezoid rule in `log t`, whose error is then exp(-π² / step)
 _BAND_EDGE_FADES = 4.0  # the `t` at which exp(-π² t) is rounding
 
@@ -43,7 +43,7 @@ def smooth_field_correction(kappa: complex, extent: Array, components: Sequence[
     A polarisation that is constant on each cell has charges on the cells' faces which the smooth
     one lacks, and at a high contrast they dominate the error. So the static kernel is replaced by
     the exact projector `-q qᵀ / q²` on the wavevectors that the grid carries. Averaging also
-    weakens the transverse part, by `kappa² / 12` to leading order. Neither term radiates.
+    weakens the field, and `kappa² / 12` restores it to leading order. Neither term radiates.
     """
     count, centre = len(components), (slice(None), slice(None), *extent)
     table = np.zeros((count, count, *(2 * extent + 1)), complex)
@@ -52,7 +52,6 @@ def smooth_field_correction(kappa: complex, extent: Array, components: Sequence[
         offsets = [np.arange(-length, length + 1.0) for length in extent]
         weights = _LOG_STEP * times
         table += _second_derivatives(weights, [_band_factors(times, axis) for axis in offsets])
-        table *= 1 + kappa**2 / 12
         table -= _second_derivatives(weights, [_box_factors(times, x, (1, 1)) for x in offsets])
     table[centre] += kappa**2 / 12 * np.eye(count)
     return table
@@ -63,9 +62,9 @@ def _path(k: complex, reach: float, finest: float) -> tuple[Array, Array]:
     turn = 1 / abs(k) ** 2
     halvings = int(np.ceil(np.log2(12 * np.sqrt(turn) / finest)))
     roots, root_weights = _panels(np.append(0, np.sqrt(turn) * 2.0 ** np.arange(-halvings, 1)))
-    # The path turns left only above the saddle point of the farthest pair, at `i r / 2k`.
-    top = max(reach * abs(k) / 2, 2 * _PANEL)
-    rising = 1 + 1j * np.linspace(0, top, int(np.ceil(top / _PANEL)) + 1)
+    # The path turns left only well above the saddle point of the farthest pair, at `i r / 2k`.
+    top = max(reach * abs(k), 2 * _PANEL)
+    rising = 1 + 1j * np.append([0, 1], np.arange(_PANEL, top + _PANEL, _PANEL))
     corners = turn * np.append(rising, rising[-1] - _LEFTWARD * k.conjugate() / k)
     later, later_weights = _panels(corners)
     times = np.append(roots**2, later)
