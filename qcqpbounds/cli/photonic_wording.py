@@ -39,10 +39,11 @@ def model_lines(problem: PhotonicProblem) -> list[str]:
         grid += f" ({problem.wavelength / problem.resolution:.4g} {problem.unit} a pixel)"
     fields = "3D" if problem.dimensions == 3 else problem.polarization
     lines = [f"This holds for {grid}; another grid has another bound."]
+    model = f"The {problem.model} model ({fields})"
     if (error := problem.model_error) is not None:
+        untested = "" if problem.objects else ", but with no object that says little of a design"
         lines.append(
-            f"The {problem.model} model ({fields}) has an estimated error of {_percent(error)} "
-            "in the bare value."
+            f"{model} has an estimated error of {_percent(error)} in the bare value{untested}."
         )
     for material, fit in _fits(problem):
         lines.append(
