@@ -154,7 +154,8 @@ def _real_scalar(function: Any, owner: str) -> Any:
             f"{owner} takes a function, not a comparison. A comparison is a constraint already: "
             "return it from constraints(), and name it with .named(...)"
         )
-    if not isinstance(function, Operators | numbers.Real):
+    objects = isinstance(function, np.ndarray) and function.dtype == object
+    if not (objects or isinstance(function, Operators | numbers.Real)):
         found = type(function).__name__
         raise InputError(f"{owner} takes a Quadratic or a scalar expression, not {found}")
     expression = as_expression(function)

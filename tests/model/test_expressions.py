@@ -57,8 +57,9 @@ SPELLINGS = """
     np.diag(v) @ H @ np.diag(v.conj()); np.triu(np.outer(v, v), 1); m.diagonal(); np.tril(m)
     np.concatenate([v, [1, 2], m[0] * v]); np.stack([v, v * v], axis=1); np.hstack([s, v, 1])
     np.vstack([m, v]); np.column_stack([v, m.T]); np.block([[m, A], [v, v]]); np.append(v, s)
-    np.array([s, v[0], 1]) @ v; v @ [s, 1, s]
-    A @ np.array([s, 2, v[1]]) + v[:2]; m.reshape(3, 2); m.reshape(-1, order="F"); m.flatten()
+    np.array([s.real, v[0].imag, 1]) @ v; v @ [s, 1, s]
+    A @ np.array([s.real, 2, v[1].real]) + v[:2]; np.linalg.solve(H, v); v[:1].item()
+    m.reshape(3, 2); m.reshape(-1, order="F"); m.flatten()
     np.reshape(m, (6, 1)); m.T; m.conj().T @ m; np.transpose(m * s); m.swapaxes(0, 1)
     m[1]; m[:, 1:]; m[[0, 1], [2, 0]]; m[A.real > 0]; v[:, None] - v; v[-1]; m[..., 0]; v[2:2]
     s[None]; (v * v)[[0, 0, 2]]; m * v; m + v[None] * s; 1 - m / 4; m / A[0]; -(+m); v ** 1; v ** 0
@@ -194,6 +195,7 @@ def test_random_trees_equal_their_numpy_evaluation(seed):
         ("np.exp(s)", "np.exp"),
         ("math.sqrt(s)", "not a number"),
         ("np.array([s, s], float)", "not a number"),
+        ("np.imag([v[0], v[1]])", "np.stack"),
         ("np.ones(3).__iadd__(m[0])", r"\+="),
         ("m.__setitem__(0, 1)", "in place"),
         ("m + np.ones(2)", "2 entries"),

@@ -33,7 +33,8 @@ _TOKEN = re.compile(
     rf"|(?P<name>(?![/,.]){_LETTER}(?:\([^\s()]*\)|\[[^\s\[\]]*\]|{_LETTER})*)(?P<label>\s*:)?"
     r"|(?P<other>\S)"
 )
-# In the letters of `_Screen.kinds`: a name with a limit on one side or on both, or a free one.
+# In the letters of `_Screen.kinds`: a square or product, and a line of limits.
+_QUADRATIC_TERM = re.compile(r"s*n?v(\^n|\*v)")
 _LIMITS = re.compile(r"(?:s?nrv(?:rs?n)?|vrs?n|vf)*")
 
 
@@ -115,11 +116,11 @@ class _Screen:
         kind, text = str(token.lastgroup), token[0]
         if kind == "arrow":
             raise unsupported("indicator constraints")
-        if re.search("rs?n$", self.kinds) and not first and kind != "label":
+        if self.kinds.endswith(("rn", "rsn")) and not first and kind != "label":
             raise InputError(f"{text!r} follows the right-hand side, which must be one number")
         if kind in ("sign", "relation", "label"):
             self._close_constant()
-        self.bare, on_the_right = None, re.search("rs?$", self.kinds)
+        self.bare, on_the_right = None, self.kinds.endswith(("r", "rs"))
         if kind == "number" or (on_the_right and kind != "sign"):
             kind, text = "number", checked_number(text)
             if not (on_the_right or self.bracket or self.kinds.endswith("/")):
@@ -152,7 +153,7 @@ class _Screen:
         return text
 
     def _close_term(self) -> None:
-        if self.term and not re.fullmatch(r"s*n?v(\^n|\*v)", self.term):
+        if self.term and not _QUADRATIC_TERM.fullmatch(self.term):
             raise InputError("each term between [ and ] must be like 3 x ^ 2 or 3 x * y")
         self.term = ""
 

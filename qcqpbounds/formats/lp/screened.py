@@ -8,6 +8,7 @@ from ...model.errors import InputError
 # SCIP drops a number below its epsilon, and this is the least epsilon that it allows.
 SMALLEST, INFINITE = 1e-20, 1e20
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_SIGNED_NUMBER = re.compile(f"[-+]?{NUMBER}")
 ONE = "one"  # a column that stands for the constant 1, which SCIP's LP reader mostly refuses
 
 
@@ -45,10 +46,10 @@ class Screened:
 
 def checked_number(text: str) -> str:
     """A number in a spelling that SCIP reads whole."""
-    plain = re.sub("[dD]", "e", text)  # Fortran's exponent
-    if re.fullmatch(r"[-+]?inf(inity)?", text, re.IGNORECASE):
+    plain = text.lower().replace("d", "e")  # Fortran's exponent
+    if plain.lstrip("+-") in ("inf", "infinity"):
         return "-1e30" if text[0] == "-" else "1e30"
-    if not re.fullmatch(f"[-+]?{NUMBER}", plain):
+    if not _SIGNED_NUMBER.fullmatch(plain):
         advice = "; write numbers with a decimal point and no commas" if "," in text else ""
         raise InputError(f"{text!r} is not a number{advice}")
     if 0 < abs(float(plain)) <= 4 * SMALLEST:  # a quadratic term may yet be halved

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
 from . import operations
 from .contraction import einsum, matmul, tensordot, total
@@ -47,23 +46,8 @@ def call_function(function: Any, arguments: Any, options: dict[str, Any]) -> Any
     if name in _JOINING.split() and arguments:
         return assembled(list(arguments[0]), lambda p: function(p, *arguments[1:], **options))
     if name not in _FUNCTIONS:
-        raise _refusal(name)
+        raise _refusal(f"{function.__module__}.{name}".removeprefix("numpy."))
     return _checked(_FUNCTIONS[name], name, arguments, options)
-
-
-def object_array(expression: Expression, dtype: Any) -> Array:
-    """The expression's entries, as the objects of an ndarray."""
-    if dtype is not None and np.dtype(dtype) != np.dtype(object):
-        float(expression)
-    # SciPy's sparse arrays ignore NumPy's protocols, and hand `A @ x` over only if they find
-    # that `x` is not an array. Everyone else must see the entries, or np.sum([x, y]) is wrong.
-    frame = inspect.currentframe()
-    caller = frame and frame.f_back and frame.f_back.f_back
-    whole = caller is not None and caller.f_globals.get("__name__", "").startswith("scipy.sparse")
-    array = np.empty(() if whole else expression.dimensions, object)
-    for index in np.ndindex(array.shape):
-        array[index] = expression[index] if index else expression
-    return array
 
 
 def _checked(function: Callable[..., Any], name: str, arguments: Any, options: Any) -> Any:
@@ -77,7 +61,7 @@ def _checked(function: Callable[..., Any], name: str, arguments: Any, options: A
 def _refusal(name: str) -> InputError:
     return InputError(
         f"np.{name} cannot be applied to an expression. Only sums, products, squared norms and "
-        "rearrangements keep it quadratic"
+        "rearrangements keep it quadratic. To make an array of expressions, use np.stack"
     )
 
 
@@ -194,6 +178,12 @@ def _transformed(
     return np.moveaxis(tensordot(matrix, array, (1, axis)), 0, axis)  # type: ignore
 
 
+def _solve(matrix: Any, array: Any) -> Any:
+    if (values := values_of(as_expression(matrix))) is None:
+        raise InputError("the inverse of a variable matrix is not quadratic")
+    return matmul(np.linalg.inv(values), array)
+
+
 def _convolve(first: Any, second: Any, mode: Any = "full") -> Any:
     a, b = as_expression(first), as_expression(second)
     a, b = (b, a) if values_of(a) is None else (a, b)
@@ -228,6 +218,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "real": lambda array: as_expression(array).real,
     "shape": lambda array: array.dimensions,
     "size": lambda array, axis=None: np.size(np.empty(array.dimensions, bool), axis),
+    "solve": _solve,
     "sum": total,
     "tensordot": tensordot,
     "trace": _trace,

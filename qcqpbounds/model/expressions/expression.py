@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
@@ -110,6 +111,10 @@ class Expression(Operators):
         """The complex conjugate."""
         return General(self.entries.conj(), self.dimensions)
 
+    def item(self) -> Expression:
+        """The only entry, as a scalar."""
+        return self.reshape(())
+
     flatten, conjugate = ravel, conj
 
     @property
@@ -127,9 +132,21 @@ class Expression(Operators):
     take, repeat, copy, max, min = map(_function, (np.take, np.repeat, np.copy, np.max, np.min))
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        from .dispatch import object_array
-
-        return object_array(self, dtype)
+        """The entries as objects, for NumPy to build an array from a list of expressions."""
+        if dtype is not None and np.dtype(dtype) != np.dtype(object):
+            float(self)
+        frame = inspect.currentframe()
+        caller = frame.f_back.f_globals.get("__name__", "") if frame and frame.f_back else ""
+        # SciPy's sparse arrays ignore NumPy's protocols, and hand `A @ x` over only if they find
+        # that `x` is not an array. All others must see the entries, or np.sum([x, y]) is wrong.
+        whole = caller.startswith("scipy.sparse")
+        # On an array of objects, `.real` silently does nothing and `.imag` gives zeros.
+        if not (whole or caller.endswith("fromnumeric") or self.entries.is_real()):
+            raise InputError("an ndarray cannot hold complex expressions: join them with np.stack")
+        array = np.empty(() if whole else self.dimensions, object)
+        for index in np.ndindex(array.shape):
+            array[index] = self[index] if index else self
+        return array
 
     def __repr__(self) -> str:
         degree = "quadratic" if self.entries.products else "affine"
@@ -142,3 +159,6 @@ class General(Expression):
     If `Affine` were a subclass of this one, Python would swap the sides of `x * x == x`, and with
     them the sign of its multipliers.
     """
+
+
+General.__name__ = "Expression"  # the name that users know, for Python's own messages

@@ -26,6 +26,8 @@ def as_expression(operand: Any) -> Expression:
             "a constraint is not a number, so it cannot enter an expression. Look for a "
             "misplaced bracket, or declare a binary variable"
         )
+    if isinstance(operand, numbers.Rational):  # fractions, and integers too long for NumPy
+        operand = float(operand)
     if sp.issparse(operand):
         operand = operand.toarray()
     if isinstance(operand, np.ndarray) and operand.dtype == object:
