@@ -19,6 +19,7 @@ HERE = Path(__file__).parent
 PIXEL, TRUE_AVERAGE = "bound.constraints=pixel", "average=lorentzian"
 RADII = "sweep.design.radius=[0.6, 0.65, 0.7, 0.75, 0.8, 0.9, 1, 1.1, 1.25, 1.4, 1.5]"
 FEWER_BANDS = "sweep.bandwidth=[1e-7, 1e-5, 1e-3, 1e-1]"
+FEWER_LOSSES = 'sweep.design.chi=["5+1e-6j", "5+1e-4j", "5+1e-2j", "5+1j"]'
 UNCROSSED = ["sweep.angles=[[0, 90]]", "bound.cross=false"]
 
 # name: the problem file, whether to design, and changes to the file
@@ -27,9 +28,9 @@ SWEEPS = {
     "bandwidth-pixel": ("bandwidth", True, [PIXEL]),
     "lorentzian": ("bandwidth", False, [TRUE_AVERAGE]),
     "lorentzian-pixel": ("bandwidth", False, [TRUE_AVERAGE, PIXEL]),
-    "cloaks": ("cloaks", True, []),
     "loss": ("loss", False, []),
-    "loss-pixel": ("loss", True, [PIXEL]),
+    "loss-pixel": ("loss", False, [PIXEL]),
+    "loss-designs": ("loss", True, [PIXEL, FEWER_LOSSES]),
     "radius": ("radius", False, [RADII]),
     "radius-pixel": ("radius", True, [PIXEL]),
     "rectangle": ("rectangle", False, []),
@@ -47,7 +48,7 @@ def model_changes(file, quick):
     """The resolved model, which needs fewer pixels than the lattice that the files state."""
     evaluations = f"search.evaluations={30 if quick else 150}"
     if file == "resolution":
-        grids = [10, 12, 16] if quick else [10, 12, 16, 20, 24, 28]
+        grids = [10, 12, 16] if quick else [10, 12, 16, 20, 24]
         return ['sweep.model=["resolved", "lattice"]', f"sweep.resolution={grids}"]
     grid = 12 if quick or file == "radius" else 16
     return ["model=resolved", f"resolution={grid}", evaluations]

@@ -26,7 +26,7 @@ app = typer.Typer(
 )
 
 File = Annotated[
-    str, typer.Argument(help="A problem file, module.py:Class, or an LP, MPS or SDPA file.")
+    str, typer.Argument(help="A problem file, module.py:Class, or a .lp, .mps or .dat-s file.")
 ]
 Saved = Annotated[Path, typer.Argument(metavar="DIR", help="A folder written with --out.")]
 Sets = Annotated[
@@ -38,6 +38,7 @@ Limit = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Then stop, and keep the best so far.")
 ]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
+Tighten = Annotated[bool, typer.Option("--tighten", help="Add implied constraints, in rounds.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
@@ -76,6 +77,10 @@ def _sigterm_as_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGTERM, earlier or signal.SIG_DFL)
 
 
+def _settings(sets: list[str] | None, tighten: bool) -> list[str]:
+    return [*(sets or []), *(["bound.tighten=true"] if tighten else [])]
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         print(f"qcqpbounds {__version__}")
@@ -98,11 +103,12 @@ def bound(
     sets: Sets = None,
     out: Out = None,
     time_limit: Limit = None,
+    tighten: Tighten = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
     """Compute a certified bound."""
-    _run("bound", as_json, file, sets or [], out, time_limit, quiet)
+    _run("bound", as_json, file, _settings(sets, tighten), out, time_limit, quiet)
 
 
 @app.command()
@@ -123,12 +129,20 @@ def compare(
     ] = None,
     out: Out = None,
     time_limit: Limit = None,
+    tighten: Tighten = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
     """Check dual ascent against the semidefinite relaxation in cvxpy."""
     _run(
-        "compare", as_json, file, sets or [], solver or ["clarabel", "scs"], out, time_limit, quiet
+        "compare",
+        as_json,
+        file,
+        _settings(sets, tighten),
+        solver or ["clarabel", "scs"],
+        out,
+        time_limit,
+        quiet,
     )
 
 
@@ -176,6 +190,7 @@ def sweep(
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="For each point.")
     ] = None,
+    tighten: Tighten = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
@@ -186,7 +201,7 @@ def sweep(
         "scheduler": scheduler,
         "time_limit": time_limit,
     }
-    _run("sweep", as_json, file, sets or [], out, options, quiet)
+    _run("sweep", as_json, file, _settings(sets, tighten), out, options, quiet)
 
 
 @app.command()

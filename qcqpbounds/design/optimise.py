@@ -146,7 +146,7 @@ class DesignRun:
         design = self._described(binary_bound, grey_bound, best, (best.finer or best.binary).fill)
         design = replace(design, interrupted=interrupted)
         try:
-            design = self._refined(design, best, given)
+            design = design if design.grid is None else self._refined(design, best, given)
         except InputError as error:
             design = replace(design, warning=f"the design was not refined: {error}")
         except KeyboardInterrupt:

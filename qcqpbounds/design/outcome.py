@@ -43,8 +43,8 @@ class Design:
         grey_value, binary_value: their objective values on the problem's own grid, each from a
             fresh forward solve.
         refined: the binary design's value around the true objects, with `refined_resolution`
-            cells to a wavelength. No bound is proven for it. It is None if no finer model could
-            be solved, and `warning` then says why.
+            cells to a wavelength. No bound is proven for it. It is None if there is no grid, or
+            if no finer model could be solved, in which case `warning` says why.
         searched_value: the binary design's value on the model that the search used last.
         feature_size: the least width of the binary design's solid and void, in the unit of the
             problem's lengths. It is zero if cells touch only at a corner.

@@ -8,11 +8,13 @@ from ..model.arrays import Array
 from ..model.errors import InputError, TooLargeError
 from .grid import find_rows
 from .interface import DesignSpace
+from .response import MOST_UNKNOWNS
 
 # By dimension: the most sub-cells to a cell's side, and in the box around the scene.
 _MOST_DIVISIONS = {2: 8, 3: 3}
 _MOST_CELLS = {2: 400_000, 3: 250_000}
 _WANTED_RESOLUTION = 96  # there, a deep cloak's value has settled to a few per cent
+_SEARCH_DIVISION = 2  # halving the cells leaves a quarter of the error in a scattered wave
 _LEAST_DIVISION = 3  # finer than the last search's model, wherever that fits
 
 
@@ -23,11 +25,23 @@ class FinerModel:
         problem = None if coarse.grid is None else coarse.subdivided(division)
         if problem is None:
             raise InputError("the problem holds data that exist only on its own cells")
-        self._problem, self.space = problem, problem.design_space()
+        self.problem, self.space = problem, problem.design_space()
         assert coarse.grid is not None
         assert self.space.grid is not None
         self.resolution = self.space.grid.resolution
         self.parents = find_rows(coarse.grid.indices, self.space.grid.indices // division)
+
+    @classmethod
+    def for_search(cls, coarse: DesignSpace) -> FinerModel | None:
+        """The model on which a search of a resolved problem ends, if it is small enough."""
+        if (grid := coarse.grid) is None or not grid.cut:
+            return None
+        if coarse.response_size * _SEARCH_DIVISION**grid.dimension > MOST_UNKNOWNS:
+            return None
+        try:
+            return cls(coarse, _SEARCH_DIVISION)
+        except InputError:
+            return None
 
     @classmethod
     def finest(cls, coarse: DesignSpace) -> FinerModel:
@@ -43,4 +57,4 @@ class FinerModel:
 
     def evaluate(self, fill: Array) -> float:
         """The objective under a fill of the coarse cells."""
-        return self._problem.evaluate(fill[self.parents])
+        return self.problem.evaluate(fill[self.parents])

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from ..model.arrays import Array, Matrix, scale_rows
+from ..model.arrays import Array, Matrix
 from ..model.quadratic import Quadratic
+
+MOST_UNKNOWNS = 5000  # the search keeps several dense matrices of this order, of 0.4 GB each
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,11 @@ class Wave:
     green: Array
     chi: Matrix
     fields: Array
+
+    @cached_property
+    def times_chi(self) -> tuple[Array, Array]:
+        """`chi @ green`, and `chi @ field` in a row for each source."""
+        return self.chi @ self.green.astype(complex, copy=False), (self.chi @ self.fields.T).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +77,12 @@ class Response:
         ends = np.cumsum([len(wave.fields) for wave in self.waves])[:-1]
         solves = []
         for wave, own in zip(self.waves, np.split(polarisations, ends), strict=True):
-            filled = scale_rows(own_fill[used], wave.chi[used][:, used])
-            feedback = filled @ wave.green[used]
-            system = np.eye(len(used), dtype=complex) - feedback[:, used]
+            feedback, driven = wave.times_chi
+            system = -own_fill[used, None] * feedback.take(used, 0).take(used, 1)
+            system.flat[:: len(used) + 1] += 1
             factors = scipy.linalg.lu_factor(system, check_finite=False)
-            own[:, used] = _solve(factors, filled @ wave.fields.T[used], transposed=False)
-            solves.append((wave, own, feedback, factors))
+            own[:, used] = _solve(factors, (own_fill * driven).T[used], transposed=False)
+            solves.append((feedback, driven + own @ feedback.T, factors))
 
         slopes = np.zeros(polarisations.size, complex)
         if self.objective.linear is not None:
@@ -82,10 +90,10 @@ class Response:
         if self.objective.matrix is not None:
             slopes += 2 * (self.objective.matrix @ polarisations.ravel())
         by_wave, terms = np.split(slopes.conj().reshape(-1, size), ends), np.zeros(size)
-        for (wave, own, feedback, factors), slope in zip(solves, by_wave, strict=True):
-            adjoints = slope + _solve(factors, slope.T[used], transposed=True) @ feedback
-            driven = wave.chi @ (wave.fields.T + wave.green @ own.T)
-            terms += np.sum(adjoints * driven.T, axis=0).real
+        for (feedback, chi_fields, factors), slope in zip(solves, by_wave, strict=True):
+            returned = np.zeros_like(slope)
+            returned[:, used] = own_fill[used] * _solve(factors, slope.T[used], transposed=True)
+            terms += np.sum((slope + returned @ feedback) * chi_fields, axis=0).real
         return self.objective(polarisations.ravel()), np.bincount(self.cells, terms, len(fill))
 
 

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from ..design.interface import Designable
 from ..design.outcome import Design, certified_value, printed_bound
 from ..design.sections import Section
-from ..model.arrays import Array
 from ..model.errors import InputError
 from ..photonics import Fields, PhotonicProblem
 from ..solvers.result import Result
 from .figures import COLOURS, legend_below, literal, new_figure, set_titles
 from .maps import describe_section, draw_cells, draw_field, outline_legend
+from .shown_model import ShownModel
 
 _FIELD_MARGIN = 0.75  # wavelengths: enough to see whether the wave fronts close again
 _FIELD_PERCENTILE = 99.5  # the colours saturate here, so that a hot spot does not wash them out
@@ -22,7 +22,7 @@ _FILL_COLOURS = "Greys", (0.0, 1.0)
 
 def design_figure(design: Design) -> Figure:
     """The search and its two structures; in 3D, further slices; and the fields."""
-    grid, fields = design.grid, _fields(design)
+    grid, fields = design.grid, _fields(model := ShownModel.of(design))
     rows = 1 + (grid is not None and grid.dimension == 3) + bool(fields)
     figure, panels = new_figure(rows, 3, 4.0, 3.5 + 0.9 / rows)
     figure.suptitle(_headline(design), size=11)
@@ -47,9 +47,10 @@ def design_figure(design: Design) -> Figure:
         handles += outline_legend(sections["xy"])
         if fields:
             _draw_fields(figure, panels[-3:], sections["xy"], list(fields.values()))
-            titles += [title + describe_section(sections["xy"]) for title in fields]
+            titles += list(fields)
     set_titles(panels, titles)
-    legend_below(figure, handles, 4)
+    plane = ", in the middle plane" if design.z is not None else ""
+    legend_below(figure, handles, 4, f"Fields on {model}{plane}" if fields else "")
     return figure
 
 
@@ -94,21 +95,16 @@ def _draw_search(axes: Axes, design: Design) -> list[Artist]:
     return list(axes.lines)
 
 
-def _fields(design: Design) -> dict[str, Fields]:
-    """The fields under each fill, or none if the problem cannot give them."""
-    if not isinstance(problem := design.problem, PhotonicProblem) or design.grid is None:
+def _fields(model: ShownModel | None) -> dict[str, Fields]:
+    """The fields under each fill by their titles, or none if the problem cannot give them."""
+    if model is None:
         return {}
-    fills: dict[str, Array | float] = {"without": 0.0, "with the grey": design.grey}
-    fills["with the binary"] = design.binary
+    titles = "without a design", "with the grey design", "with the binary design"
     try:
-        return {
-            f"field {name} design".replace("without", "without a"): problem.fields(
-                fill, _FIELD_MARGIN
-            )
-            for name, fill in fills.items()
-        }
+        fields = [model.problem.fields(fill, _FIELD_MARGIN) for fill in model.fills.values()]
     except InputError:
         return {}
+    return dict(zip(titles, fields, strict=True))
 
 
 def _draw_fields(
@@ -124,7 +120,7 @@ def _draw_fields(
 def field_label(fields: Fields) -> str:
     """What `draw_field` shows."""
     which = ", first source" if len(fields.values) > 1 else ""
-    return f"Re ${'_'.join(fields.component)}$ (in the source's units){which}"
+    return f"Re ${'_'.join(fields.component)}$ (source's units){which}"
 
 
 def multiplier_figure(result: Result) -> Figure:

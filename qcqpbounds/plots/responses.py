@@ -2,7 +2,8 @@
 
 import contextlib
 import io
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +17,12 @@ from ..model.arrays import Array
 from ..model.errors import InputError
 from ..photonics import LDOS, PhotonicProblem, PlaneWaveProblem
 from .figures import COLOURS, legend_below, literal, new_figure, save_figure, set_titles
+from .shown_model import ShownModel
 
 _BANDS_SHOWN, _HALF_WIDTHS = 8, (0.2, 0.9)  # a spectrum spans so many bandwidths, within limits
 _CROWDING = 3.0  # points are ten times as dense at the centre, where a cloak's dip is narrow
-_FREQUENCIES, _ANGLES = {2: 61, 3: 21}, {2: 181, 3: 37}  # by dimension
+_FREQUENCIES, _ANGLES = 61, 181
+_SCAN_SECONDS, _LEAST_POINTS, _MARKED_BELOW = 45.0, 7, 30  # a slow scan shows fewer points
 _HIGHEST_FREQUENCY = 0.3  # times the resolution: the lattice carries no wave much above it
 _STYLES = {
     "bare": ("black", ":", "no design"),
@@ -30,11 +33,12 @@ _STYLES = {
 
 def save_responses(design: Design, folder: Path) -> list[Path]:
     """Plot and tabulate whichever of the two responses the design's problem has."""
-    problem, grid = design.problem, design.grid
-    if not isinstance(problem, PhotonicProblem) or grid is None:
+    if (model := ShownModel.of(design)) is None or (grid := design.grid) is None:
         return []
-    fills = {"bare": np.zeros_like(design.grey), "grey": design.grey, "binary": design.binary}
-    scans = {"spectrum": _spectrum(problem, grid, fills), "angles": _angles(problem, grid, fills)}
+    problem, fills = model.problem, model.fills
+    scans = {"spectrum": _scan(problem.spectrum, fills, _frequencies(problem))}
+    if isinstance(problem, PlaneWaveProblem):
+        scans["angles"] = _scan(problem.against_angle, fills, np.linspace(-180, 180, _ANGLES))
     scans = {name: table for name, table in scans.items() if len(table)}
     if not scans:
         return []
@@ -52,7 +56,8 @@ def save_responses(design: Design, folder: Path) -> list[Path]:
             points = grid.wavelength / points
         scale, ylabel = _measure(problem, grid)
         for curve, (colour, dashes, label) in zip(curves, _STYLES.values(), strict=True):
-            axes.plot(points, scale * curve, color=colour, linestyle=dashes, label=label)
+            marker = "." if len(points) < _MARKED_BELOW else ""
+            axes.plot(points, scale * curve, marker, color=colour, linestyle=dashes, label=label)
         handles = handles or list(axes.lines)
         logarithmic = design.bound.sense == "min" and curves.min() > 0
         axes.set(ylabel=ylabel, yscale="log" if logarithmic else "linear")
@@ -65,33 +70,32 @@ def save_responses(design: Design, folder: Path) -> list[Path]:
                 "averaged over the band" if problem.bandwidth else "at the centre frequency"
             )
     set_titles(panels, titles)
-    model = f"On the {'resolved' if grid.cut else 'lattice'} model at {grid.resolution:g} pixels"
-    legend_below(figure, handles, 2 if len(scans) == 1 else 5, f"{model} a wavelength")
+    legend_below(figure, handles, 2 if len(scans) == 1 else 5, f"On {model}")
     return paths + save_figure(figure, folder / "response")
 
 
-def _spectrum(problem: PhotonicProblem, grid: DesignGrid, fills: Mapping[str, Array]) -> Array:
-    """Rows of a frequency and each fill's value, where the materials' data reach."""
+def _frequencies(problem: PhotonicProblem) -> Array:
     width = float(np.clip(_BANDS_SHOWN * problem.bandwidth, *_HALF_WIDTHS))
-    highest = min(1 + width, _HIGHEST_FREQUENCY * grid.resolution)
-    steps = np.linspace(-_CROWDING, _CROWDING, _FREQUENCIES[grid.dimension])
-    offsets, rows = np.sinh(steps) / np.sinh(_CROWDING), []
-    for frequency in 1 + offsets * np.where(offsets < 0, width, highest - 1):
-        with contextlib.suppress(InputError):
-            rows.append(
-                [frequency, *(problem.spectrum(own, [frequency])[0] for own in fills.values())]
-            )
-    return np.array(rows)
+    highest = min(1 + width, _HIGHEST_FREQUENCY * problem.resolution)
+    offsets = np.sinh(np.linspace(-_CROWDING, _CROWDING, _FREQUENCIES)) / np.sinh(_CROWDING)
+    return np.asarray(1 + offsets * np.where(offsets < 0, width, highest - 1))
 
 
-def _angles(problem: PhotonicProblem, grid: DesignGrid, fills: Mapping[str, Array]) -> Array:
-    """Rows of an angle and each fill's value."""
-    angles = np.linspace(-180, 180, _ANGLES[grid.dimension])
-    with contextlib.suppress(InputError):
-        if isinstance(problem, PlaneWaveProblem):
-            curves = [problem.against_angle(fill, angles) for fill in fills.values()]
-            return np.column_stack([angles, *curves])
-    return np.zeros(0)
+def _scan(
+    response: Callable[[Array, Array], Array], fills: Mapping[str, Array], points: Array
+) -> Array:
+    """Rows of a point and each fill's value there, less points that the problem refuses.
+
+    The ends and the centre come first, then ever finer steps, so a slow model can stop early.
+    """
+    rows, end = [], time.monotonic() + _SCAN_SECONDS
+    order = np.argsort(-np.gcd(range(len(points)), len(points) - 1), kind="stable")
+    for count, point in enumerate(points[order]):
+        if count >= _LEAST_POINTS and time.monotonic() > end:
+            break
+        with contextlib.suppress(InputError):  # as outside the data of a measured material
+            rows.append([point, *(float(response(fill, point)) for fill in fills.values())])
+    return np.array(sorted(rows))
 
 
 def _measure(problem: PhotonicProblem, grid: DesignGrid) -> tuple[float, str]:

@@ -8,23 +8,21 @@ from functools import cached_property
 import numpy as np
 
 from ...model.arrays import Array
-from ...model.errors import InputError
 from ..interface import Designable, DesignSpace
 from ..refinement import FinerModel
+from ..response import MOST_UNKNOWNS
 from .grey import GreySearch
 from .incumbents import Incumbent, Incumbents, OutOfTimeError
 from .symmetry import TiledResponse, tiled_responses
 from .tabu import TabuSearch
 from .tiling import Tiling
 
-MOST_UNKNOWNS = 5000  # flips keep several dense matrices of this order, 0.4 GB each
 FULL_EFFORT = 1000  # the evaluations for which the stages were tuned
 _FLIP_FLOPS, _FINER_FLIP_FLOPS = 8e12, 8e11  # a core does about 2e12 a minute
 # Shares of the time that is left when a stage starts.
 _BEFORE_FINER_SHARE, _GREY_SHARE, _HARDEN_SHARE, _FLIP_SHARE = 0.5, 0.55, 0.3, 0.95
 _EFFORT_BEFORE_FINER = 0.35  # for flips on the own grid; more would only fit the errors of the grid
 _TOO_SHORT_SECONDS = 1e-3
-_SEARCH_DIVISION = 2  # halving the cells leaves a quarter of the error in a scattered wave
 
 
 class Search:
@@ -53,7 +51,7 @@ class Search:
         self, starts: Sequence[Array], given: Sequence[Array], evaluations: int, end: float
     ) -> None:
         """All stages, until the clock reads `end`. The `given` fills compete on the finer model."""
-        finer = self._finer_model()
+        finer = FinerModel.for_search(self._space)
         if finer is None:
             self.run_on_own_grid(starts, evaluations, end)
             return
@@ -120,17 +118,6 @@ class Search:
         TabuSearch(best, offer, incumbents.check_time, self._random, effort, _FINER_FLIP_FLOPS).run(
             responses[-1:], [best.fill if best.fill.any() else incumbents.binary.fill]
         )
-
-    def _finer_model(self) -> FinerModel | None:
-        grid = self._space.grid
-        if grid is None or not grid.cut:
-            return None
-        if self._space.response_size * _SEARCH_DIVISION**grid.dimension > MOST_UNKNOWNS:
-            return None
-        try:
-            return FinerModel(self._space, _SEARCH_DIVISION)
-        except InputError:
-            return None
 
     @cached_property
     def _responses(self) -> list[TiledResponse]:
