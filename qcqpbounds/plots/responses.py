@@ -3,7 +3,7 @@
 import contextlib
 import io
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -36,9 +36,13 @@ def save_responses(design: Design, folder: Path) -> list[Path]:
     if (model := ShownModel.of(design)) is None or (grid := design.grid) is None:
         return []
     problem, fills = model.problem, model.fills
-    scans = {"spectrum": _scan(problem.spectrum, fills, _frequencies(problem))}
+    stacked = np.array(list(fills.values()))
+    scans = {"spectrum": _scan(lambda own: problem.spectrum(stacked, own), _frequencies(problem))}
     if isinstance(problem, PlaneWaveProblem):
-        scans["angles"] = _scan(problem.against_angle, fills, np.linspace(-180, 180, _ANGLES))
+        scans["angles"] = _scan(
+            lambda own: np.array([problem.against_angle(fill, own) for fill in stacked]),
+            np.linspace(-180, 180, _ANGLES),
+        )
     scans = {name: table for name, table in scans.items() if len(table)}
     if not scans:
         return []
@@ -81,9 +85,7 @@ def _frequencies(problem: PhotonicProblem) -> Array:
     return np.asarray(1 + offsets * np.where(offsets < 0, width, highest - 1))
 
 
-def _scan(
-    response: Callable[[Array, Array], Array], fills: Mapping[str, Array], points: Array
-) -> Array:
+def _scan(response: Callable[[float], Array], points: Array) -> Array:
     """Rows of a point and each fill's value there, less points that the problem refuses.
 
     The ends and the centre come first, then ever finer steps, so a slow model can stop early.
@@ -94,7 +96,7 @@ def _scan(
         if count >= _LEAST_POINTS and time.monotonic() > end:
             break
         with contextlib.suppress(InputError):  # as outside the data of a measured material
-            rows.append([point, *(float(response(fill, point)) for fill in fills.values())])
+            rows.append([point, *response(point)])
     return np.array(sorted(rows))
 
 
