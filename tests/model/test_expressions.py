@@ -227,6 +227,32 @@ def test_a_quadratic_mixes_with_expressions():
     check_statement(problem, mixed, 2.75 * form(x) + v[0] * s + 1, x)
 
 
+def test_using_an_expression_changes_neither_it_nor_its_multiples():
+    problem = Written(DTYPES[2])
+    (v, m, _), x = problem.draw(random := np.random.default_rng(2))
+    matrix = numbers(random, (6, 6))
+
+    def form(v, m):
+        y = np.concatenate([v, m[0]])
+        return (np.vdot(y, matrix @ y) + matrix[0] @ y).real
+
+    expression = form(*problem.parts[:2])
+    for factor in (3, -2, 1):
+        check_statement(problem, factor * expression, factor * form(v, m), x)
+        assert (factor * expression <= 1).excess(x[:, None]) == pytest.approx(
+            factor * form(v, m) - 1
+        )
+
+
+def test_stating_a_problem_twice_gives_the_same_constraints():
+    problem, matrix = Written(DTYPES[0]), np.arange(6.0).reshape(2, 3)
+    (v, m, _), x = problem.draw(np.random.default_rng(3))
+    problem.rules = [np.sum(matrix * problem.parts[1] + problem.parts[0], axis=1) <= 0]
+    for _ in range(2):
+        family = state(problem).named["0"]
+        assert family.right[0](x) == pytest.approx(np.sum(matrix * m + v, axis=1))
+
+
 def test_affine_maps_keep_their_shape_and_their_entries_of_length_one():
     x, point = Affine(np.eye(3)), np.array([1.0, 2, 3])
     assert (x.shape, x[0].shape, (2 * x[0] - x[1]).shape) == ((3, 3), (1, 3), (1, 3))

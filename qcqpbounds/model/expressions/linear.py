@@ -22,6 +22,9 @@ class Linear:
     conjugate: Matrix
     offset: Array
 
+    def __post_init__(self) -> None:
+        sort_sparse(self.parts())
+
     def __len__(self) -> int:
         return len(self.offset)
 
@@ -73,6 +76,16 @@ class Linear:
             added(self.conjugate, other.conjugate),
             self.offset + other.offset,
         )
+
+
+def sort_sparse(matrices: Sequence[Matrix]) -> None:
+    """Sort new sparse matrices before anything shares their arrays.
+
+    SciPy sorts in place whenever it likes, which scrambles a matrix that shares only the indices
+    or only the values, as a multiple or a real part does.
+    """
+    for matrix in filter(sp.issparse, matrices):
+        matrix.sum_duplicates()
 
 
 def stack_linear(parts: Sequence[Linear]) -> Linear:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, Matrix
-from .linear import Linear, conjugated, stack_linear
+from .linear import Linear, conjugated, sort_sparse, stack_linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,9 @@ class Products:
     right_rows: Array
     weights: Matrix
     conjugate_weights: Matrix
+
+    def __post_init__(self) -> None:
+        sort_sparse(self.parts())
 
     def __call__(self, x: Array) -> Array:
         """The values at each column of `x`."""
