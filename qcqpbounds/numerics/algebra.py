@@ -17,6 +17,7 @@ from ..model.arrays import Array, Matrix, dense, density
 
 _THREADS_PAY_FROM = 200  # the order below which waking threads costs more than it saves
 _LANCZOS_PAYS_FROM = 90  # the order below which a full eigendecomposition is faster
+_EXHAUSTED = 1e-12  # the share of a length that is left when a Krylov space is complete
 _SPARSE_PRODUCTS_BELOW = 0.03  # the density at which sparse products lose to BLAS
 
 
@@ -169,7 +170,7 @@ def _least_eigenvalue(
         vector -= (known @ vector.conj()).conj() @ known  # clustered spectra need a second pass
         norm = float(np.linalg.norm(vector))
         tridiagonal[step, step], tridiagonal[step + 1, step] = overlaps[step].real, norm
-        exhausted = norm <= 1e-12 * np.abs(overlaps).max()
+        exhausted = norm <= _EXHAUSTED * np.abs(overlaps).max()
         if exhausted or (step >= 5 and step % 2):
             values, vectors = np.linalg.eigh(tridiagonal[: step + 1, : step + 1], UPLO="L")
             uncertainty = norm * abs(vectors[-1, 0])

@@ -83,8 +83,8 @@ def bound(
                         _solve_as_stated(search, reduced, kind(reduced.lifted), method)
                 if run.over or (run.best and statement.size > _TOO_LARGE_TO_POLISH):
                     break
-            small = _written_out_entries(statement) <= _MOST_PRESOLVED_ENTRIES
-            if tighten and small and run.ending in (Ending.CONVERGED, Ending.STALLED):
+            tighten = tighten and _written_out_entries(statement) <= _MOST_PRESOLVED_ENTRIES
+            if tighten and run.ending in (Ending.CONVERGED, Ending.STALLED):
                 tightening.tighten(search)
         except KeyboardInterrupt:
             run.ending = Ending.INTERRUPT

@@ -121,6 +121,8 @@ def compare(
     results = {"dual": bound(problem, tolerance=tolerance, time_limit=time_limit, **bound_options)}
     cuts = results["dual"].derivation if bound_options.get("tighten") else None
     for name in names:
+        if any(result.interrupted for result in results.values()):
+            break
         results[name] = solve_conic(problem, name.upper(), tolerance, time_limit, cuts)
     return Comparison(results, tolerance)
 

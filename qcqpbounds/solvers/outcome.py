@@ -39,6 +39,8 @@ def outcome(
         message = (
             f"{_STOPS.get(run.ending, _STALLED)} The bound is valid, but a tighter one may exist."
         )
+    if status == "stopped" and run.diverged:
+        message += " The dual value ran away, which suggests that no point is feasible."
     if best is not None and best.gap.absolute:
         message += " The optimum is zero to rounding, so the gap is absolute."
     certificate = proof or (best and best.certificate)

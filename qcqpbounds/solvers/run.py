@@ -60,6 +60,7 @@ class Run:
         self.deadline, self.sign = self.started + seconds, 1.0
         self.iterations, self.ending = -1, Ending.STALLED
         self.cut_short = False  # whether the run stopped while it was still adding constraints
+        self.diverged = False  # whether a dual value outgrew any that a feasible point allows
         self.best: Bound | None = None
         self.infeasibility_proof: Certificate | None = None
         self.estimate: float | None = None
@@ -114,6 +115,7 @@ class Run:
         self.steps(engine, enough)
         if history.infeasibility_proof:
             self.ending, self.infeasibility_proof = Ending.INFEASIBLE, history.infeasibility_proof
+        self.diverged |= history.diverged()
         if history.estimate is not None:
             self.estimate = history.estimate
 

@@ -15,6 +15,7 @@ from .history import Certificate, History
 from .lagrangian.dual import Iterate, RelaxationEngine
 from .presolve.coordinates import Coordinates, find_coordinates
 from .presolve.implied import Structure, derivations, find_structure
+from .presolve.planes import EqualityProducts
 from .presolve.presolved import NoMultipliersError, Presolved, presolve
 from .presolve.recession import flat_problem, ray_problem
 from .run import Ending, Run
@@ -121,10 +122,12 @@ class Search:
         self, derivation: Derivation, coordinates: Coordinates, with_objective: bool = True
     ) -> Solve:
         """A solve that is ready to run. Raises NoMultipliersError if it would be in vain."""
-        presolved = presolve(self.problem(derivation), coordinates, with_objective)
+        problem = self.problem(derivation)
+        products = EqualityProducts.of(derivation, len(problem.inequality))
+        presolved = presolve(problem, coordinates, with_objective, products)
 
         def prove(w: Array, with_objective: bool) -> Certificate | None:
-            y, filled = presolved.certificate(w[:-1], derivation)
+            y, filled = presolved.certificate(w[:-1], derivation, with_objective)
             return self.prove(y, with_objective, filled)
 
         return Solve(presolved, self.make(presolved), History(prove))

@@ -20,7 +20,7 @@ _MOST_ROUNDS = 60
 _CUTS_AN_UNKNOWN, _LEAST_CUTS, _MOST_NEW_CUTS = 5, 50, 1500  # added in a round
 _MOST_CUTS = 8000  # at once, for which the Schur complement takes 1.5 GB
 _VIOLATED = 1e-4  # of a cut whose factors each range over one
-_IDLE_SLACK, _IDLE_MULTIPLIER = 0.01, 0.003  # the latter beside the mean of the largest tenth
+_IDLE_SLACK, _IDLE_MULTIPLIER = 0.01, 0.01  # the latter beside the upper quartile
 _FIRST_TOLERANCE, _TOLERANCE_OF_GAIN = 3e-3, 0.1  # early rounds need only find the next cuts
 _PATIENCE = 2  # rounds, which together must gain the tolerance
 _WARM_GAP = 3.0  # at which a round starts, in gains of the round before
@@ -109,8 +109,7 @@ def _multipliers(solve: Solve) -> Array:
 
 def _working(slacks: Array, multipliers: Array) -> Array:
     """Whether each cut is nearly active, with a multiplier that counts."""
-    largest = np.sort(multipliers)[::-1][: len(multipliers) // 10 + 1]
-    least = _IDLE_MULTIPLIER * largest.sum() / max(len(largest), 1)
+    least = _IDLE_MULTIPLIER * np.quantile(multipliers, 0.75) if len(multipliers) else 0.0
     return np.asarray((slacks < _IDLE_SLACK) & (multipliers > least))
 
 

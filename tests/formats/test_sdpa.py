@@ -3,9 +3,9 @@ import gzip
 import numpy as np
 import pytest
 from beamforming import Beamforming
-from helpers import disk, random_qcqp, refusal, run_json
+from helpers import Given, disk, random_qcqp, refusal, run_json, tiny
 
-from qcqpbounds import InputError, bound, read_problem, write_sdpa
+from qcqpbounds import InputError, Minimize, Projectors, Quadratic, bound, read_problem, write_sdpa
 
 # Maximise 2 x y under x² = 1 and y² + slack = 4: the optimum is 4.
 TEXT = "2\n2\n2 -1\n1.0 4.0\n0 1 1 2 1.0\n1 1 1 1 1.0\n2 1 2 2 1.0\n2 2 1 1 1.0\n"
@@ -75,6 +75,7 @@ def test_faults_are_named(written, content, cause):
         disk(4),
         disk(6, bandwidth=1e-3, constraints=2),
         disk(4, fill="grey"),
+        tiny(0, 4, fill="grey", angles=[0, 70]),
         Beamforming(),
         *(random_qcqp(seed)[0] for seed in range(4)),
     ],
@@ -104,3 +105,25 @@ def test_fuzzed_files_are_solved_or_refused(written):
         except InputError:
             outcomes.add("refused")
     assert {"refused", "optimal"} <= outcomes
+
+
+def test_several_semidefinite_blocks(written):
+    # The largest eigenvalues of [[0, 1], [1, 0]] and of diag(1, 2), under traces of 3 and 5.
+    text = "2\n2\n2 2\n3 5\n0 1 1 2 1\n0 2 1 1 1\n0 2 2 2 2\n"
+    text += "".join(f"{n} {n} {i} {i} 1\n" for n in (1, 2) for i in (1, 2))
+    assert run_json("bound", written(text))["bound"] == pytest.approx(13, rel=1e-4)
+
+
+def test_an_export_has_no_constraint_without_entries(tmp_path):
+    def rules(x):
+        return [Projectors(x - 1, x + 1, "each"), Projectors(x, x, part="imag")]
+
+    write_sdpa(Given(2, Minimize(Quadratic(linear=[1, 2])), rules, complex), tmp_path / "out.dat-s")
+    lines = [
+        line for line in (tmp_path / "out.dat-s").read_text().splitlines() if line[0] not in '"*'
+    ]
+    assert (
+        {int(line.split()[0]) for line in lines[4:]}
+        == set(range(int(lines[0]) + 1))
+        == set(range(6))
+    )

@@ -1,7 +1,11 @@
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import scs
 from helpers import CLOAK, DIELECTRIC, PROBLEMS, Given, disk, random_qcqp, tiny
 
 from qcqpbounds import (
@@ -111,3 +115,16 @@ def test_refusals():
         compare(disk(20))
     with pytest.raises(InputError, match="not an installed semidefinite solver"):
         bound_sdp(disk(4), "osqp")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the signal is sent as on Unix")
+def test_ctrl_c_under_scs_counts_as_an_interrupt(monkeypatch):
+    class Interrupted(scs.SCS):
+        def solve(self, *arguments, **options):
+            with subprocess.Popen(["sh", "-c", f"sleep 0.2; kill -INT {os.getpid()}"]):
+                return super().solve(*arguments, **options)
+
+    monkeypatch.setattr(scs, "SCS", Interrupted)
+    result = bound_sdp(disk(6), "scs")
+    assert result.interrupted
+    assert "interrupted" in result.message

@@ -69,7 +69,8 @@ class ConicProgram:
         reorder = sp.eye_array(count, count + 1, k=-1) + sp.eye_array(count, count + 1, k=count)
         limits = sp.csr_array(presolved.limits @ reorder)
         norms = np.sqrt(rows.multiply(rows).sum(axis=1))
-        norms[-1] = max(norms[-1], np.abs(limits[:, [-1]].data).max(initial=0))
+        # A multiplier whose matrix has all but cancelled is sized by the inequalities that hold it.
+        norms = np.hypot(norms, np.sqrt(limits.multiply(limits).sum(axis=0)))
         norms[norms == 0] = 1
         unit = min(norms[-1], np.abs(forms[:1].data).max(initial=0)) or norms[-1]
         rows = scale_rows(1 / norms, rows).T.tocsr()

@@ -19,7 +19,8 @@ _MOST_ITERATIONS = 250  # a run that converges takes under a hundred
 _STALLED_STEP, _BLOCKED_STEP, _STALLED_ITERATIONS = 1e-3, 1e-8, 5  # of both sides; of either
 _SHORT_STEP = 0.03
 _PROGRESS, _IDLE_ITERATIONS = 0.8, 20  # by which the gap or a residual must fall; and how soon
-_LEAST_GAP, _LARGEST_GAP = 1e-150, 1e150  # beyond these, squares leave the range of floats
+# Beside the start's `mu`: below the first all is rounding, and above the second squares overflow.
+_LEAST_GAP, _LARGEST_GAP = 1e-32, 1e100
 # A primal matrix counts as feasible once each residual is this small beside its constraint's terms.
 _FEASIBLE = 1e-6
 _VANISHING = 0.05  # of the constant 1 in z: the least size that those terms are taken at
@@ -98,7 +99,7 @@ class InteriorPoint:
             stalled = stalled + 1 if max(steps) < _STALLED_STEP or last_step < _BLOCKED_STEP else 0
             if stalled == _STALLED_ITERATIONS or idle == _IDLE_ITERATIONS:
                 return
-            if not _LEAST_GAP < self._complementarity() < _LARGEST_GAP:
+            if not _LEAST_GAP < self._complementarity() / self._mu < _LARGEST_GAP:
                 return
 
     def _complementarity(self, primal_step: float = 0.0, dual_step: float = 0.0) -> float:
@@ -116,8 +117,9 @@ class InteriorPoint:
             scale += sizes @ (abs(pencil.constant) @ sizes)
             terms += pencil.term_sizes(sizes)
         for cone, primal in zip(dual.cones, primals[len(dual.pencils) :], strict=True):
-            terms += cone.term_sizes(np.maximum(np.abs(primal), _VANISHING**2))
-            scale += 0 if cone.constant is None else np.abs(cone.constant) @ np.abs(primal).ravel()
+            sizes = np.maximum(np.abs(primal), _VANISHING**2)
+            terms += cone.term_sizes(sizes)
+            scale += 0 if cone.constant is None else np.abs(cone.constant) @ sizes.ravel()
         gap = np.inf
         if (np.abs(residual) <= _FEASIBLE * terms).all():
             # The residual's effect on the primal objective is priced at the present multipliers.

@@ -42,6 +42,7 @@ class Forms:
     def mixed(self, mixing: Matrix) -> "Forms":
         """The combinations of the forms that the rows of `mixing` give."""
         coefficients = sp.csr_array(mixing @ self.coefficients)
+        coefficients.eliminate_zeros()
         return replace(self, coefficients=coefficients, uncertainty=abs(mixing) @ self.uncertainty)
 
     def on(self, kept: Array) -> "Forms":

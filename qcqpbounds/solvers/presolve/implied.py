@@ -20,7 +20,7 @@ from .forms import expand
 _PASSES = 6  # over the constraints, for limits that follow from other limits
 _MOST_MIXED_TERMS = 100  # in a constraint; with more, its limits are too wide to help
 _WORTHWHILE = 0.01  # the share of a range that a pass must gain for another to follow
-_MOST_EQUALITY_PRODUCTS = 1500  # beyond this, squares stand in: as tight, but less accurate
+_MOST_EQUALITY_PRODUCTS = 20_000  # beyond this, squares stand in: as tight, but less accurate
 _MOST_PAIRS = 6000
 
 

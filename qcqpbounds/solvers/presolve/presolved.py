@@ -9,11 +9,12 @@ from scipy.sparse.linalg import splu
 from ...model.arrays import Array, Matrix, scale_rows
 from ...numerics.balancing import least_squares
 from ...proof.derivation import Derivation
-from ...proof.terms import RealProblem
+from ...proof.terms import RealProblem, Terms
 from .coordinates import Coordinates
 from .elimination import redundant, solutions
 from .face import Face, find_face, null_directions
 from .forms import Forms, expand
+from .planes import EqualityProducts, Plane
 
 
 class NoMultipliersError(Exception):
@@ -36,6 +37,7 @@ class Presolved:
         limited: the problem's form behind each row of `limits`.
         whole: the problem's forms in all the new unknowns, each divided by its entry of `sizes`.
         basis: takes the new unknowns to `ξ`.
+        plane: where linear equalities hold, if they were taken out.
     """
 
     forms: Forms
@@ -48,11 +50,20 @@ class Presolved:
     sizes: Array
     face: Face
     basis: Matrix
+    plane: Plane | None
 
-    def certificate(self, w: Array, derivation: Derivation) -> tuple[Array, Derivation]:
+    def certificate(
+        self, w: Array, derivation: Derivation, with_objective: bool
+    ) -> tuple[Array, Derivation]:
         """The multipliers of the stated constraints, and the derivation with its own filled in."""
-        y = (self.multipliers @ np.append(1, w))[1:]
-        stated, pivots = len(y) - derivation.count, np.flatnonzero(self.face.flat)
+        y, flat = self.multipliers @ np.append(1, w), self.face.flat
+        if self.plane is not None:
+            y, flat = (
+                self.plane.completed(np.append(with_objective, y[1:])),
+                flat & ~self.plane.pinned,
+            )
+        y, pivots = y[1:], np.flatnonzero(flat)
+        stated = len(y) - derivation.count
         derivation = replace(derivation, multipliers=y[stated:])
         if len(pivots):
             derivation = replace(derivation, flat=sp.csr_array(self.basis.T)[pivots], pivots=pivots)
@@ -79,11 +90,16 @@ class Presolved:
             first, second = whole.rows[places], whole.columns[places]
             linear = second == whole.order - 1
             factor[first[linear], 0] = values[linear]
+        if self.plane is not None:
+            factor = self.plane.substitution @ factor
         return np.asarray(self.basis @ factor)
 
 
 def presolve(
-    problem: RealProblem, coordinates: Coordinates, with_objective: bool = True
+    problem: RealProblem,
+    coordinates: Coordinates,
+    with_objective: bool = True,
+    products: EqualityProducts | None = None,
 ) -> Presolved:
     """The relaxation, shifted and scaled, with what keeps it from being definite taken out.
 
@@ -94,12 +110,11 @@ def presolve(
         weights = scale_rows(np.append(0.0, np.ones(count - 1)), terms.weights)
         weights.eliminate_zeros()
         terms = replace(terms, weights=weights)
-    forms = expand(terms, basis)
-    directions, pivots = null_directions(forms, terms, coordinates.scale)
-    if len(pivots):
-        replaced = sp.eye_array(forms.order, format="csr")[pivots]
-        basis = sp.csr_array(basis + (directions.T - basis[:, pivots]) @ replaced)
-        forms = expand(terms, basis)
+    plane = None if products is None else Plane(terms, basis, products)
+    if plane is None:
+        basis, forms = _along_null_directions(terms, coordinates)
+    else:
+        forms = plane.forms
     sizes = forms.sizes()
     if (varying := np.abs(forms.coefficients[[0]][:, forms.rows < forms.order - 1].data)).size:
         sizes[0] = varying.max()
@@ -109,6 +124,9 @@ def presolve(
     )
     if face.zero[0]:
         raise NoMultipliersError(face.reliable)
+    if plane is not None and plane.substitution[plane.pinned][:, face.flat].nnz:
+        # The proof needs flat directions to be exact, and those within the plane are not.
+        return presolve(problem, coordinates, with_objective)
     # A null direction must not move an unknown that has dropped out on its own.
     entries = sp.coo_array(basis)
     kept = (entries.row == entries.col) | ~(face.flat[entries.row] & face.flat[entries.col])
@@ -136,4 +154,17 @@ def presolve(
         sizes,
         face,
         basis,
+        plane,
     )
+
+
+def _along_null_directions(terms: Terms, coordinates: Coordinates) -> tuple[Matrix, Forms]:
+    """A basis in which each null direction is an unknown of its own, and the forms in it."""
+    basis = coordinates.basis()
+    forms = expand(terms, basis)
+    directions, pivots = null_directions(forms, terms, coordinates.scale)
+    if not len(pivots):
+        return basis, forms
+    replaced = sp.eye_array(forms.order, format="csr")[pivots]
+    basis = sp.csr_array(basis + (directions.T - basis[:, pivots]) @ replaced)
+    return basis, expand(terms, basis)

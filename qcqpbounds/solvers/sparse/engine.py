@@ -13,7 +13,20 @@ from ..lagrangian.lifting import Lifted
 from .restricted import Restricted, cone_barriers
 from .subspace import SparseSlack
 
-_MOST_STEPS, _MOST_CUTS, _LANCZOS_STEPS, _CUT_VECTORS, _KEPT_VECTORS = 200, 4, 20, 3, 16
+_MOST_STEPS = 200  # a run that converges takes a few dozen
+_MOST_ENLARGEMENTS = 4  # of the subspace in one step; each costs a small solve and a Lanczos run
+_LANCZOS_STEPS = 20  # enough for the few extreme eigenvalues that limit a step
+_CUT_VECTORS, _KEPT_CUTS = 3, 12  # that a Lanczos run adds to the subspace; that are remembered
+_KEPT_VECTORS, _SMOOTHED_VECTORS = 16, 4  # of the primal matrix; of those, also times `Q⁻¹`
+_FEW_DIRECTIONS = 16  # up to which a second primal vector's responses are affordable
+_WANTED_STEP = 0.7  # that a direction should allow before the subspace is good enough
+# How far towards the boundary a step goes, when that is near and when it is a full step away.
+_CAUTIOUS_FRACTION, _BOLD_FRACTION = 0.8, 0.98
+_BACKTRACK, _MOST_BACKTRACKS = 0.6, 8
+_MU_DECAY, _MOST_CENTRINGS = 0.2, 10  # along the central path of a small problem
+# The gain expected of the next step is at least these shares of the last gain and expectation.
+_OF_LAST_GAIN, _OF_LAST_EXPECTATION = 0.1, 1e-3
+_ROUNDING = 1e-15
 _ACCURACY = 0.03  # of each small solve, relative to its gain
 
 
@@ -39,14 +52,16 @@ class SparseAscent:
         return [factor[:, ::-1] for factor in self._factors]
 
     def ascend(self, directions: Array) -> Generator[Iterate | None, None, None]:
-        """Find a start, and climb along the columns of `directions`."""
+        """Find a start, and ascend along the columns of `directions`."""
         for y in candidates(self.dual, self.lifted.guesses):
             if self._factorise(y):
                 break
             yield None
         else:
             return
-        unit = abs(self.slacks[0].value - self.dual.pencils[0].constant[-1, -1].real) or 1.0
+        expected_gain = (
+            abs(self.slacks[0].value - self.dual.pencils[0].constant[-1, -1].real) or 1.0
+        )
         yield self.iterate()
         kept = list(self.cuts)
         for _ in range(_MOST_STEPS):
@@ -55,26 +70,33 @@ class SparseAscent:
                 self._pool(slack, directions, own)
                 for slack, own in zip(self.slacks, kept, strict=True)
             ]
-            small, reach = self.search(pools, partial(self._solve, directions, unit), 0.7)
+            small, longest = self.search(
+                pools, partial(self._solve, directions, expected_gain), _WANTED_STEP
+            )
             if small is None:
                 return
             kept = [
                 _heaviest(slack, factor)
                 for slack, factor in zip(self.slacks, self._factors, strict=True)
             ]
-            moved = self.advance(small.step, (0.8 + 0.18 * min(reach, 1.0)) * reach)
+            fraction = np.interp(longest, [0, 1], [_CAUTIOUS_FRACTION, _BOLD_FRACTION])
+            moved = self.advance(small.step, fraction * longest)
             yield self.iterate(before + small.primal_objective)
-            if not moved or unit < 1e-15 * self.iterate().scale:
+            if not moved or expected_gain < _ROUNDING * self.iterate().scale:
                 return
             gained = self.slacks[0].value - before
-            unit = max(small.gain - gained, 0.1 * abs(gained), 1e-3 * unit)
+            expected_gain = max(
+                small.gain - gained,
+                _OF_LAST_GAIN * abs(gained),
+                _OF_LAST_EXPECTATION * expected_gain,
+            )
 
     def search(
         self, pools: list[Array], solve: Callable[[list[Array]], Restricted], enough: float
     ) -> tuple[Restricted | None, float]:
-        """A small solution, redone with the vectors that refute it until `enough` of it holds."""
-        small, reach = None, 0.0
-        for _ in range(_MOST_CUTS):
+        """A solution, and the longest step along it. The subspace grows until that is `enough`."""
+        small, longest = None, 0.0
+        for _ in range(_MOST_ENLARGEMENTS):
             try:
                 small = solve(
                     [
@@ -86,22 +108,23 @@ class SparseAscent:
                 break
             self._factors, self._seed = small.primal_factors(), self._seed + 1
             found = [
-                slack.lowest(small.step, _CUT_VECTORS, _LANCZOS_STEPS, self._seed)
+                slack.longest_step(small.step, _CUT_VECTORS, _LANCZOS_STEPS, self._seed)
                 for slack in self.slacks
             ]
-            reach = min(own for own, _ in found)
+            longest = min(own for own, _ in found)
             for number, (_, cuts) in enumerate(found):
-                self.cuts[number] = np.hstack([cuts, self.cuts[number]])[:, : 4 * _CUT_VECTORS]
+                self.cuts[number] = np.hstack([cuts, self.cuts[number]])[:, :_KEPT_CUTS]
                 pools[number] = np.hstack([pools[number], cuts])
-            if reach >= enough:
+            if longest >= enough:
                 break
-        return small, reach
+        return small, longest
 
     def advance(self, dy: Array, most: float) -> bool:
         """Move by up to `dy`, as far as a factorisation confirms. Says whether it moved."""
         y = self.slacks[0].y
         return any(
-            self._factorise(y + min(1.0, most) * 0.6**retreats * dy) for retreats in range(8)
+            self._factorise(y + min(1.0, most) * _BACKTRACK**retreats * dy)
+            for retreats in range(_MOST_BACKTRACKS)
         )
 
     def iterate(self, primal_objective: float = np.inf, ends_stage: bool = False) -> Iterate:
@@ -117,19 +140,24 @@ class SparseAscent:
         """Vectors that make the subspace right to second order at the heaviest primal vectors."""
         pencil = slack.pencil
         own = (
-            kept[:, : 2 if directions.shape[1] <= 16 else 1]
+            kept[:, : 2 if directions.shape[1] <= _FEW_DIRECTIONS else 1]
             if kept.shape[1]
             else slack.solve(probes(pencil.order, pencil.dtype, 1))
         )
         responses = slack.responses(directions, np.hstack([slack.minimiser, own]))
         return np.hstack(
-            [kept, responses, slack.solve(kept[:, :4]), self.cuts[self.slacks.index(slack)]]
+            [
+                kept,
+                responses,
+                slack.solve(kept[:, :_SMOOTHED_VECTORS]),
+                self.cuts[self.slacks.index(slack)],
+            ]
         )
 
-    def _solve(self, directions: Array, unit: float, bases: list[Array]) -> Restricted:
+    def _solve(self, directions: Array, expected_gain: float, bases: list[Array]) -> Restricted:
         cones = cone_barriers(self.dual.cones, self.slacks[0].y, directions)
-        small = Restricted(self.slacks, bases, directions, cones, unit)
-        for mu in unit / small.degree * 0.2 ** np.arange(10):
+        small = Restricted(self.slacks, bases, directions, cones, expected_gain)
+        for mu in expected_gain / small.degree * _MU_DECAY ** np.arange(_MOST_CENTRINGS):
             small.centre(mu)
             if small.degree * mu <= _ACCURACY * small.gain:
                 break

@@ -16,6 +16,9 @@ from .subspace import SparseSlack, whitening
 _TRUST = 300.0  # the most that one step may change the slack by, relative to itself
 _CONES_WEIGHT = 10.0  # of all inequalities together, against 1 for each vector
 _CENTRED = 0.05  # the squared Newton decrement
+_MOST_NEWTON_STEPS, _LONGEST_STEP, _SAFE_FRACTION = 40, 1e3, 0.9
+_DEPENDENT_DIRECTION, _DEPENDENT_STEP = 1e-13, 1e-15  # eigenvalues of scaled Gram matrices
+# The shares of the way to the boundary that a line search tries.
 _FRACTIONS = np.array([1e-4, 1e-3, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9])
 
 
@@ -52,7 +55,8 @@ class Restricted:
     """The small dual at the slacks' multipliers. Raises LinAlgError if it is degenerate.
 
     `bases` are `Q`-orthonormal. `others` are further barriers, linear in the same `directions`.
-    The Lagrangian's minimiser joins the first basis, and the level starts `unit` below its value.
+    The Lagrangian's minimiser joins the first basis, and the level starts `expected_gain` below
+    its value.
     """
 
     def __init__(
@@ -61,10 +65,13 @@ class Restricted:
         bases: list[Array],
         directions: Array,
         others: list[Barrier],
-        unit: float,
+        expected_gain: float,
     ) -> None:
-        self.unit = unit
-        self.bases = [np.hstack([bases[0], slacks[0].minimiser / np.sqrt(unit)]), *bases[1:]]
+        self.expected_gain = expected_gain
+        self.bases = [
+            np.hstack([bases[0], slacks[0].minimiser / np.sqrt(expected_gain)]),
+            *bases[1:],
+        ]
         barriers = []
         for slack, basis in zip(slacks, self.bases, strict=True):
             constant = hermitian(adjoint_product(basis, slack.times(basis)))
@@ -75,7 +82,8 @@ class Restricted:
         barriers += others
         origin = np.zeros(directions.shape[1])
         mixing = whitening(
-            np.asarray(sum(b.weight * _gram(b.relative(origin)[1]) for b in barriers)), 1e-13
+            np.asarray(sum(b.weight * _gram(b.relative(origin)[1]) for b in barriers)),
+            _DEPENDENT_DIRECTION,
         )
         if not (count := mixing.shape[1]):
             raise np.linalg.LinAlgError("no direction changes the slack")
@@ -108,8 +116,8 @@ class Restricted:
 
     def centre(self, mu: float) -> None:
         """Maximise `level + mu * barriers`. Sets `gain` and `primal_objective`."""
-        w, pull = self._w, self.unit / mu
-        for _ in range(40):
+        w, level_weight = self._w, self.expected_gain / mu
+        for _ in range(_MOST_NEWTON_STEPS):
             roots, changes = zip(*(barrier.relative(w) for barrier in self._barriers), strict=True)
             pairs = [
                 (barrier.weight, change)
@@ -118,9 +126,9 @@ class Restricted:
             gradient = np.asarray(
                 sum(weight * np.einsum("jcii->j", change).real for weight, change in pairs)
             )
-            gradient[-1] += pull
+            gradient[-1] += level_weight
             inverse_root = whitening(
-                np.asarray(sum(weight * _gram(change) for weight, change in pairs)), 1e-15
+                np.asarray(sum(weight * _gram(change) for weight, change in pairs)), _DEPENDENT_STEP
             )
             dw = inverse_root @ (inverse_root.T @ gradient)
             spectra = [
@@ -129,17 +137,19 @@ class Restricted:
             values = np.concatenate(spectra)
             weights = np.repeat([weight for weight, _ in pairs], [len(part) for part in spectra])
             self._w, self._roots = w, [np.sqrt(mu) * root for root in roots]
-            self.gain = self.unit * (w[-1] - 1 + 1 / abs(roots[0][0, -1, -1]) ** 2)
+            self.gain = self.expected_gain * (w[-1] - 1 + 1 / abs(roots[0][0, -1, -1]) ** 2)
             # Newton's step gives a feasible primal matrix; the box must have no say in its value.
             feasible = values.max() < 1 and np.abs(w[:-1]).max() < 0.5 * _TRUST
             self.primal_objective = (
-                self.unit * (w[-1] - 1) + mu * weights @ (1 - values) if feasible else np.inf
+                self.expected_gain * (w[-1] - 1) + mu * weights @ (1 - values)
+                if feasible
+                else np.inf
             )
             if gradient @ dw < _CENTRED:
                 return
-            longest = min(step_to_boundary(values.min()), 1e3)
-            steps = np.append(longest * _FRACTIONS, min(1.0, 0.9 * longest))
-            merits = steps * pull * dw[-1] + np.log1p(steps[:, None] * values) @ weights
+            longest = min(step_to_boundary(values.min()), _LONGEST_STEP)
+            steps = np.append(longest * _FRACTIONS, min(1.0, _SAFE_FRACTION * longest))
+            merits = steps * level_weight * dw[-1] + np.log1p(steps[:, None] * values) @ weights
             w = w + steps[merits.argmax()] * dw
 
 

@@ -9,6 +9,9 @@ from ...numerics.algebra import adjoint_product, hermitian, probes, product, ste
 from ...proof.definiteness import positive_lu
 from ..lagrangian.pencil import Pencil
 
+_DEPENDENT = 1e-11  # an eigenvalue of a scaled Gram matrix that two passes cannot resolve
+_EXHAUSTED = 1e-20  # the share of a squared length that is left when a Krylov space is complete
+
 
 class SparseSlack:
     """One pencil at `y`. Raises LinAlgError unless its quadratic part `Q` is definite.
@@ -44,7 +47,7 @@ class SparseSlack:
         """A `Q`-orthonormal basis of the columns' span."""
         for _ in range(2):
             gram = hermitian(adjoint_product(vectors, self.matrix @ vectors))
-            vectors = product(vectors, whitening(gram, 1e-11))
+            vectors = product(vectors, whitening(gram, _DEPENDENT))
         return vectors
 
     def responses(self, directions: Array, vectors: Array) -> Array:
@@ -53,13 +56,13 @@ class SparseSlack:
             return vectors
         return self.solve(np.hstack([self.pencil.operator(y)(vectors) for y in directions.T]))
 
-    def softest(self, vectors: Array) -> Array:
+    def lowest_modes(self, vectors: Array) -> Array:
         """Better estimates of as many of the lowest eigenvectors of `Q`, by inverse iteration."""
         basis = self.orthonormal(np.hstack([vectors, self.solve(vectors)]))
         mixing = np.linalg.eigh(adjoint_product(basis, basis))[1][:, ::-1]
         return np.asarray(basis @ mixing[:, : vectors.shape[1]])
 
-    def lowest(self, dy: Array, count: int, steps: int, seed: int) -> tuple[float, Array]:
+    def longest_step(self, dy: Array, count: int, steps: int, seed: int) -> tuple[float, Array]:
         """The longest definite step along `dy`, and the vectors that lose definiteness first."""
         change = self.pencil.operator(dy)
         basis = np.zeros((steps + 1, self.pencil.order), self.pencil.dtype)
@@ -74,7 +77,7 @@ class SparseSlack:
                 vector -= (images[:step] @ vector) @ basis[:step]
             image = self.matrix @ vector
             norm = np.sqrt(max(np.vdot(vector, image).real, 0.0))
-            if norm**2 <= 1e-20 * before:
+            if norm**2 <= _EXHAUSTED * before:
                 break
             basis[step], images[step] = vector / norm, image.conj() / norm
             pushed = change(basis[step][:, None])[:, 0]
