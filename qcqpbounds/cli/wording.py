@@ -4,6 +4,7 @@ import math
 
 from ..model.digits import safe_digits
 from ..photonics import PhotonicProblem
+from ..solvers.outcome import OPTIMAL
 from ..solvers.result import Result
 from .photonic_wording import model_lines, photonic_claim
 
@@ -32,8 +33,5 @@ def describe_bound(result: Result) -> list[str]:
         f"{result.constraints:,} constraints{f' and {derived:,} derived' * bool(derived)}; "
         f"{result.method} method, {mirrors}; {result.iterations} steps, {result.seconds:.1f} s."
     )
-    return (
-        lines
-        if result.status == "optimal" and not result.gap_is_absolute
-        else [*lines, result.message]
-    )
+    remark = result.message.removeprefix(OPTIMAL).strip()
+    return [*lines, remark] if remark else lines

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.problem import Problem
+from ..model.quadratic import Constraint
 from ..model.statement import Statement
 from .result import Result
-from .run import Ending, Run
+from .run import Bound, Ending, Run
 from .search import Diagnosis
 
 _NAMED_UNKNOWNS = 8
@@ -17,6 +18,7 @@ _STOPS = {
     Ending.TIME: "The time limit ended the solve.",
     Ending.INTERRUPT: "The solve was interrupted.",
 }
+OPTIMAL = "No bound from these constraints is tighter by more than the gap."
 _STALLED = "The solver ran out of progress before it could measure a gap within the tolerance."
 
 
@@ -33,7 +35,7 @@ def outcome(
         message = _without_bound(problem, statement, run, method, diagnosis)
     elif best.gap.size <= run.tolerance and not run.cut_short:
         status = "optimal"
-        message = "No bound from these constraints is tighter by more than the gap."
+        message = OPTIMAL
     else:
         status = "stopped"
         message = (
@@ -43,6 +45,8 @@ def outcome(
         message += " The dual value ran away, which suggests that no point is feasible."
     if best is not None and best.gap.absolute:
         message += " The optimum is zero to rounding, so the gap is absolute."
+    if best is not None:
+        message += _rounding_of_the_data(statement, best, run.tolerance)
     certificate = proof or (best and best.certificate)
     value = best.certificate.value if best else None if proof else run.estimate
     return Result(
@@ -90,6 +94,22 @@ def _without_bound(
         listed = ", ".join(names[:_NAMED_UNKNOWNS]) + (f" and {more:,} more" if more > 0 else "")
         cause += f" In the relaxation, nothing limits {listed}."
     return f"{cause} {problem.advice()}"
+
+
+def _rounding_of_the_data(statement: Statement, best: Bound, tolerance: float) -> str:
+    """A caution if the bound is a small difference of large constants, as far from the origin."""
+    constants = abs(statement.goal.function.constant) + sum(
+        abs(best.certificate.multipliers[name] * constraint.function.constant)
+        for name, constraint in statement.named.items()
+        if isinstance(constraint, Constraint)
+    )
+    error = 2 * np.finfo(float).eps * constants
+    if error <= tolerance * (1.0 if best.gap.absolute else abs(best.certificate.value)):
+        return ""
+    return (
+        " The bound holds for the coefficients as stored, but rounding them may have moved the "
+        f"optimum by about {error:.0e}: measure the unknowns from a point near the solution."
+    )
 
 
 def _principal_directions(factor: Array | None) -> Array | None:

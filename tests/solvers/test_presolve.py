@@ -120,6 +120,12 @@ def test_a_penalty_does_not_hide_the_gap_and_more_accuracy_never_costs():
     assert all(0 <= 1 - r.value <= 2 * r.gap and not r.gap_is_absolute for r in results)
 
 
+@pytest.mark.parametrize(("centre", "cautioned"), [(1e3 + 0.3, False), (1e7 + 0.3, True)])
+def test_the_message_says_when_rounding_the_data_matters(centre, cautioned):
+    result = bound(Declared(lambda x: (Minimize((x[0] - centre) ** 2), [x >= centre + 1]), 1))
+    assert ("as stored" in result.message) == cautioned
+
+
 def test_an_optimum_of_zero_has_an_absolute_gap():
     result = bound(Declared(lambda x: (Minimize((x - 1) @ (x - 1)), [x @ x == 2]), 2))
     assert (result.status, result.gap_is_absolute) == ("optimal", True)
