@@ -62,6 +62,9 @@ def assert_is_the_table(material):
         "nm,n,um,k\n400,1.5,0.4,0.25\n800,2,0.8,0.5\n1250,2.5,1.25,1.125\n,,1.3,2",
         "nm,eps1,eps2\n400,2.1875,0.75\n800,3.75,2\n1250,4.984375,5.625",
         "Energy (eV),n,k\n" + "".join(f"{1.239841984332 / w},{n},{k}\n" for w, n, k in ROWS),
+        "2024, 3, second run\n" + PLAIN + "# wavelength n k",
+        table("My film\nANGSTROMS\nNK", "\t", 1e4),
+        "My film\nnm\nE1E2\n400 2.1875 0.75\n800 3.75 2\n1250 4.984375 5.625",
         YAML,
     ],
 )
@@ -113,6 +116,22 @@ def test_a_unit_that_is_inferred_is_announced(read, scale, unit):
 def test_a_fault_is_named(read, text, cause):
     with pytest.raises(InputError, match=f"table.csv: .*{cause}"):
         read(text)
+
+
+@pytest.mark.filterwarnings("ignore:the table's wavelengths")
+@pytest.mark.parametrize("name", ["table.csv", "table.yml"])
+def test_damaged_files_are_read_or_refused(read, name):
+    random, outcomes = np.random.default_rng(0), set()
+    pieces = [*',;\t\n "#-.0e([{&*', "1e999", "1e-320", "nan", "nm", "eV", "n", "k", "9" * 400]
+    for _ in range(400):
+        text = PLAIN if name.endswith("csv") else YAML
+        for place in random.integers(0, len(text), random.integers(1, 4)):
+            text = text[:place] + random.choice(pieces) + text[place + random.integers(0, 6) :]
+        try:
+            outcomes.add(bool(np.isfinite(read(text, name)(1, "800 nm"))))
+        except InputError:
+            outcomes.add("refused")
+    assert outcomes == {True, "refused"}
 
 
 def formula(number, coefficients):

@@ -13,7 +13,8 @@ from .cells import Row, decimal_mark, is_number, split_rows, to_number
 from .headers import POSITIONS, Column, read_header, read_title, require_known_unit, with_units
 
 _EXAMPLE = "'wavelength (nm), n, k'"
-_DEFAULT_COLUMNS = [Column("wavelength", "wavelength"), Column("n", "n"), Column("k", "k")]
+_WAVELENGTH, _INDEX = Column("wavelength", "wavelength"), [Column("n", "n"), Column("k", "k")]
+_PERMITTIVITY = [Column("e1", "real permittivity"), Column("e2", "imaginary permittivity")]
 # Without a stated unit, optical wavelengths are told apart by size: each range is one unit's.
 _USUAL_RANGES = {"m": (0, 1e-3), "µm": (1e-3, 100), "nm": (100, 1e5)}
 _REPEAT_TOLERANCE = 0.05  # published tables round close wavelengths to the same number
@@ -47,11 +48,18 @@ def parse_table(text: str) -> Measured:
 
 
 def _blocks(rows: list[Row]) -> list[_Block]:
+    counts = [sum(map(is_number, row.cells)) for row in rows]
+    last = max((place for place, numbers in enumerate(counts) if numbers >= 2), default=0)
+    headers = {
+        place: columns
+        for place, row in enumerate(rows[:last])
+        if not counts[place] and (columns := read_header(row.cells, row.text))
+    }
     blocks: list[_Block] = []
-    for above, row in zip([None, *rows], rows, strict=False):
-        numbers = sum(map(is_number, row.cells))
-        if not numbers and (columns := read_header(row.cells, row.text)):
-            blocks.append(_Block(columns))
+    for place in range(min(headers, default=0), len(rows)):  # all above a header is its title
+        row, numbers = rows[place], counts[place]
+        if place in headers:
+            blocks.append(_Block(headers[place]))
         elif row.is_comment:
             continue
         elif blocks and (numbers >= 2 or is_number(row.cells[0])):
@@ -59,29 +67,34 @@ def _blocks(rows: list[Row]) -> list[_Block]:
         elif blocks and not blocks[-1].rows:
             blocks[-1].columns = with_units(blocks[-1].columns, row.cells)
         elif numbers >= 2 and is_number(next(filter(None, row.cells))):
-            blocks.append(_Block(_default_columns(row, above), [row]))
+            blocks.append(_Block(_default_columns(row, rows[:place]), [row]))
     if not (blocks := [block for block in blocks if block.rows]):
         raise InputError(f"there are no rows of numbers under a header such as {_EXAMPLE}")
     return blocks
 
 
-def _default_columns(first: Row, above: Row | None) -> list[Column]:
+def _default_columns(first: Row, preamble: list[Row]) -> list[Column]:
     """The columns of a table without a header that was understood."""
     width = len(list(filter(None, first.cells)))
+    above = preamble[-1] if preamble else None
     titles = [title for title in above.cells if title] if above else []
-    names_columns = len(titles) == width or any(read_title(title).quantity for title in titles[:1])
+    names_columns = len(titles) == width or (titles[1:] and read_title(titles[0]).quantity)
     if above and names_columns and not any(map(is_number, titles)):
         raise InputError(
             f"line {above.line}: the header {above.text!r:.80} is not understood; "
             f"write it as {_EXAMPLE}"
         )
-    if width > len(_DEFAULT_COLUMNS):
+    if width > 1 + len(_INDEX):
         raise InputError(
             f"line {first.line} has {width} cells and there is no header: add one such as "
             f"{_EXAMPLE}. A decimal comma needs another separator, such as a semicolon"
         )
     margin = next(place for place, cell in enumerate(first.cells) if cell)
-    return [Column("")] * margin + _DEFAULT_COLUMNS[:width]
+    # Ellipsometers write the unit, and "NK" or "E1E2", on lines of their own.
+    stated = (column for row in preamble if (column := read_title(row.text)).unit)
+    permittivity = above is not None and above.text.upper() == "E1E2"
+    columns = [next(stated, _WAVELENGTH), *(_PERMITTIVITY if permittivity else _INDEX)]
+    return [Column("")] * margin + columns[:width]
 
 
 def _curves(block: _Block) -> list[tuple[str, Samples]]:

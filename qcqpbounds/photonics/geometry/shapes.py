@@ -11,17 +11,18 @@ from ...model.arrays import Array, as_array, as_positive, as_real, as_vector
 from ...model.errors import InputError
 
 Pair = tuple[float, float]
+_IN_WORDS = {2: "two", 3: "three"}
 EDGE = 1e-9  # a centre on the edge is inside, whichever way the arithmetic rounds
 
 
-def as_pair(data: Any, what: str, positive: bool = False) -> Pair:
-    """Two finite real numbers."""
+def as_coordinates(data: Any, what: str, count: int, positive: bool = False) -> tuple[float, ...]:
+    """A finite real number for each of `count` axes."""
     vector = as_vector(data, what)
-    if vector.size != 2 or np.iscomplexobj(vector):
-        raise InputError(f"{what} must be two real numbers, not {data!r}")
+    if vector.size != count or np.iscomplexobj(vector):
+        raise InputError(f"{what} must be {_IN_WORDS[count]} real numbers, not {data!r}")
     if positive and vector.min() <= 0:
         raise InputError(f"{what} must be positive, not {vector.tolist()}")
-    return float(vector[0]), float(vector[1])
+    return tuple(vector.tolist())
 
 
 class Shape(ABC):
@@ -55,7 +56,10 @@ class Disk(Shape):
     center: Pair = (0.0, 0.0)
 
     def __post_init__(self) -> None:
-        self._set(radius=as_positive(self.radius, "radius"), center=as_pair(self.center, "center"))
+        self._set(
+            radius=as_positive(self.radius, "radius"),
+            center=as_coordinates(self.center, "center", 2),
+        )
 
     def box(self) -> tuple[Array, Array]:
         return centred_box(self.center, self.radius)
@@ -79,7 +83,9 @@ class Annulus(Shape):
             raise InputError(
                 f"inner_radius must be at least 0 and below outer_radius ({outer:g}), not {inner:g}"
             )
-        self._set(inner_radius=inner, outer_radius=outer, center=as_pair(self.center, "center"))
+        self._set(
+            inner_radius=inner, outer_radius=outer, center=as_coordinates(self.center, "center", 2)
+        )
 
     def box(self) -> tuple[Array, Array]:
         return centred_box(self.center, self.outer_radius)
@@ -99,7 +105,10 @@ class Ellipse(Shape):
     rotation: float = 0.0
 
     def __post_init__(self) -> None:
-        self._set(radii=as_pair(self.radii, "radii", True), center=as_pair(self.center, "center"))
+        self._set(
+            radii=as_coordinates(self.radii, "radii", 2, positive=True),
+            center=as_coordinates(self.center, "center", 2),
+        )
         self._set(rotation=as_real(self.rotation, "rotation"))
 
     def box(self) -> tuple[Array, Array]:
@@ -118,7 +127,10 @@ class Rectangle(Shape):
     center: Pair = (0.0, 0.0)
 
     def __post_init__(self) -> None:
-        self._set(size=as_pair(self.size, "size", True), center=as_pair(self.center, "center"))
+        self._set(
+            size=as_coordinates(self.size, "size", 2, positive=True),
+            center=as_coordinates(self.center, "center", 2),
+        )
 
     def box(self) -> tuple[Array, Array]:
         return centred_box(self.center, np.divide(self.size, 2))
@@ -138,7 +150,7 @@ class Polygon(Shape):
     def __post_init__(self) -> None:
         if as_array(self.vertices, "vertices").ndim != 2 or len(self.vertices) < 3:
             raise InputError("a polygon needs at least three vertices, each as [x, y]")
-        self._set(vertices=tuple(as_pair(vertex, "a vertex") for vertex in self.vertices))
+        self._set(vertices=tuple(as_coordinates(vertex, "a vertex", 2) for vertex in self.vertices))
 
     def box(self) -> tuple[Array, Array]:
         return np.min(self.vertices, axis=0), np.max(self.vertices, axis=0)
@@ -166,8 +178,10 @@ class Mask(Shape):
     center: Pair = (0.0, 0.0)
 
     def __post_init__(self) -> None:
-        self._set(cells=as_cells(self.cells, 2), size=as_pair(self.size, "size", True))
-        self._set(center=as_pair(self.center, "center"))
+        self._set(
+            cells=as_cells(self.cells, 2), size=as_coordinates(self.size, "size", 2, positive=True)
+        )
+        self._set(center=as_coordinates(self.center, "center", 2))
 
     def box(self) -> tuple[Array, Array]:
         return Rectangle(self.size, self.center).box()
@@ -183,7 +197,7 @@ def as_cells(data: Any, dimensions: int) -> Array:
     """A mask's cells, as a checked array of booleans."""
     cells = as_array(data, "a mask")
     if cells.ndim != dimensions or cells.size == 0:
-        count = {2: "two", 3: "three"}[dimensions]
+        count = _IN_WORDS[dimensions]
         raise InputError(f"a mask must be {count}-dimensional, but has shape {cells.shape}")
     if not np.isin(cells, (0, 1)).all():
         raise InputError("a mask must hold only 0 and 1, or False and True")

@@ -6,22 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...model.arrays import Array, as_positive, as_vector, check_choice
-from ...model.errors import InputError
-from .shapes import EDGE, Shape, as_cells, centred_box, in_cells
+from ...model.arrays import Array, as_positive, check_choice
+from .shapes import EDGE, Shape, as_cells, as_coordinates, centred_box, in_cells
 
 Triple = tuple[float, float, float]
 _ORIGIN = (0.0, 0.0, 0.0)
-
-
-def as_triple(data: Any, what: str, positive: bool = False) -> Triple:
-    """Three finite real numbers."""
-    vector = as_vector(data, what)
-    if vector.size != 3 or np.iscomplexobj(vector):
-        raise InputError(f"{what} must be three real numbers, not {data!r}")
-    if positive and vector.min() <= 0:
-        raise InputError(f"{what} must be positive, not {vector.tolist()}")
-    return float(vector[0]), float(vector[1]), float(vector[2])
 
 
 class Solid(Shape):
@@ -47,7 +36,7 @@ class Sphere(Solid):
 
     def __post_init__(self) -> None:
         self._set(radius=as_positive(self.radius, "radius"))
-        self._set(center=as_triple(self.center, "center"))
+        self._set(center=as_coordinates(self.center, "center", 3))
 
     def box(self) -> tuple[Array, Array]:
         return centred_box(self.center, self.radius)
@@ -65,7 +54,10 @@ class Box(Solid):
     center: Triple = _ORIGIN
 
     def __post_init__(self) -> None:
-        self._set(size=as_triple(self.size, "size", True), center=as_triple(self.center, "center"))
+        self._set(
+            size=as_coordinates(self.size, "size", 3, positive=True),
+            center=as_coordinates(self.center, "center", 3),
+        )
 
     def box(self) -> tuple[Array, Array]:
         return centred_box(self.center, np.divide(self.size, 2))
@@ -88,7 +80,7 @@ class Cylinder(Solid):
         check_choice(self.axis, ("x", "y", "z"), "axis")
         self._set(radius=as_positive(self.radius, "radius"))
         self._set(height=as_positive(self.height, "height"))
-        self._set(center=as_triple(self.center, "center"))
+        self._set(center=as_coordinates(self.center, "center", 3))
 
     def box(self) -> tuple[Array, Array]:
         half = [self.height / 2 if axis == self.axis else self.radius for axis in "xyz"]
@@ -110,8 +102,10 @@ class Voxels(Solid):
     center: Triple = _ORIGIN
 
     def __post_init__(self) -> None:
-        self._set(cells=as_cells(self.cells, 3), size=as_triple(self.size, "size", True))
-        self._set(center=as_triple(self.center, "center"))
+        self._set(
+            cells=as_cells(self.cells, 3), size=as_coordinates(self.size, "size", 3, positive=True)
+        )
+        self._set(center=as_coordinates(self.center, "center", 3))
 
     def box(self) -> tuple[Array, Array]:
         return Box(self.size, self.center).box()

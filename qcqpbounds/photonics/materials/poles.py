@@ -37,8 +37,26 @@ class _Summable(Dispersive):
         return self if other == 0 else NotImplemented  # so that `sum(poles)` works
 
 
+class _Pole(_Summable):
+    background: float
+    strength: float
+
+    def __post_init__(self) -> None:
+        _check_pole(self)
+
+    def __call__(self, frequency: complex, wavelength: Wavelength | float | str = 1.0) -> complex:
+        """The susceptibility at a real or complex frequency, in units of that of `wavelength`."""
+        centre = as_wavelength(wavelength)
+        # A Drude pole is a Lorentz pole that resonates at zero.
+        plasma, resonance, damping = (_relative(getattr(self, n, 0.0), centre) for n in _RATES)
+        detuning = resonance**2 - frequency**2 - 1j * damping * frequency
+        if detuning == 0:
+            raise InputError("an undamped Lorentz material is infinite at its resonance")
+        return self.background - 1 + self.strength * plasma**2 / detuning
+
+
 @dataclass(frozen=True)
-class Lorentz(_Summable):
+class Lorentz(_Pole):
     """Permittivity `background + strength plasma² / (resonance² - ω² - i damping ω)`."""
 
     plasma: Rate
@@ -47,35 +65,15 @@ class Lorentz(_Summable):
     background: float = 1.0
     strength: float = 1.0
 
-    def __post_init__(self) -> None:
-        _check_pole(self)
-
-    def __call__(self, frequency: complex, wavelength: Wavelength | float | str = 1.0) -> complex:
-        """The susceptibility at a real or complex frequency, in units of that of `wavelength`."""
-        centre = as_wavelength(wavelength)
-        plasma, resonance, damping = (_relative(getattr(self, name), centre) for name in _RATES)
-        detuning = resonance**2 - frequency**2 - 1j * damping * frequency
-        if detuning == 0:
-            raise InputError("an undamped Lorentz material is infinite at its resonance")
-        return self.background - 1 + self.strength * plasma**2 / detuning
-
 
 @dataclass(frozen=True)
-class Drude(_Summable):
+class Drude(_Pole):
     """Permittivity `background - strength plasma² / (ω² + i damping ω)`."""
 
     plasma: Rate
     damping: Rate
     background: float = 1.0
     strength: float = 1.0
-
-    def __post_init__(self) -> None:
-        _check_pole(self)
-
-    def __call__(self, frequency: complex, wavelength: Wavelength | float | str = 1.0) -> complex:
-        """The susceptibility at a real or complex frequency, in units of that of `wavelength`."""
-        pole = Lorentz(self.plasma, 0.0, self.damping, self.background, self.strength)
-        return pole(frequency, wavelength)
 
 
 @dataclass(frozen=True)
@@ -95,7 +93,7 @@ class PoleSum(_Summable):
         return sum((pole(frequency, wavelength) for pole in self.poles), 0j)
 
 
-def _check_pole(pole: Lorentz | Drude) -> None:
+def _check_pole(pole: _Pole) -> None:
     with_unit = {}
     for name, value in vars(pole).items():
         number, unit = split_unit(value, name) if name in _RATES else (as_real(value, name), None)
