@@ -170,17 +170,17 @@ def _statement(
     place, size = np.cumsum(kept) - 1, int(kept.sum())
     matrix, value = entries.matrix[~slack], entries.value[~slack]
     row, column = place[entries.row[~slack]], place[entries.column[~slack]]
-    ends = np.searchsorted(matrix, np.arange(len(values) + 2))
+    off = row != column
+    matrix, value = np.append(matrix, matrix[off]), np.append(value, value[off])
+    row, column = np.append(row, column[off]), np.append(column, row[off])
+    ranked = np.lexsort((column, row, matrix))
+    ends = np.searchsorted(matrix[ranked], np.arange(len(values) + 2))
 
     def form(number: int, sign: float = 1.0) -> Quadratic:
-        own = slice(ends[number], ends[number + 1])
-        i, j, v = row[own], column[own], sign * value[own]
-        off = i != j
-        return Quadratic(
-            sp.csr_array(
-                (np.append(v, v[off]), (np.append(i, j[off]), np.append(j, i[off]))), (size, size)
-            )
-        )
+        own = ranked[ends[number] : ends[number + 1]]
+        pointers = np.append(0, np.cumsum(np.bincount(row[own], minlength=size))).astype(np.int32)
+        data = sign * value[own], column[own].astype(np.int32), pointers
+        return Quadratic(sp.csr_array(data, (size, size)))
 
     constraints = [
         Constraint(form(number), str(relations.get(number, "==")), value, name=f"F{number}")

@@ -6,15 +6,15 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
-import scipy.sparse as sp
 
-from ..model.arrays import Array, Matrix, check_choice
+from ..model.arrays import Array, check_choice
 from ..model.errors import InputError, TooLargeError
 from ..model.problem import Problem
 from ..model.projectors import Projectors
 from ..model.statement import Statement, state
 from ..numerics.algebra import numerics
 from ..numerics.memory import require_memory, usable_memory
+from ..proof.terms import real_order
 from . import tightening
 from .dense.engine import DenseAscent
 from .dense.memory import estimate_memory
@@ -23,7 +23,10 @@ from .lagrangian.dual import Engine
 from .lagrangian.lifting import lift, lift_presolved
 from .lagrangian.reduction import Reduced, reduce
 from .lagrangian.splitting import split
+from .low_rank.engine import LowRankAscent, low_rank_memory
+from .low_rank.spheres import find_spheres
 from .outcome import outcome
+from .presolve.sizing import written_out_entries
 from .result import Progress, Result
 from .run import Ending, Run
 from .search import Search
@@ -35,6 +38,9 @@ logger = logging.getLogger("qcqpbounds")
 METHODS = ("auto", "dense", "sparse", "adaptive")
 # The sparse method's steps grow with the square of the constraints, and the dense one's hardly do.
 _SPARSE_PAYS_FROM, _UNKNOWNS_A_CONSTRAINT, _MOST_SPARSE_CONSTRAINTS = 400, 20, 100
+# The low-rank method's steps are cheap, but it needs ever more of them for each digit.
+_LOW_RANK_PAYS_FROM, _LEAST_LOW_RANK_TOLERANCE = 400, 1e-6
+_SPHERE_ENTRIES = 10  # for each unknown; constraints with more are not spheres
 _TOO_LARGE_TO_POLISH = 3000  # unknowns; the dense method is too slow just to close a gap
 _MOST_PRESOLVED_ENTRIES = 2e7  # written out, which takes a few gigabytes
 _MOST_INSPECTED_ENTRIES = 1e6  # up to here, a look at the scaling costs little beside the solve
@@ -67,28 +73,63 @@ def bound(
     with numerics(getattr(problem, "size", 0)):
         statement = state(problem)
         check_choice(method := method or problem.default_method, METHODS, "method")
-        reduced = reduce(lift(statement), statement.symmetries() if symmetry else ())
+        mirrors = statement.symmetries() if symmetry else ()
     run.sign = statement.goal.sign
     search = Search(statement, run, "dense", lambda found: DenseAscent(lift_presolved(found)))
     with numerics(statement.size):
-        methods = _methods(method, statement, reduced)
         try:
-            for method in methods:
-                logger.info("%s: %s method, %d mirrors", problem, method, reduced.mirrors)
-                if method == "dense":
-                    _solve_densely(search, reduced)
-                else:
-                    kind = SparseAscent if method == "sparse" else AdaptiveAscent
-                    with numerics(0):
-                        _solve_as_stated(search, reduced, kind(reduced.lifted), method)
-                if run.over or (run.best and statement.size > _TOO_LARGE_TO_POLISH):
-                    break
-            tighten = tighten and _written_out_entries(statement) <= _MOST_PRESOLVED_ENTRIES
+            if method == "auto" and not mirrors:
+                _solve_on_spheres(search)
+            if not (run.over or _too_large_to_polish(search)):
+                method = _solve_lifted(search, method, reduce(lift(statement), mirrors))
+            tighten = tighten and _entries(statement) <= _MOST_PRESOLVED_ENTRIES
             if tighten and run.ending in (Ending.CONVERGED, Ending.STALLED):
                 tightening.tighten(search)
         except KeyboardInterrupt:
             run.ending = Ending.INTERRUPT
         return outcome(problem, statement, run, method, search.diagnosis)
+
+
+def _entries(statement: Statement) -> float:
+    return written_out_entries([statement.goal, *statement.constraints()], statement.dtype)
+
+
+def _too_large_to_polish(search: Search) -> bool:
+    return search.run.best is not None and search.statement.size > _TOO_LARGE_TO_POLISH
+
+
+def _solve_on_spheres(search: Search) -> None:
+    """Run the low-rank method, if the problem is of its kind and large enough to gain by it."""
+    statement, run = search.statement, search.run
+    if (
+        statement.size < _LOW_RANK_PAYS_FROM
+        or run.tolerance < _LEAST_LOW_RANK_TOLERANCE
+        or written_out_entries(statement.constraints(), float) > _SPHERE_ENTRIES * statement.size
+        or written_out_entries([statement.goal], statement.dtype) > _MOST_PRESOLVED_ENTRIES
+        or low_rank_memory(real_order(statement)) > usable_memory()
+        or (spheres := find_spheres(search.prover.real)) is None
+    ):
+        return
+    logger.info("%s: low-rank method", statement)
+    engine, history = LowRankAscent(spheres, run.tolerance), History(search.prove)
+    with numerics(0):
+        run.ascend(engine, history)
+    run.keep(history, "low-rank", lambda: search.in_own_unknowns(engine.primal_factors()[0]))
+
+
+def _solve_lifted(search: Search, requested: str, reduced: Reduced) -> str:
+    """Run the methods that work on matrix pencils, and name the last one."""
+    for method in _methods(requested, search.statement, reduced):
+        logger.info("%s: %s method, %d mirrors", search.statement, method, reduced.mirrors)
+        if method == "dense":
+            _solve_densely(search, reduced)
+        else:
+            kind = SparseAscent if method == "sparse" else AdaptiveAscent
+            with numerics(0):
+                _solve_as_stated(search, reduced, kind(reduced.lifted), method)
+        if search.run.over or _too_large_to_polish(search):
+            break
+    return method
 
 
 def prefers_sparse(unknowns: int, constraints: int) -> bool:
@@ -124,7 +165,7 @@ def _methods(requested: str, statement: Statement, reduced: Reduced) -> list[str
 def _solve_densely(search: Search, reduced: Reduced) -> None:
     """The problem as stated keeps its families and mirrors, so it goes first where it can."""
     statement, engine = search.statement, DenseAscent(reduced.lifted.dual, reduced.lifted.guesses)
-    entries = _written_out_entries(statement)
+    entries = _entries(statement)
     hinted = any(isinstance(c, Projectors) and c.hint is not None for c in statement.constraints())
     prepared = hinted or reduced.mirrors > 0 or entries > _MOST_PRESOLVED_ENTRIES
     engine.padded_starts = prepared
@@ -154,21 +195,3 @@ def _solve_as_stated(search: Search, reduced: Reduced, engine: Engine, method: s
     search.run.ascend(engine, history)
     with numerics(search.statement.size):
         search.run.keep(history, method, factor, reduced.mirrors)
-
-
-def _written_out_entries(statement: Statement) -> float:
-    """About how many entries the problem's matrices have, in real unknowns."""
-
-    def row_counts(matrix: Matrix) -> Array:
-        counts: Array = np.diff(matrix.indptr) if sp.issparse(matrix) else np.full(*matrix.shape)
-        return counts + 1.0
-
-    total = 0.0
-    for item in (statement.goal, *statement.constraints()):
-        if isinstance(item, Projectors):
-            uses = np.bincount(item.weights.indices, minlength=item.weights.shape[1])
-            for a, b in item.pairs():
-                total += uses @ (row_counts(item.left[a].matrix) * row_counts(item.right[b].matrix))
-        elif item.function.matrix is not None:
-            total += item.function.matrix.size
-    return total * (16 if statement.dtype is complex else 1)

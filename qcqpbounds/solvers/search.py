@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -135,7 +135,7 @@ class Search:
     def finish(self, solve: Solve, derivation: Derivation, tolerance: float | None = None) -> None:
         """Run a solve and keep its bound. If it finds no feasible matrix, look for one."""
         self.run.ascend(solve.engine, solve.history, tolerance)
-        self.run.keep(solve.history, self.method, partial(self._factor, solve))
+        self.run.keep(solve.history, self.method, lambda: self.in_own_unknowns(solve.factor()))
         if derivation is not self.derivation:
             self.derivation, self._feasible = derivation, None
         if solve.history.measured:
@@ -143,8 +143,9 @@ class Search:
         elif self._feasible is None and not self.run.over:
             self._check_feasibility()
 
-    def _factor(self, solve: Solve) -> Array | None:
-        factor, size = solve.factor(), self.statement.size
+    def in_own_unknowns(self, factor: Array | None) -> Array | None:
+        """A factor in the real unknowns, as one in the statement's."""
+        size = self.statement.size
         if factor is None or self.statement.dtype is float:
             return factor
         return np.vstack([factor[:size] + 1j * factor[size:-1], factor[-1:]])

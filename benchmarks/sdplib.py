@@ -1,0 +1,61 @@
+"""SDPA files beside DSDP, and beside CSDP and SDPA if asked, all on one thread. Prints a table.
+
+The peers are Debian's packages dsdp, coinor-csdp and sdpa. Reading the file is part of every time.
+"""
+
+import argparse
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from measure import measure
+
+from qcqpbounds import bound, read_problem
+
+PEERS = {
+    "dsdp": ["dsdp5", "FILE", "-gaptol", "1e-4"],
+    "csdp": ["csdp", "FILE"],
+    "sdpa": ["sdpa", "FILE", "answer"],
+}
+
+
+def ours(path):
+    return bound(read_problem(path)).summary()
+
+
+def peer_seconds(name, path, patience):
+    """The peer's time, or None if it has not finished when the patience runs out."""
+    with tempfile.TemporaryDirectory() as folder:  # some peers write files where they run
+        command = [shutil.copy(path, folder) if part == "FILE" else part for part in PEERS[name]]
+        start = time.perf_counter()
+        try:
+            subprocess.run(command, cwd=folder, capture_output=True, timeout=patience, check=True)
+        except subprocess.TimeoutExpired:
+            return None
+        return time.perf_counter() - start
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="+", type=Path)
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=["dsdp"])
+    parser.add_argument("--patience", type=float, default=120, help="seconds for each peer")
+    options = parser.parse_args()
+    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+    print("| " + " | ".join(["case", "bound", "method", "qcqpbounds", *options.peers]) + " |")
+    print("|---" * (4 + len(options.peers)) + "|")
+    for path in options.files:
+        run = measure("sdplib.ours", str(path))
+        cells = [path.name.split(".")[0], f"{run['bound']:.7g}, {run['status']}", run["method"]]
+        cells.append(f"{run['seconds']:.2f} s, {run['gigabytes']:.2f} GB")
+        for name in options.peers:
+            seconds = peer_seconds(name, path, options.patience)
+            cells.append(f"over {options.patience:g} s" if seconds is None else f"{seconds:.2f} s")
+        print("| " + " | ".join(cells) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
