@@ -95,7 +95,8 @@ def test_refusals(make, cause):
 
 
 @pytest.mark.parametrize(
-    ("model", "bandwidth"), [(METAL, 0.1), (METAL, 1e-6), (NARROW_LINE, 0.01), (GLASS, 1e-3)]
+    ("model", "bandwidth"),
+    [(METAL, 0.1), (METAL, 1e-6), (METAL, 1e-20), (NARROW_LINE, 0.01), (GLASS, 1e-3)],
 )
 def test_the_fit_recovers_a_causal_material_at_the_complex_frequency(model, bandwidth):
     frequency, table = 1 + 1j * bandwidth, tabulated(model)

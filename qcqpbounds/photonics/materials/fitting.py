@@ -16,6 +16,7 @@ from .poles import Lorentz, PoleSum
 
 _SAMPLES = 384
 _REACH = 300  # half-widths from the centre; 0.2% of the window lies beyond
+_NARROWEST = 1e-9  # in a narrower window, rounding would merge the samples
 _CANDIDATE_EVERY = 8  # samples between resonances: a quarter of a half-width at the centre
 _WIDTHS = (1.5, 5.0)  # of candidates, in their spacing: overlapping enough to sum to smooth loss
 _BEYOND = np.geomspace(1e-3, 30, 16)  # relative distances of resonances outside the samples
@@ -84,7 +85,8 @@ def fit_poles(
 
 def _quadrature(bandwidth: float, lowest: float, highest: float) -> tuple[Array, Array]:
     """Frequencies, dense at the centre and geometric in the tails, and the window's weights."""
-    offsets = np.clip(np.subtract([lowest, highest], 1) / bandwidth, -_REACH, _REACH)
+    bandwidth = max(bandwidth, _NARROWEST)
+    offsets = np.clip(np.subtract([lowest, highest], 1) / bandwidth, [-_REACH, 1], [-1, _REACH])
     first, last = np.arcsinh(offsets)
     nodes = first + (np.arange(_SAMPLES) + 0.5) / _SAMPLES * (last - first)
     weights = 1 / np.cosh(nodes)

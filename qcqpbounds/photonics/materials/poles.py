@@ -49,10 +49,10 @@ class _Pole(_Summable):
         centre = as_wavelength(wavelength)
         # A Drude pole is a Lorentz pole that resonates at zero.
         plasma, resonance, damping = (_relative(getattr(self, n, 0.0), centre) for n in _RATES)
-        detuning = resonance**2 - frequency**2 - 1j * damping * frequency
+        detuning = resonance * resonance - frequency**2 - 1j * damping * frequency
         if detuning == 0:
             raise InputError("an undamped Lorentz material is infinite at its resonance")
-        return self.background - 1 + self.strength * plasma**2 / detuning
+        return self.background - 1 + self.strength * plasma * plasma / detuning
 
 
 @dataclass(frozen=True)
