@@ -1,7 +1,9 @@
 """The measurements that test each claim of the paper."""
 
 import numpy as np
-from curves import BANDWIDTHS, LIGHTING, OBJECTS, curve, design_of
+from curves import BANDWIDTHS, DESIGNS, LIGHTING, OBJECTS, curve
+
+from qcqpbounds.model.digits import safe_digits
 
 
 def slope(x, y, low, high):
@@ -14,7 +16,7 @@ def span(values):
     return f"{np.min(values):.3g} to {np.max(values):.3g}"
 
 
-def measurements(sweeps):
+def measurements(sweeps, responses):
     """Lines of text."""
     for suffix, kind in (("", "global"), ("-pixel", "pixel")):
         for name, chi in OBJECTS.items():
@@ -31,28 +33,25 @@ def measurements(sweeps):
             where = f"{kind}, bandwidth {bandwidth:g}"
             yield f"{where}: slope in thickness {slope(x - 1, y, 1, 2)} (radius ratio 2 to 3)"
             yield f"{where}: radius ratio 2 over radius ratio 3 {np.interp(2, x, y) / y[-1]:.3g}"
-        crossed = curve(sweeps["rectangle" + suffix], angles=LIGHTING["both"])[1]
+        crossed = curve(sweeps["rectangle" + suffix], angles=LIGHTING["both ways"])[1]
         uncrossed = curve(sweeps["no-cross" + suffix])[1]
         yield f"{kind}: cross constraints tighten by {span(crossed / uncrossed)}"
-    for name in ("bandwidth", "loss", "radius", "rectangle"):
+    for name, designs in DESIGNS.items():
         loose = {str(point.values): point.bound for point in sweeps[name].points}
-        points = sweeps[f"{name}-pixel"].points
+        points = sweeps[designs].points
         over_global = np.array([point.grey / loose[str(point.values)] for point in points])
         within = f"{np.sum(over_global <= 10)} of {len(points)} within 10"
         yield f"{name}: grey design over global bound {span(over_global)}, {within}"
-        for kind in ("grey", "binary"):
+        for kind in ("grey", "refined"):
             ratios = [getattr(point, kind) / point.bound for point in points]
             yield f"{name}: {kind} over pixel bound {span(ratios)}, median {np.median(ratios):.3g}"
-        tightening = [point.bound / loose[str(point.values)] for point in points]
+        tightening = [p.bound / loose[str(p.values)] for p in sweeps[f"{name}-pixel"].points]
         yield f"{name}: pixel over global bound {span(tightening)}"
-    frequencies = np.linspace(0.5, 1.5, 101)
-    for name, chi in OBJECTS.items():
-        design = design_of(sweeps["cloaks"], chi)
-        cloaked, bare = (design.problem.spectrum(fill, frequencies) for fill in (design.grey, 0))
-        total, worst = cloaked.sum() / bare.sum(), np.max(cloaked / bare)
-        yield f"{name}: from 0.5 to 1.5, cloaked over bare {total:.3g}, at worst {worst:.3g}"
-    for kind in ("global", "pixel"):
-        x, y = curve(sweeps["resolution"], bound__constraints=kind)
-        yield f"{kind} against resolution: " + ", ".join(
-            f"{a:g}: {b:.3e}" for a, b in zip(x, y, strict=True)
-        )
+    for name, response in responses.items():
+        total, worst = response["total"], response["binary"].max()
+        yield f"{name}: from 0.5 to 1.5, binary cloak over bare {total:.3g}, at worst {worst:.3g}"
+    for model in ("resolved", "lattice"):
+        for kind in ("global", "pixel"):
+            x, y = curve(sweeps["resolution"], bound__constraints=kind, model=model)
+            values = (f"{a:g}: {safe_digits(b, 'min', 4)}" for a, b in zip(x, y, strict=True))
+            yield f"{kind} against resolution, {model} model: {', '.join(values)}"

@@ -11,13 +11,14 @@ import sys
 from pathlib import Path
 
 import claims
+import curves
 import drawings
 
 import qcqpbounds
 
 HERE = Path(__file__).parent
 PIXEL, TRUE_AVERAGE = "bound.constraints=pixel", "average=lorentzian"
-RADII = "sweep.design.radius=[0.6, 0.65, 0.7, 0.75, 0.8, 0.9, 1, 1.1, 1.25, 1.4, 1.5]"
+RADII = "sweep.design.radius=[0.6, 0.7, 0.75, 0.85, 1, 1.25, 1.5]"
 FEWER_BANDS = "sweep.bandwidth=[1e-7, 1e-5, 1e-3, 1e-1]"
 FEWER_LOSSES = 'sweep.design.chi=["5+1e-6j", "5+1e-4j", "5+1e-2j", "5+1j"]'
 UNCROSSED = ["sweep.angles=[[0, 90]]", "bound.cross=false"]
@@ -50,7 +51,7 @@ def model_changes(file, quick):
     if file == "resolution":
         grids = [10, 12, 16] if quick else [10, 12, 16, 20, 24]
         return ['sweep.model=["resolved", "lattice"]', f"sweep.resolution={grids}"]
-    grid = 12 if quick or file == "radius" else 16
+    grid = {"radius": 10, "two_directions": 12}.get(file, 12 if quick else 16)
     return ["model=resolved", f"resolution={grid}", evaluations]
 
 
@@ -77,10 +78,14 @@ def main():
     parser.add_argument("--scheduler", help="the address of a dask scheduler")
     options = parser.parse_args()
     sweeps = {name: run(name, options) for name in SWEEPS}
-    for name, figure in drawings.all_figures(sweeps):
+    responses = {
+        name: curves.spectra(curves.design_of(sweeps["bandwidth-pixel"], chi))
+        for name, chi in curves.OBJECTS.items()
+    }
+    for name, figure in drawings.all_figures(sweeps, responses):
         for extension in ("png", "pdf"):
             figure.savefig(options.out / f"{name}.{extension}", dpi=130)
-    print("\n".join(claims.measurements(sweeps)))
+    print("\n".join(claims.measurements(sweeps, responses)))
     print(f"Figures are in {options.out}.")
 
 

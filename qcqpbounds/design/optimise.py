@@ -27,7 +27,7 @@ _BOUND_SHARE = 0.5  # of a time limit
 _SEARCH_SHARE = 0.93  # of a time limit; the rest is for the last solves
 # After an interrupt, a short search. Schedulers wait about 30 s between SIGTERM and the kill.
 _CLOSING_SECONDS, _CLOSING_EVALUATIONS = 5.0, 100
-_MOST_CLOSING_CELLS = 50_000  # on the finer model, which takes too long to solve past this
+_MOST_CLOSING_CELLS = 5000  # past this, or in 3D, the refined solve would take too long
 
 ProgressCallback = Callable[[Progress | DesignProgress], None]
 
@@ -143,8 +143,13 @@ class DesignRun:
                     search.run_on_own_grid([best.grey.fill], evaluations, end)
         best.note()
 
-        design = self._described(binary_bound, grey_bound, best, (best.finer or best.binary).fill)
-        design = replace(design, interrupted=interrupted)
+        found = binary_bound, grey_bound, best, (best.finer or best.binary).fill
+        try:
+            design = replace(self._described(*found), interrupted=interrupted)
+        except KeyboardInterrupt:  # two solves from the end, the search is not thrown away
+            if not keep_interrupted:
+                raise
+            design = replace(self._described(*found), interrupted=True)
         try:
             design = design if design.grid is None else self._refined(design, best, given)
         except InputError as error:
@@ -186,10 +191,11 @@ class DesignRun:
 
     def _refined(self, design: Design, best: Incumbents, given: Sequence[Array]) -> Design:
         """The design with its refined value. On the resolved model a given fill may still win."""
-        finer, grid, sign = FinerModel.finest(self._space), design.grid, self._space.sign
+        grid, sign = design.grid, self._space.sign
         assert grid is not None
-        if design.interrupted and finer.space.cell_count > _MOST_CLOSING_CELLS:
-            raise InputError("that would have delayed the interrupt too long")
+        if design.interrupted and (grid.dimension == 3 or len(grid.indices) > _MOST_CLOSING_CELLS):
+            raise InputError("after the interrupt, that solve would have taken too long")
+        finer = FinerModel.finest(self._space)
         refined = finer.evaluate(design.binary)
         for fill in given if grid.cut and not design.interrupted else ():
             is_binary = np.array_equal(fill, self._tiling.drawn(fill))

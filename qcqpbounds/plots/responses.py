@@ -24,6 +24,7 @@ _CROWDING = 3.0  # points are ten times as dense at the centre, where a cloak's 
 _FREQUENCIES, _ANGLES = 61, 181
 _SCAN_SECONDS, _LEAST_POINTS, _MARKED_BELOW = 45.0, 7, 30  # a slow scan shows fewer points
 _HIGHEST_FREQUENCY = 0.3  # times the resolution: the lattice carries no wave much above it
+_LOG_RATIO = 10  # an axis is logarithmic if its values span more
 _STYLES = {
     "bare": ("black", ":", "no design"),
     "grey": (COLOURS[0], "-.", "grey design"),
@@ -63,7 +64,7 @@ def save_responses(design: Design, folder: Path) -> list[Path]:
             marker = "." if len(points) < _MARKED_BELOW else ""
             axes.plot(points, scale * curve, marker, color=colour, linestyle=dashes, label=label)
         handles = handles or list(axes.lines)
-        logarithmic = design.bound.sense == "min" and curves.min() > 0
+        logarithmic = design.bound.sense == "min" and 0 < _LOG_RATIO * curves.min() < curves.max()
         axes.set(ylabel=ylabel, yscale="log" if logarithmic else "linear")
         if name == "spectrum":
             handles.append(_mark_band(axes, problem.bandwidth, grid))
