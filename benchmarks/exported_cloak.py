@@ -17,9 +17,14 @@ import gdstk
 import numpy as np
 from finite_elements import disk, extinction, series_extinction
 
-PROBLEM = Path(__file__).parent.parent / "problems" / "cloak.toml"
+ROOT = Path(__file__).parent.parent
 RADIUS, DESIGN_RADIUS, CLOAK = 0.25, 0.75, 5 + 1e-3j
-CASES = {"dielectric": ("4+1e-3j", 1e-3), "metal": ("-4+1j", 0.0)}
+# name: the problem file, the object's chi and the bandwidth
+CASES = {
+    "dielectric": ("problems/cloak.toml", "4+1e-3j", 1e-3),
+    "metal": ("problems/cloak.toml", "-4+1j", 0.0),
+    "te": ("problems/cloak_te.toml", "4+1e-3j", 1e-3),
+}
 
 
 def command(*arguments, source=None):
@@ -31,7 +36,7 @@ def command(*arguments, source=None):
     return json.loads(answer.stdout), time.perf_counter() - started
 
 
-def measure(folder, chi, bandwidth):
+def measure(folder, chi, bandwidth, te):
     """Print what the layout of a saved design leaves of the bare extinction."""
     with tempfile.TemporaryDirectory() as scratch:
         command("export", folder, layout := Path(scratch, "cloak.gds"))
@@ -43,13 +48,17 @@ def measure(folder, chi, bandwidth):
         covered = np.array(gdstk.inside(np.column_stack([x, y]), polygons))
         return np.where(np.hypot(x, y) <= RADIUS, chi, CLOAK * covered)
 
-    exact = series_extinction(chi, RADIUS, bandwidth)
-    error = extinction(disk(chi, RADIUS), RADIUS, step, bandwidth) / exact - 1
+    # In TE the error comes from the corners, so smaller elements help more than a higher order.
+    meshes = [(step / 2, 3), (step / 4, 3)] if te else [(step, 3), (step, 4)]
+    exact = series_extinction(chi, RADIUS, bandwidth, te)
+    step, order = meshes[-1]
+    error = extinction(disk(chi, RADIUS), RADIUS, step, bandwidth, order, te) / exact - 1
     coarser, left = (
-        extinction(cloaked, DESIGN_RADIUS, step, bandwidth, order) / exact for order in (3, 4)
+        extinction(cloaked, DESIGN_RADIUS, step, bandwidth, order, te) / exact
+        for step, order in meshes
     )
     print(f"finite elements against the series, bare disk: {error:.1e}")
-    print(f"the layout leaves {left:.5g} of the bare extinction ({coarser:.5g} at a lower order)")
+    print(f"the layout leaves {left:.5g} of the bare extinction ({coarser:.5g} on a coarser mesh)")
     print(f"on the design's own grid: {record['design']['binary_value']:.5g}")
     if (refined := record["design"].get("refined")) is not None:
         print(f"refined: {refined:.5g}, which is {refined / left:.3f} times the layout's")
@@ -62,22 +71,20 @@ def main():
     parser.add_argument("--out", type=Path, help="keep the design here, or measure the one there")
     parser.add_argument("--release", type=Path, help="a checkout whose search to time beside ours")
     options = parser.parse_args()
-    chi, bandwidth = CASES[options.case]
+    file, chi, bandwidth = CASES[options.case]
     changes = [f"object.chi={chi}", f"bandwidth={bandwidth}"]
-    changes += ["resolution=10", "search.evaluations=30"] if options.quick else ["resolution=20"]
+    changes += ["resolution=10", "search.evaluations=30"] if options.quick else []
     sets = [f"--set={change}" for change in changes]
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.out or Path(scratch, "ours")
         if not (folder / "result.json").exists():
-            ours = command("design", PROBLEM, *sets, "--out", folder)[1]
+            ours = command("design", ROOT / file, *sets, "--out", folder)[1]
             print(f"the design took {ours:.1f} s")
             if options.release:
                 source, out = options.release.resolve(), Path(scratch, "release")
-                theirs = command(
-                    "design", "problems/cloak.toml", *sets, "--out", out, source=source
-                )[1]
+                theirs = command("design", file, *sets, "--out", out, source=source)[1]
                 print(f"that is {ours / theirs:.2f} times the release's {theirs:.1f} s")
-        measure(folder, complex(chi), bandwidth)
+        measure(folder, complex(chi), bandwidth, options.case == "te")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""An independent solver for TM scattering: high-order finite elements inside an absorbing layer.
+"""An independent solver for scattering in 2D: high-order finite elements inside an absorbing layer.
 
 It imports nothing from qcqpbounds, whose models are a five-point lattice and an integral equation.
 Lengths are in wavelengths, and the wave travels along +x. Run it alone to see its error on a disk.
@@ -42,11 +42,12 @@ def line_matrices(edges, order, half_width, k):
     return sp.csr_array(stiffness), sp.csr_array(mass)
 
 
-def extinction(chi, half_width, step, bandwidth=0.0, order=4):
+def extinction(chi, half_width, step, bandwidth=0.0, order=4, te=False):
     """The power that `chi(x, y)` takes from a unit wave, in the Lorentzian average over the band.
 
     Elements are squares of side `step` with a corner at the origin, so straight edges should lie
-    on that grid. The scatterer lies within `half_width` of both axes.
+    on that grid. The scatterer lies within `half_width` of both axes. In TE the unknown is Hz,
+    whose slope jumps at edges and is singular at corners, so the error falls only as `step` does.
     """
     k = 2 * np.pi * (1 + 1j * bandwidth)
     inner = int(np.ceil(half_width / step - 1e-9)) + 1
@@ -60,9 +61,13 @@ def extinction(chi, half_width, step, bandwidth=0.0, order=4):
         gauss(order + 3),
         ((np.arange(CUT_SAMPLES) + 0.5) / CUT_SAMPLES, np.full(CUT_SAMPLES, 1 / CUT_SAMPLES)),
     ):
-        values = shape_functions(order, points)[0]
+        values, slopes = shape_functions(order, points)
+        # The electric field's components: the first is the one that the incident wave has.
+        parts = [np.kron(values, values)]
+        if te:
+            parts = [np.kron(*pair) / (k * step) for pair in ((slopes, values), (values, slopes))]
         x, y = (step * own.ravel() for own in np.meshgrid(points, points, indexing="ij"))
-        rules.append((x, y, step**2 * np.kron(weights, weights), np.kron(values, values)))
+        rules.append((x, y, step**2 * np.kron(weights, weights), parts))
     probes = step * np.mgrid[1e-3 : 1 - 1e-3 : 9j, 1e-3 : 1 - 1e-3 : 9j].reshape(2, -1)
 
     local = (size * np.arange(order + 1)[:, None] + np.arange(order + 1)).ravel()
@@ -73,13 +78,14 @@ def extinction(chi, half_width, step, bandwidth=0.0, order=4):
         probed = chi(left + probes[0], bottom + probes[1])
         if not probed.any():
             continue
-        x, y, weights, values = rules[bool((probed != probed[0]).any())]
-        weights, wave = weights * chi(left + x, bottom + y), np.exp(1j * k * (left + x))
+        x, y, weights, parts = rules[bool((probed != probed[0]).any())]
+        sampled, wave = chi(left + x, bottom + y), np.exp(1j * k * (left + x))
+        weights = weights * (sampled / (1 + sampled) if te else sampled)
         own = local + order * ((i + outer - inner) * size + j + outer - inner)
         places.append(own)
-        blocks.append(values.T * weights @ values)
-        source[own] += values.T @ (weights * wave)
-        receiver[own] += values.T @ (weights / wave)
+        blocks.append(sum(part.T * weights @ part for part in parts))
+        source[own] += parts[0].T @ (weights * wave)
+        receiver[own] += parts[0].T @ (weights / wave)
         born += weights.sum()
     rows, columns = np.repeat(places, len(local), axis=1), np.tile(places, len(local))
     material = sp.coo_array((np.ravel(blocks), (rows.ravel(), columns.ravel())), (size**2,) * 2)
@@ -93,11 +99,11 @@ def extinction(chi, half_width, step, bandwidth=0.0, order=4):
     return float((k * (born + receiver @ factors.solve(k**2 * source))).imag / 2)
 
 
-def series_extinction(chi, radius, bandwidth=0.0):
+def series_extinction(chi, radius, bandwidth=0.0, te=False):
     """The same for a disk, from its exact series of cylindrical waves."""
     k, index, orders = 2 * np.pi * (1 + 1j * bandwidth), np.sqrt(1 + chi), np.arange(-30, 31)
     x = k * radius
-    inside, slope = jv(orders, index * x), index * jvp(orders, index * x)
+    inside, slope = jv(orders, index * x), (1 / index if te else index) * jvp(orders, index * x)
     scattered = (slope * jv(orders, x) - inside * jvp(orders, x)) / (
         slope * hankel1(orders, x) - inside * h1vp(orders, x)
     )

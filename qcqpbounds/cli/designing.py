@@ -214,6 +214,10 @@ def describe_design(design: Design) -> list[str]:
     lines.append(f"{binary}.")
     if design.refined is not None and design.bound.certified:
         lines[-1] += " The bound is proven for this value, and not for the refined one."
+    if design.searched_value not in (None, design.binary_value):
+        lines[-1] += (
+            " The design was made for the finer model, so this value holds the grid's error."
+        )
 
     grey = f"Grey design: {design.grey_value:.6g}"
     if design.grey_bound is not None and design.grey_bound.certified:
