@@ -13,7 +13,7 @@ from .fields import Fields, joined
 from .geometry.body import Body
 from .light import Light, incident_fields, scene_merit
 from .materials import warn_if_dispersive
-from .maxwell.accuracy import reference
+from .maxwell.accuracy import reference, remedy_for
 from .maxwell.discretisation import Discretisation
 from .qcqp.merit import Merit, call_objective
 from .scene_problem import SceneProblem
@@ -119,14 +119,7 @@ class PhotonicProblem(SceneProblem):
             )
         if error <= _TRUSTED_ERROR:
             return None
-        if not self._scene.cut:
-            remedy = 'Set model = "resolved", or raise the resolution.'
-        elif self._equations.on_lattice:
-            remedy = "Raise the resolution."
-        else:
-            subcells = self._equations.subcells
-            finer = int(np.ceil(subcells * min(1.2 * np.sqrt(error / _TRUSTED_ERROR), 2)))
-            remedy = f"Set subcells = {finer}, where it is now {subcells}; that takes longer."
+        remedy = remedy_for(self._equations, error / _TRUSTED_ERROR)
         return f"This model is off by about {error:.0%} on the bare object. {remedy}"
 
     def summary(self, value: float | None = None) -> dict[str, Any]:
@@ -184,7 +177,7 @@ class PhotonicProblem(SceneProblem):
         if better == self.bare:
             return 0.0
         # A bare value at rounding's level, as of an object like its medium, has no relative error.
-        return scale * abs(self.bare - better) / max(abs(better), 1e-9)
+        return float(scale * abs(self.bare - better) / max(abs(better), 1e-9))
 
     def _subdivided(self, parts: int) -> Self | None:
         if self.replaces_objective:  # it is a function of this grid's unknowns alone

@@ -1,6 +1,5 @@
 """The power that a dipole emits."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -12,7 +11,7 @@ from ..model.quadratic import Maximize, Objective
 from .base import PhotonicProblem
 from .geometry.scene import MOST_PIXELS_ACROSS
 from .light import Light
-from .setting import CoarseGridWarning
+from .setting import warn_of_grid
 from .sources import Dipole
 
 
@@ -54,12 +53,10 @@ class LDOS(PhotonicProblem):
             raise TooLargeError(f"the source is over {MOST_PIXELS_ACROSS:,} pixels from the scene")
         boxes, _ = self._dipole.placed(self._equations.at(self._frequencies[0]).space)
         if boxes.width and self.model == "resolved":
-            warnings.warn(
+            warn_of_grid(
                 "the grid is coarse for this source: it touches a body, where a point dipole can "
                 "emit without limit, so it is spread over one pixel. Leave a gap around it for a "
                 "bound that holds on every grid",
-                CoarseGridWarning,
-                stacklevel=2,
             )
         self._arguments = dict(scene, source=source, orientation=orientation)
 

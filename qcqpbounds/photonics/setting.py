@@ -1,5 +1,8 @@
 """From a photonic problem's arguments to its scene and its equations."""
 
+import inspect
+import itertools
+import traceback
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -92,6 +95,16 @@ def _clear_permittivity(medium: Any, wavelength: Any) -> float:
     return float(permittivity.real)
 
 
+def warn_of_grid(message: str) -> None:
+    """Raise a `CoarseGridWarning` at the first caller outside this package."""
+    modules = (
+        frame.f_globals.get("__name__", "")
+        for frame, _ in traceback.walk_stack(inspect.currentframe())
+    )
+    inside = itertools.takewhile(lambda name: name.startswith(f"{__package__}."), modules)
+    warnings.warn(message, CoarseGridWarning, stacklevel=len(list(inside)) + 1)
+
+
 def warn_of_coarse_grid(scene: Scene, frequencies: Sequence[complex]) -> None:
     """The resolved model gives objects their own grid, so there only the design counts."""
     bodies = (*scene.objects, scene.design)
@@ -102,10 +115,8 @@ def warn_of_coarse_grid(scene: Scene, frequencies: Sequence[complex]) -> None:
         own = np.sqrt(scene.medium * (1 + np.append(chis, 0))).real.max()
         index = max(index, float(own) * frequency.real)
     if scene.resolution < _PIXELS_IN_MATERIAL * index:
-        warnings.warn(
+        warn_of_grid(
             f"the grid is coarse: {scene.resolution / index:.2g} pixels to a wavelength in a "
             f"material of index {index:.3g}. The bound holds for this grid, but says little "
             f"of a real device below a resolution of {np.ceil(_PIXELS_IN_MATERIAL * index):g}",
-            CoarseGridWarning,
-            stacklevel=4,
         )

@@ -77,6 +77,14 @@ def test_cylinders_meet_their_series(layers, polarization, centre, subcells, all
     assert problem.bare == pytest.approx(series.cylinder(layers, polarization), rel=allowed)
 
 
+def test_a_film_thinner_than_a_subcell_keeps_its_thickness():
+    """So weak a film absorbs in proportion to its area."""
+    for height in (0.0013, 0.0031):
+        film = Body(Rectangle((0.5, 0.002), (0, height)), 0.01j)
+        absorbed = around(film, kind=Absorption, subcells=4).bare
+        assert absorbed == pytest.approx(np.pi * 0.01 * 0.5 * 0.002, rel=0.07)
+
+
 @pytest.mark.parametrize("chi", [DIELECTRIC, METAL])
 def test_a_sphere_meets_its_series_from_any_side(chi):
     problem = Extinction(

@@ -8,8 +8,13 @@ import numpy as np
 from ...model.arrays import Array
 from .body import Body
 
-# Samples along a side of a cell, by dimension: to notice an edge, and then to measure it.
-_SCAN_SAMPLES, _EDGE_SAMPLES = {2: 5, 3: 4}, {2: 16, 3: 8}
+# Samples along a side of a cell, by dimension: to notice a surface, and to find its normal.
+_SCAN_SAMPLES, _NORMAL_SAMPLES = {2: 5, 3: 4}, {2: 16, 3: 8}
+_CUBE_SAMPLES = 12  # along a side, to measure a share
+_FIBONACCI = (
+    55,
+    34,
+)  # points in a quarter of a square, and their stride, whose square is 1 modulo 55
 _INSET = 1e-6  # keeps samples off a face that lies exactly between two cells
 _NORMAL_RADIUS = 0.9  # in cells; a round window that reaches just past the corners of a cube
 _SAMPLES_AT_ONCE = 2**19
@@ -89,8 +94,11 @@ def cover(objects: Sequence[Body], dimensions: int, pitch: float) -> Coverage:
     fractions = moments(indices, scan, np.ones((len(scan), 1)))[..., 0] / len(scan)
     edge = ((fractions > 0) & (fractions < 1)).any(axis=1)
 
-    count = _EDGE_SAMPLES[dimensions]
-    inside = combinations([(np.arange(count) + 0.5) / count - 0.5] * dimensions)
+    for body, box in zip(objects, boxes, strict=True):
+        if np.ptp(body.shape.box(), axis=0).min() < pitch:  # a film can slip between those samples
+            edge[find(indices, box)] = True
+
+    inside = _share_samples(dimensions)
     sums = moments(indices[edge], inside, np.column_stack([np.ones(len(inside)), inside]))
     fractions[edge] = sums[..., 0] / len(inside)
     free_centres = np.zeros(indices.shape)
@@ -98,14 +106,31 @@ def cover(objects: Sequence[Body], dimensions: int, pitch: float) -> Coverage:
     free_centres[edge] = -taken[:, 1:] / np.maximum(len(inside) - taken[:, :1], 1)
 
     # An object's first moment under a round window points along its normal.
-    window = 1 - 4 * np.sum(inside**2, axis=1)
-    ball = 2 * _NORMAL_RADIUS * inside[window > 0]
+    even = _even_samples(_NORMAL_SAMPLES[dimensions], dimensions)
+    window = 1 - 4 * np.sum(even**2, axis=1)
+    ball = 2 * _NORMAL_RADIUS * even[window > 0]
     inward = moments(indices[edge], ball, ball * window[window > 0, None])
     outer = inward.mT @ inward + _INSET * np.eye(dimensions)
     normals = np.zeros((len(indices), dimensions, dimensions))
     normals[edge] = outer / np.trace(outer, axis1=1, axis2=2)[:, None, None]
     used = fractions.any(axis=1)
     return Coverage(indices[used], fractions[used], normals[used], free_centres[used])
+
+
+def _even_samples(count: int, dimensions: int) -> Array:
+    return combinations([(np.arange(count) + 0.5) / count - 0.5] * dimensions)
+
+
+def _share_samples(dimensions: int) -> Array:
+    """Points in the unit cell that have all its symmetries.
+
+    In a square they take many distinct coordinates, so that an edge along an axis is placed well.
+    """
+    if dimensions == 3:
+        return _even_samples(_CUBE_SAMPLES, dimensions)
+    count, stride = _FIBONACCI
+    quarter = (np.outer(np.arange(count), (1, stride)) % count + 0.5) / (2 * count)
+    return np.concatenate([signs * quarter for signs in combinations([np.array([1, -1])] * 2)])
 
 
 def _moments(owners: Callable[[Array], Array], cells: Array, weights: Array, count: int) -> Array:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from .discretisation import (
     Discretisation,
     affordable_resolution,
@@ -12,6 +14,7 @@ from .discretisation import (
 # By the number of field components: how many times finer the reference is, and its most unknowns.
 _FINER = {1: 2.0, 2: 3.0, 3: 2.0}
 _MOST_UNKNOWNS = {1: 40_000, 2: 40_000, 3: 45_000}
+_MOST_ADVISED = 14_000  # unknowns in the objects; factorising them takes minutes and 6 GB
 _LEAST_FINER = 1.3  # any nearer, and the difference is mostly the noise of cut cells
 
 
@@ -36,3 +39,18 @@ def reference(
         resolution = min(resolution, own / _FINER[count])
     scale = 1 / abs(1 - (own / resolution) ** 2)
     return Discretisation(scene.objects_alone(resolution), 1, on_lattice=False), scale
+
+
+def remedy_for(model: Discretisation, excess: float) -> str:
+    """What to change when the model's error is that many times too large."""
+    if not model.scene.cut:
+        return 'Set model = "resolved", or raise the resolution.'
+    if model.on_lattice or not model.object_unknowns:
+        return "Raise the resolution."
+    # Where the error is this large, it has mostly fallen only at first order.
+    room = (_MOST_ADVISED / model.object_unknowns) ** (1 / model.scene.dimensions)
+    wanted, most = int(np.ceil(1.2 * excess * model.subcells)), int(room * model.subcells)
+    if most <= model.subcells:
+        return "The object is too large to resolve further: treat the result as a rough guide."
+    partly = "" if wanted <= most else ", and removes only part of the error"
+    return f"Raise subcells from {model.subcells} to {min(wanted, most)}, which is slower{partly}."

@@ -60,6 +60,8 @@ class Job:
         if needed <= usable_memory():
             return
         remedy = self.remedy()
+        if scene.cut and self._needed(cells, 0, regions, mirrors) <= usable_memory():
+            remedy += " with `subcells` left out, and so might fewer `subcells` on this grid"
         if self.sources > 1:
             remedy += ", or try fewer angles or sources"
         if not self.sparse and len(scene.components) == 1 and self._sparse(cells) < usable_memory():

@@ -1,44 +1,18 @@
-"""What lights a scene. Lengths are in the unit of the problem's `wavelength`."""
+"""Sources that are given by their incident fields."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array, as_array, as_positive
-from ..model.errors import InputError
-from .geometry.scene import Scene
-from .geometry.vectors import as_direction, as_orientation, as_points, transverse
-from .materials import as_wavelength
-from .maxwell.space import Boxes, FreeSpace
+from ...model.arrays import Array, as_array, as_positive
+from ...model.errors import InputError
+from ..geometry.scene import Scene
+from ..geometry.vectors import as_direction, as_orientation, as_points, transverse
+from ..maxwell.space import Boxes, FreeSpace
+from .source import Source, as_number, carried_components
 
 _BEAM_FADES = 6.0  # the `k · waist · sin(angle) / 2` at which a beam's spectrum is rounding
-_COINCIDENT = 1e-9  # wavelengths
-
-
-class Source(ABC):
-    """A source at its own `wavelength`, which is the problem's unless it is given."""
-
-    def __init__(self, wavelength: float | str | None) -> None:
-        self.wavelength = None if wavelength is None else as_wavelength(wavelength)
-
-    def frequency(self, scene: Scene) -> float:
-        """In units of the centre frequency."""
-        own, centre = self.wavelength, scene.wavelength
-        if own is None or own.micrometres is None:
-            return 1.0 if own is None else centre.value / own.value
-        if centre.micrometres is None:
-            raise InputError(f"a source is at {own}, but the problem's wavelength has no unit")
-        return centre.micrometres / own.micrometres
-
-    @abstractmethod
-    def field(self, space: FreeSpace, boxes: Boxes) -> Array:
-        """The electric field in the medium alone, box by box."""
-
-    def arrival(self, scene: Scene, points: Array) -> Array:
-        """When a pulse from this source reaches the points, as a length, or a time before that."""
-        return np.full(len(points), -np.inf)
 
 
 class PlaneWave(Source):
@@ -62,7 +36,7 @@ class PlaneWave(Source):
         super().__init__(wavelength)
         self.direction = as_direction(direction, "direction")
         self.polarization = as_orientation(polarization, "polarization")
-        self.amplitude = _as_number(amplitude, "amplitude")
+        self.amplitude = as_number(amplitude, "amplitude")
 
     def vector(self, scene: Scene) -> Array:
         """The electric field at the origin, in the components that the scene carries."""
@@ -104,7 +78,7 @@ class GaussianBeam(Source):
         self.waist, self.focus = as_positive(waist, "waist"), focus
         self.direction = as_direction(direction, "direction")
         self.polarization = as_orientation(polarization, "polarization")
-        self.amplitude = _as_number(amplitude, "amplitude")
+        self.amplitude = as_number(amplitude, "amplitude")
 
     def field(self, space: FreeSpace, boxes: Boxes) -> Array:
         """The electric field in the medium alone, box by box."""
@@ -147,66 +121,6 @@ class GaussianBeam(Source):
         return directions, weights * np.cos(angles) * np.exp(-((size * np.sin(angles)) ** 2))
 
 
-class Current(Source):
-    """Currents at `points`, a row each. In two dimensions each is a line along z.
-
-    `values` has a row of components for each point, or in TM one number. For a current density,
-    give its samples times the volume that each stands for.
-    """
-
-    def __init__(self, points: Any, values: Any, *, wavelength: float | str | None = None) -> None:
-        super().__init__(wavelength)
-        self.points, self.values = as_array(points, "points"), as_array(values, "the currents")
-
-    def placed(self, space: FreeSpace) -> tuple[Boxes, Array]:
-        """Where the currents flow in a model, and their components there."""
-        scene = space.scene
-        points = as_points(scene, self.points, "the place of a current")
-        return space.points(points), _components(
-            scene, self._vectors(scene), len(points), "the current"
-        )
-
-    def field(self, space: FreeSpace, boxes: Boxes) -> Array:
-        """The electric field in the medium alone, box by box."""
-        own, currents = self.placed(space)
-        if not own.width and not boxes.width:
-            gaps = np.abs(boxes.centres[:, None] - own.centres).max(axis=2)
-            if gaps.min() < _COINCIDENT:
-                raise InputError(
-                    "the field at a point current is infinite: use emitted_power, or another point"
-                )
-        return space.radiate(boxes, own, 1j * space.vacuum_k / space.k**2 * currents)
-
-    def arrival(self, scene: Scene, points: Array) -> Array:
-        """No field comes before its current."""
-        return np.zeros(len(points))
-
-    def _vectors(self, scene: Scene) -> Array:
-        return self.values
-
-
-class Dipole(Current):
-    """A current of size `amplitude` at one point; in two dimensions, a line along z.
-
-    `orientation` is `"x"`, `"y"`, `"z"` or a vector. The default is z, or y for TE fields.
-    """
-
-    def __init__(
-        self,
-        position: Any,
-        orientation: Any = None,
-        *,
-        amplitude: complex = 1.0,
-        wavelength: float | str | None = None,
-    ) -> None:
-        super().__init__(position, _as_number(amplitude, "amplitude"), wavelength=wavelength)
-        self.orientation = as_orientation(orientation, "orientation")
-
-    def _vectors(self, scene: Scene) -> Array:
-        default = np.eye(3)[scene.components[-1]]
-        return np.asarray(self.values * (default if self.orientation is None else self.orientation))
-
-
 class IncidentField(Source):
     """Any field that solves Maxwell's equations in the medium, such as another solver's.
 
@@ -241,35 +155,8 @@ class IncidentField(Source):
                 raise InputError(
                     "an incident field must give each component at each point"
                 ) from None
-            return _components(
+            return carried_components(
                 scene, as_array(values, "the incident field"), len(points), "the incident field"
             )
 
         return space.sample(at, boxes) if len(boxes) else np.zeros(0, complex)
-
-
-def _components(scene: Scene, values: Array, count: int, what: str) -> Array:
-    """The components that the scene carries, from `count` rows of those or of all three."""
-    carried = len(scene.components)
-    if values.size not in (count * carried, count * 3) or (
-        values.ndim == 2 and len(values) != count
-    ):
-        raise InputError(
-            f"{what} has shape {values.shape}, but needs {carried} of its components at each of "
-            f"{count} points"
-        )
-    rows = values.reshape(count, -1)
-    if rows.shape[1] == carried:
-        return rows.ravel()
-    if np.delete(rows, scene.components, axis=1).any():
-        raise InputError(
-            f"{what} has a component that {'TM' if carried == 1 else 'TE'} fields lack: "
-            "TM fields point along z, and TE fields lie in the xy plane"
-        )
-    return rows[:, scene.components].ravel()
-
-
-def _as_number(value: Any, what: str) -> complex:
-    if (number := as_array(value, what)).ndim:
-        raise InputError(f"{what} must be one number")
-    return complex(number)
