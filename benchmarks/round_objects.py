@@ -32,9 +32,13 @@ def compare(kind, name):
     layers = OBJECTS[name]
     radius, chi = layers[0]
     if kind == "3D":
-        if len(layers) > 1 or chi is series.CONDUCTOR:
+        if len(layers) > 1:
             return
-        exact, objects, design = series.sphere(radius, chi), Body(Sphere(radius), chi), Sphere(0.35)
+        exact, objects, design = (
+            series.sphere(radius, chi),
+            Body(Sphere(radius), chi or "pec"),
+            Sphere(0.35),
+        )
     else:
         exact, design = series.cylinder(layers, "TE" if kind == "TE" else "TM"), Disk(0.4)
         centre = (0.023, -0.011) if len(layers) > 1 else (0, 0)

@@ -44,15 +44,18 @@ def cylinder(layers, polarization="TM"):
 
 
 def sphere(radius, chi):
-    size, index = K * radius, np.sqrt(1 + chi + 0j)
+    size = K * radius
     orders = np.arange(1, int(8 + 1.5 * size))
 
     def riccati(kind, z):
         return z * kind(orders, z), kind(orders, z) + z * kind(orders, z, derivative=True)
 
-    inner, regular = riccati(bessel.spherical_jn, index * size), riccati(bessel.spherical_jn, size)
+    regular = riccati(bessel.spherical_jn, size)
     outgoing = np.add(regular, 1j * np.array(riccati(bessel.spherical_yn, size)))
-    total = 0
+    if chi is CONDUCTOR:
+        return np.pi / K**2 * np.sum((2 * orders + 1) * (regular / outgoing).real)
+    index, total = np.sqrt(1 + chi + 0j), 0
+    inner = riccati(bessel.spherical_jn, index * size)
     for weight in (index, 1 / index):
         above = weight * inner[0] * regular[1] - regular[0] * inner[1]
         total += above / (weight * inner[0] * outgoing[1] - outgoing[0] * inner[1])

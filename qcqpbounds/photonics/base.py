@@ -13,14 +13,14 @@ from .fields import Fields, joined
 from .geometry.body import Body
 from .light import Light, incident_fields, scene_merit
 from .materials import warn_if_dispersive
-from .maxwell.accuracy import reference, remedy_for
+from .maxwell.accuracy import least_error, reference, remedy_for
 from .maxwell.discretisation import Discretisation
 from .qcqp.merit import Merit, call_objective
 from .scene_problem import SceneProblem
-from .setting import as_bandwidth, make_scene, warn_of_coarse_grid
+from .setting import as_bandwidth, as_medium, make_scene, warn_of_coarse_grid
 from .sources import Source
 
-_TRUSTED_ERROR = 0.05
+_TRUSTED_ERROR, _ROUNDING = 0.05, 1e-9
 _SHOWN = (
     "resolution wavelength design bandwidth formulation model polarization medium subcells sources"
 )
@@ -45,7 +45,7 @@ class PhotonicProblem(SceneProblem):
         formulation: `"dense"` or `"sparse"` unknowns; `"auto"` suits the size and the constraints.
         model: `"resolved"`, or `"lattice"`, which is the default for isotropic scenes in TM.
         polarization: in two dimensions, `"TM"` (or `"Ez"`), the default, or `"TE"` (or `"Hz"`).
-        medium: the susceptibility of the transparent medium around everything.
+        medium: the transparent material around everything, such as `{"index": 1.33}`.
         subcells: on the resolved model, the objects' sub-cells along the side of a pixel.
     """
 
@@ -77,7 +77,7 @@ class PhotonicProblem(SceneProblem):
         subcells: int | None = None,
     ) -> None:
         arguments = {k: v for k, v in locals().items() if k not in ("self", "__class__")}
-        self.bandwidth, self.medium = as_bandwidth(bandwidth), medium
+        self.bandwidth, self.medium = as_bandwidth(bandwidth), as_medium(medium)
         self.sources = tuple(sources) if isinstance(sources, Sequence) else (sources,)
         if not self.sources or not all(isinstance(source, Source) for source in self.sources):
             raise InputError("sources must be one or more of PlaneWave(), Dipole(...) and the like")
@@ -87,7 +87,7 @@ class PhotonicProblem(SceneProblem):
                 "give either objective=, a function of each source's light that returns Minimize "
                 "or Maximize, or a subclass with figure_of_merit"
             )
-        scene = make_scene(resolution, wavelength, object, design, model, polarization, medium)
+        scene = make_scene(resolution, wavelength, object, design, model, polarization, self.medium)
         self.polarization: Any = {1: "TM", 2: "TE"}.get(len(scene.components))
         frequencies = [own.frequency(scene) * (1 + 1j * self.bandwidth) for own in self.sources]
         super().__init__(
@@ -95,7 +95,7 @@ class PhotonicProblem(SceneProblem):
         )
         for number, body in enumerate((*scene.objects, design)):
             warn_if_dispersive(body.chi, self.bandwidth, scene.name(number))
-        warn_of_coarse_grid(scene, list(dict.fromkeys(frequencies)))
+        warn_of_coarse_grid(scene, self._distinct_frequencies)
         self._function, self._arguments = objective, arguments
         if objective is not None:
             self._merit  # noqa: B018 (so that a bad objective is refused now)
@@ -138,7 +138,7 @@ class PhotonicProblem(SceneProblem):
         In three dimensions they are on a slice through the middle: `"xy"`, `"xz"` or `"yz"`.
         """
         fill, parts, numbers = self._checked_fill(fill), [], []
-        for frequency in dict.fromkeys(self._frequencies):
+        for frequency in self._distinct_frequencies:
             numbers.append([n for n, own in enumerate(self._frequencies) if own == frequency])
             maxwell = self._equations.at(frequency.real, keep=False)
             incident = partial(incident_fields, maxwell, [self.sources[n] for n in numbers[-1]])
@@ -170,19 +170,18 @@ class PhotonicProblem(SceneProblem):
     @cached_property
     def _model_error(self) -> float | None:
         try:
-            finer, scale = reference(self._equations, list(dict.fromkeys(self._frequencies)))
+            finer, scale = reference(self._equations, self._distinct_frequencies)
             better = self._on(finer).bare
         except TooLargeError:
             return None
-        if better == self.bare:
-            return 0.0
         # A bare value at rounding's level, as of an object like its medium, has no relative error.
-        return float(scale * abs(self.bare - better) / max(abs(better), 1e-9))
+        measured = scale * abs(self.bare - better) / max(abs(better), _ROUNDING)
+        return float(max(measured, least_error(self._equations, self._distinct_frequencies)))
 
     def _subdivided(self, parts: int) -> Self | None:
         if self.replaces_objective:  # it is a function of this grid's unknowns alone
             return None
-        return self._on(self._equations.subdivided(parts, list(dict.fromkeys(self._frequencies))))
+        return self._on(self._equations.subdivided(parts, self._distinct_frequencies))
 
     def _on(self, equations: Discretisation) -> Self:
         """This problem on a finer model, for forward solves."""

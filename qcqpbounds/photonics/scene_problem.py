@@ -59,7 +59,7 @@ class SceneProblem(FillProblem):
         on_lattice = not scene.cut or (wanted and count == 1 and len(scene.cells) >= _LATTICE_FROM)
         self._sparse = wanted and on_lattice
         self.default_method = "adaptive" if self._sparse and constraints == "adaptive" else "auto"
-        distinct = list(dict.fromkeys(frequencies))
+        self._distinct_frequencies = distinct = list(dict.fromkeys(frequencies))
         parts = self.subcells or (choose_subcells(scene, distinct) if scene.cut else 1)
         self._job(self._sparse).require_room_for_subcells(parts)
         self._equations = Discretisation(scene, parts, on_lattice)
@@ -178,7 +178,8 @@ class SceneProblem(FillProblem):
         job = self._job(self._sparse)
         job.require_room_to_bound(self._equations.object_unknowns, regions, mirrors)
 
-    def _design_grid(self) -> DesignGrid:
+    def design_grid(self) -> DesignGrid:
+        """Where the design cells lie. It is not public."""
         scene = self._scene
         tensors = scene.permittivities(self._frequencies[0].real)
         *objects, design = (

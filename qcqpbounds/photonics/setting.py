@@ -4,7 +4,7 @@ import inspect
 import itertools
 import traceback
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,14 @@ from ..model.arrays import as_positive, as_real, check_choice
 from ..model.errors import InputError
 from .geometry.body import Body
 from .geometry.scene import COMPONENTS, LEAST_RESOLUTION, Scene
-from .materials import as_wavelength, is_anisotropic, is_perfect_conductor, susceptibility
+from .materials import (
+    Material,
+    as_material,
+    as_wavelength,
+    is_anisotropic,
+    is_perfect_conductor,
+    susceptibility,
+)
 
 _POLARIZATIONS = {"TM": "TM", "Ez": "TM", "TE": "TE", "Hz": "TE"}
 _PIXELS_IN_MATERIAL = 4  # fewer to a wavelength, and the lattice misplaces the phase by over 15%
@@ -33,6 +40,15 @@ def as_bandwidth(value: Any) -> float:
             "fraction of the centre frequency"
         )
     return bandwidth
+
+
+def as_medium(value: Any) -> Material | None:
+    """The `medium` argument, as a susceptibility. A bare number could mean three things."""
+    if isinstance(value, Mapping) and value.keys() <= {"chi", "permittivity", "index", "material"}:
+        return as_material(**value)
+    if value is None or callable(value):
+        return value  # type: ignore[no-any-return]
+    raise InputError(f'say what the medium {value!r:.60} is, as in medium={{"index": 1.33}}')
 
 
 def make_scene(

@@ -64,6 +64,7 @@ def test_the_kernel_between_points_is_the_closed_form(k, distance):
         ([(WIRE, SILICON)], "TM", (0.013, -0.031), None, 0.005),
         ([(0.25, series.CONDUCTOR)], "TM", (0, 0), 4, 0.015),
         ([(0.12, METAL), (0.22, DIELECTRIC)], "TM", (0.02, 0.01), None, 0.01),
+        ([(0.15, series.CONDUCTOR), (0.3, 3)], "TM", (0, 0), 4, 0.015),
         ([(0.12, 0), (0.22, DIELECTRIC)], "TM", (0, 0), None, 0.01),
         ([(0.25, DIELECTRIC)], "TE", (0, 0), 2, 0.01),
         ([(0.25, METAL)], "TE", (0.02, 0.01), 2, 0.02),
@@ -104,7 +105,7 @@ def test_a_wire_in_water_has_its_cross_width(model, resolution):
         model=model,
         resolution=resolution,
         wavelength="1550 nm",
-        medium=1.33**2 - 1,
+        medium={"index": 1.33},
         object=Body(Disk(150), index=3.476),
         design=Body(Disk(200), permittivity=2),
     )
@@ -149,7 +150,7 @@ def test_extinction_is_absorption_plus_the_far_fields_power(polarization):
         "resolution": 8,
         "subcells": 2,
         "polarization": polarization,
-        "medium": 0.5,
+        "medium": {"chi": 0.5},
         "object": Body(Disk(0.2, (0.03, 0)), METAL),
         "design": Body(Disk(0.4), 2 + 0.1j),
     }
@@ -218,7 +219,11 @@ def test_the_purcell_factor_beside_a_cylinder_meets_its_series():
 
 
 def test_a_dipole_in_3d_emits_the_textbook_power_and_is_spread_only_inside_a_body():
-    scene = {"resolution": 8, "design": Body(Box((0.25, 0.25, 0.25)), 1 + 0.1j), "medium": 1.25}
+    scene = {
+        "resolution": 8,
+        "design": Body(Box((0.25, 0.25, 0.25)), 1 + 0.1j),
+        "medium": {"index": 1.5},
+    }
     outside = LDOS(source=(0.3, 0, 0), orientation=(1, 1j, 0), **scene)
     assert outside.bare == pytest.approx(1.5 * series.K**2 / (12 * np.pi))
     with pytest.warns(CoarseGridWarning, match="touches a body"):
@@ -242,6 +247,14 @@ def test_the_error_estimate_is_near_the_true_error(model, resolution, subcells, 
     assert error > 0.01
     assert error / 1.5 < problem.model_error < 1.5 * error
     assert (problem.model_warning is not None) == (problem.model_error > 0.05)
+
+
+def test_a_conducting_sphere_is_never_trusted_by_chance():
+    bodies = {"object": Body(Sphere(0.25), "pec"), "design": Body(Sphere(0.35), 1)}
+    problem = Extinction(resolution=12, subcells=1, **bodies)
+    error = abs(problem.bare / series.sphere(0.25, series.CONDUCTOR) - 1)
+    assert problem.model_error > max(error / 3, 0.05)
+    assert "Raise subcells from 1" in problem.model_warning
 
 
 def test_the_wires_bound_holds_on_every_grid():
@@ -270,7 +283,7 @@ def test_large_scenes_are_sparse_and_still_accurate(resolution, radius, subcells
     }
     problem = Extinction(**scene)
     assert problem.is_sparse
-    assert problem.bare == pytest.approx(series.cylinder([(WIRE, SILICON)]), rel=0.03)
+    assert problem.bare == pytest.approx(series.cylinder([(WIRE, SILICON)]), rel=0.015)
     assert abs(Absorption(**scene).evaluate(0.5)) < 1e-10
 
 
@@ -300,9 +313,10 @@ def test_a_scene_past_the_memory_is_refused_with_a_resolution_that_fits(resoluti
         (lambda: disk(polarization="s"), "polarization must be one of"),
         (lambda: disk(subcells=2), "resolved"),
         (lambda: disk(cloak="pec"), "cannot be a perfect conductor"),
-        (lambda: disk(medium=1 + 0.1j), "transparent"),
-        (lambda: disk(medium=4, chi=4), "nothing to cloak"),
-        (lambda: disk(medium=5, cloak=5), "the medium itself can build nothing"),
+        (lambda: disk(medium={"chi": 1 + 0.1j}), "transparent"),
+        (lambda: disk(medium=1.33), "say what the medium"),
+        (lambda: disk(medium={"chi": 4}, chi=4), "nothing to cloak"),
+        (lambda: disk(medium={"chi": 5}, cloak=5), "the medium itself can build nothing"),
         (lambda: disk(chi=[[1, 0, 1], [0, 1, 0], [1, 0, 1]]), "mixes TM with TE"),
         (lambda: around(Body(Sphere(0.2), 1)), "mixes two- and three-dimensional"),
         (lambda: around(Body(Disk(1e-9, (0.01, 0.02)), 1)), "too small"),

@@ -37,7 +37,7 @@ def build(table: ProblemTable, folder: Path | None) -> PhotonicProblem:
         arguments.setdefault("formulation", "dense" if table.bound.method == "dense" else "sparse")
     if table.medium is not None:
         with _placed("medium"):
-            arguments["medium"] = build_material(table.medium, folder)
+            arguments["medium"] = {"chi": build_material(table.medium, folder)}
     objects = [
         _body(body, "object" if len(table.object) == 1 else f"object.{number}", folder)
         for number, body in enumerate(table.object, 1)

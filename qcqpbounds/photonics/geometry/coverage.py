@@ -92,7 +92,7 @@ def cover(objects: Sequence[Body], dimensions: int, pitch: float) -> Coverage:
     count = _SCAN_SAMPLES[dimensions]
     scan = combinations([np.linspace(_INSET - 0.5, 0.5 - _INSET, count)] * dimensions)
     fractions = moments(indices, scan, np.ones((len(scan), 1)))[..., 0] / len(scan)
-    edge = ((fractions > 0) & (fractions < 1)).any(axis=1)
+    edge = np.asarray(((fractions > 0) & (fractions < 1)).any(axis=1))
 
     for body, box in zip(objects, boxes, strict=True):
         if np.ptp(body.shape.box(), axis=0).min() < pitch:  # a film can slip between those samples

@@ -10,6 +10,7 @@ from .discretisation import (
     finest_grid,
     wanted_resolution,
 )
+from .integral.equations import GOOD_CONDUCTOR
 
 # By the number of field components: how many times finer the reference is, and its most unknowns.
 _FINER = {1: 2.0, 2: 3.0, 3: 2.0}
@@ -39,6 +40,24 @@ def reference(
         resolution = min(resolution, own / _FINER[count])
     scale = 1 / abs(1 - (own / resolution) ** 2)
     return Discretisation(scene.objects_alone(resolution), 1, on_lattice=False), scale
+
+
+def least_error(model: Discretisation, frequencies: Sequence[complex]) -> float:
+    """The error to expect of good conductors in TE and 3D, whatever a finer model says.
+
+    Their sub-cells have resonances that a true surface lacks, so two grids can agree by chance.
+    Against the series, the error is about a sub-cell over the radius, and twice that in 3D.
+    """
+    scene = model.scene
+    if len(scene.components) == 1:
+        return 0.0
+    sizes = np.max([np.abs(scene.contrasts(own)[:-1]).max(axis=(1, 2)) for own in frequencies], 0)
+    volumes = scene.volumes[:-1][sizes > GOOD_CONDUCTOR]
+    if not volumes.any():
+        return 0.0
+    ball = np.pi if scene.dimensions == 2 else 4 * np.pi / 3
+    radius = (volumes.max() / ball) ** (1 / scene.dimensions) * scene.resolution * model.subcells
+    return float(min((scene.dimensions - 1) / radius, 1.0))
 
 
 def remedy_for(model: Discretisation, excess: float) -> str:

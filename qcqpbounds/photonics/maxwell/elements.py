@@ -10,9 +10,9 @@ from ..geometry.scene import Scene
 from ..materials import is_perfect_conductor
 from .linear import block_diagonal, for_components
 
-# A conductor takes a sub-cell whole or not at all, and its current flows some way inside. From this
-# share on, the surface comes out in the right place against the series for a cylinder.
-_LEAST_CONDUCTOR_SHARE = 0.27
+# A conductor takes a sub-cell whole or not at all, and its current flows some way inside. From
+# these shares on, by the number of field components, the series for a cylinder is met best.
+_LEAST_CONDUCTOR_SHARE = {1: 0.2, 2: 0.27, 3: 0.27}
 
 
 class Elements:
@@ -33,9 +33,11 @@ class Elements:
         fractions, self._volume = coverage.fractions.copy(), parts**-scene.dimensions
         for number, body in enumerate(scene.objects):
             if is_perfect_conductor(body.chi):
-                own = fractions[:, number]
-                taken = own > min(_LEAST_CONDUCTOR_SHARE, own.max(initial=0) / 2)
-                fractions[taken] = 0
+                own = fractions[:, number].copy()
+                least = _LEAST_CONDUCTOR_SHARE[len(scene.components)]
+                taken = own > min(least, own.max(initial=0) / 2)
+                # Where the conductor gives way, what lies around it takes its share.
+                fractions *= np.where(taken, 0, 1 / np.where(taken, 1, 1 - own))[:, None]
                 fractions[:, number] = taken
         if scene.coarse is None:
             _check_visible(scene, coverage.fractions)

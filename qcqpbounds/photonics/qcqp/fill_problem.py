@@ -113,7 +113,7 @@ class FillProblem(Restatable):
         return DesignSpace(
             sign=self._goal.direction.sign,
             cell_count=self._cell_count,
-            grid=self._design_grid(),
+            grid=self.design_grid(),
             covering=self._covering,
             checked=self._checked_fill,
             response=lambda: Formulation.of(self._goal, sparse=False).response(),
@@ -145,7 +145,8 @@ class FillProblem(Restatable):
     def _state_merit(self) -> Merit:
         """The figure of merit, before any division by `bare`."""
 
-    def _design_grid(self) -> DesignGrid | None:
+    def design_grid(self) -> DesignGrid | None:
+        """Where the design cells lie, if they lie on a grid. It is not public."""
         return None
 
     def _subdivided(self, parts: int) -> Self | None:

@@ -36,6 +36,11 @@ class Reading:
     rows: Matrix
     offset: Array
 
+    @cached_property
+    def transposed(self) -> Matrix:
+        """`rows.T`, kept for the many gradients of a search."""
+        return self.rows.T
+
 
 Read = Callable[[int, Callable[[], Reading]], Affine]
 """Takes the number of a source and a maker of a reading, and gives the reading as an expression."""
@@ -110,7 +115,7 @@ class Merit:
         states = self._states(solvers)
         values = self.read(states)
         parts = np.split(self.slope(values).conj(), self.starts[1:-1])
-        slopes = (own.rows.T @ part for own, part in zip(self.readings, parts, strict=True))
+        slopes = (own.transposed @ part for own, part in zip(self.readings, parts, strict=True))
         gradient = np.zeros(len(fill))
         for own, solver, state in zip(self.illuminations, solvers, states, strict=True):
             adjoints = solver.adjoints(np.column_stack([next(slopes) for _ in state.T]))

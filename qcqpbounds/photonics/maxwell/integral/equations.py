@@ -19,7 +19,8 @@ from .iterative import PRECISE, ROUGH, IterativeSolver
 
 _NO_CONTRAST = 1e-12  # stands for a susceptibility of zero, as in a hole, which has no inverse
 _ENTRIES_AT_ONCE = 2**22
-_CONDUCTING, _MOST_FACTORISED = 200, 8000  # a size of chi, and a number of the objects' unknowns
+GOOD_CONDUCTOR = 200  # a size of chi
+_MOST_FACTORISED = 8000  # of the objects' unknowns, to precondition an iteration
 # Averaging over design cells weakens a smooth field by kappa² / 12. TM bounds converge from below
 # if none of that is restored, and from above if all is. With this share they barely move.
 _RESTORED_SHARE = 0.3
@@ -199,7 +200,7 @@ class IntegralEquation(Maxwell):
     @cached_property
     def _objects_are_stiff(self) -> bool:
         """Whether the objects would hold the iteration up, and can be factorised instead."""
-        conducting = np.abs(self.object_contrasts).max(initial=0) > _CONDUCTING
+        conducting = np.abs(self.object_contrasts).max(initial=0) > GOOD_CONDUCTOR
         return (
             self.components > 1 and conducting and self.size - len(self.cells) <= _MOST_FACTORISED
         )

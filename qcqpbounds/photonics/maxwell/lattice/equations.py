@@ -24,14 +24,20 @@ class Lattice(Maxwell):
     """The operator `M = -Δ - kappa² (1 + chi)`. A polarisation `p` radiates `kappa² M⁻¹ p`."""
 
     space: LatticeSpace
+    _gain = 1.0
 
     def __init__(self, pixels: Pixels, frequency: complex) -> None:
         super().__init__(LatticeSpace(pixels.scene, frequency))
         self.pixels, self.free_shares = pixels, pixels.free_shares
         self.size, self._kappa = pixels.weights.shape[1], self.space.kappa
+        self._strength = self.space.strength * self._kappa**2
         self.supports = [Support(pixels.indices, self.scene.resolution, pixels.weights)]
         self._object_weights = pixels.weights[:, len(self.cells) :]
-        self._contrasts = contrasts = self.object_contrasts[pixels.bodies, 0, 0]
+        contrasts = self.object_contrasts[pixels.bodies, 0, 0]
+        if pixels.elements is not None and pixels.elements.parts > 1:
+            # Sharing a sub-cell among four pixels weakens its coupling by kappa² / 12, each way.
+            self._gain = 1 + self._kappa.real**2 / 12
+        self._contrasts = contrasts = contrasts * self._gain**2
         self.losses = sp.diags_array(-(1 / np.where(contrasts, contrasts, 1)).imag)
 
     @cached_property
@@ -44,7 +50,11 @@ class Lattice(Maxwell):
             used = np.flatnonzero(np.diff(weights.indptr))
             block = weights[used] @ response @ weights[used].T
             load = embed((block + block.T) / 2, used, used, (weights.shape[0],) * 2)
-        return sp.csc_array(open_operator(self._kappa, self.pixels.indices) - self._kappa**2 * load)
+        operator = sp.csc_array(
+            open_operator(self._kappa, self.pixels.indices) - self._strength * load
+        )
+        operator.sum_duplicates()  # now, or the first factorisation would reorder its entries
+        return operator
 
     @cached_property
     def _response(self) -> Matrix:
@@ -66,22 +76,37 @@ class Lattice(Maxwell):
             weights.T @ LatticeSpace(self.scene, frequency.real).green(pixels, pixels) @ weights
         )
         exact = IntegralEquation(elements, frequency.real, False, True).object_green()
-        missing = (exact - self.cell_volume * carried).real * (frequency / frequency.real) ** 2
+        missing = (exact / self._gain**2 - self.cell_volume * carried).real * (
+            frequency / frequency.real
+        ) ** 2
         system = np.eye(len(contrasts)) - contrasts[:, None] * missing
         return np.linalg.solve(system, np.diag(contrasts))
 
     def solver(self, fill: Array) -> Solver:
         """The equations under a fill of each design cell."""
         design = self.chi.diagonal() * fill
-        added = np.pad(design * self.free_shares, (0, len(self.pixels.indices) - len(fill)))
-        lu = _factorise(self.operator - sp.diags_array(self._kappa**2 * added))
-        return _LatticeSolver(lu, self._kappa * self.pixels.weights, design, self._response)
+        operator = self.operator.copy()
+        operator.data[self._design_diagonal] -= self._strength * design * self.free_shares
+        return _LatticeSolver(_factorise(operator), self._coupling, design, self._response)
+
+    @cached_property
+    def _design_diagonal(self) -> Array:
+        """Where the operator stores its entries for the design pixels."""
+        columns = np.repeat(np.arange(self.operator.shape[1]), np.diff(self.operator.indptr))
+        return np.flatnonzero(self.operator.indices == columns)[: len(self.cells)]
+
+    @cached_property
+    def _coupling(self) -> tuple[Matrix, Matrix]:
+        """The maps from polarisations to the right-hand side, and from its solution to fields."""
+        return self._strength * self.pixels.weights, sp.csr_array(
+            self.pixels.weights.T, dtype=complex
+        )
 
     def dense_maps(self) -> StateMaps:
         """The state as a function of the design region's polarisation."""
         count = len(self.cells)
         design = self.pixels.weights[:, :count]
-        spread = _solve_columns(_factorise(self.operator), sp.csc_array(self._kappa**2 * design))
+        spread = _solve_columns(_factorise(self.operator), sp.csc_array(self._strength * design))
         green = design.T @ spread
         identity = sp.eye_array(count, format="csr")
         return StateMaps(identity, self._induced(spread), (green + green.T) / 2)
@@ -108,7 +133,7 @@ class Lattice(Maxwell):
             extension = embed(inner, np.arange(count - design), touching, (count - design, design))
             spread = sp.vstack([spread, extension], format="csr")
         scales = np.sqrt(self.free_shares)
-        polarisation = scale_rows(1 / (self._kappa**2 * scales), source)
+        polarisation = scale_rows(1 / (self._strength * scales), source)
         return StateMaps(polarisation, self._induced(spread), sp.diags_array(scales, format="csr"))
 
     def _induced(self, spread: Matrix) -> Matrix:
@@ -121,8 +146,10 @@ class Lattice(Maxwell):
 
 
 class _LatticeSolver:
-    def __init__(self, lu: Any, weights: Matrix, design: Array, objects: Matrix) -> None:
-        self._lu, self._weights, self._design, self._objects = lu, weights, design, objects
+    def __init__(
+        self, lu: Any, coupling: tuple[Matrix, Matrix], design: Array, objects: Matrix
+    ) -> None:
+        self._lu, self._coupling, self._design, self._objects = lu, coupling, design, objects
 
     def states(self, incident: Array) -> Array:
         fields = incident + self._radiated(self._polarisations(incident))
@@ -139,7 +166,8 @@ class _LatticeSolver:
         return np.vstack([self._design[:, None] * fields[:count], self._objects @ fields[count:]])
 
     def _radiated(self, polarisations: Array) -> Array:
-        return np.asarray(self._weights.T @ self._lu.solve(self._weights @ polarisations))
+        onto, back = self._coupling
+        return np.asarray(back @ self._lu.solve(onto @ polarisations))
 
 
 def _factorise(matrix: Matrix) -> Any:

@@ -25,6 +25,8 @@ class LatticeSpace(FreeSpace):
                 f"a grid of {scene.resolution:g} pixels a wavelength carries frequencies between 0 "
                 f"and {highest:.3g}, not {self.frequency.real:g}"
             )
+        # A source on the lattice radiates too much, by kappa² / 8. The resolved model undoes that.
+        self.strength = 1 / (1 + self.kappa.real**2 / 8) if scene.cut else 1.0
         self._table = np.zeros((0, 0), complex)
 
     def waves(self, boxes: Boxes, directions: Array) -> Array:
@@ -64,7 +66,7 @@ class LatticeSpace(FreeSpace):
         if not 0 <= reach <= 2 * MOST_PIXELS_ACROSS:
             raise TooLargeError(f"a point is over {MOST_PIXELS_ACROSS:,} pixels from the scene")
         if reach >= len(self._table):
-            self._table = self.k**2 * green_table(self.kappa, int(reach))
+            self._table = self.strength * self.k**2 * green_table(self.kappa, int(reach))
         return self._table
 
 
