@@ -41,6 +41,8 @@ def as_vector(data: Any, what: str) -> Array:
 
 def as_matrix(data: Any, what: str) -> Matrix:
     """A finite copy, stored by how full it is and not by how it arrived."""
+    if is_stored_sparse(data) and data.ndim == 2:
+        return data.copy()
     if not sp.issparse(data):
         data = as_array(data, what)
     if data.ndim != 2 or 0 in data.shape:

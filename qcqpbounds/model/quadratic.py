@@ -81,6 +81,10 @@ def _hermitian(data: Matrix) -> Matrix:
     matrix = as_matrix(data, "the matrix of a quadratic")
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"the matrix of a quadratic must be square, not {matrix.shape}")
+    if sp.issparse(matrix) and matrix.dtype == float:  # SDPA files hold thousands of diagonal ones
+        rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+        if np.array_equal(rows, matrix.indices):
+            return matrix
     adjoint = matrix.T.conj()
     difference = matrix - adjoint
     asymmetry = np.abs(difference.data if sp.issparse(matrix) else difference).max(initial=0)

@@ -1,4 +1,4 @@
-"""Whether a point that a user's `project` gave meets the constraints."""
+"""Whether a point meets the constraints, checked on the statement itself."""
 
 import numpy as np
 
@@ -15,10 +15,14 @@ def first_violated(statement: Statement, x: Array, allowed: float = _FEASIBLE) -
     z = np.append(x, 1)
     for name, constraint in statement.named.items():
         if isinstance(constraint, Constraint):
-            form = constraint.function.homogeneous(statement.size, constraint.value)
-            excess = constraint.sign * (constraint.function(x) - constraint.value)
-            excess = abs(excess) if constraint.relation == "==" else excess
-            if excess > allowed * np.sum(np.abs(z) * (abs(form) @ np.abs(z))):
+            function, sizes = constraint.function, np.abs(x)
+            terms = abs(function.constant - constraint.value)
+            if function.matrix is not None:
+                terms += sizes @ (abs(function.matrix) @ sizes)
+            if function.linear is not None:
+                terms += np.abs(function.linear) @ sizes
+            excess = constraint.sign * (function(x) - constraint.value)
+            if (abs(excess) if constraint.relation == "==" else excess) > allowed * terms:
                 return name
         elif _family_violated(constraint, z, allowed):
             return name

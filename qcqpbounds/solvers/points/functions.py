@@ -131,10 +131,17 @@ def real_functions(statement: Statement) -> tuple[Cost, Constraints]:
     form = _stored(sp.csr_array(form) if sp.issparse(form) else form)
     cost = Cost(form[:-1, :-1].copy(), 2 * dense(form[-1:, :-1])[0], float(form[-1, -1]))
 
-    parts = [
-        _single(item, size) if isinstance(item, Constraint) else _family(item, statement)
-        for item in statement.named.values()
-    ]
+    parts, thin = [], []
+    for item in statement.named.values():
+        if isinstance(item, Projectors):
+            parts.append(_family(item, statement))
+        elif sp.issparse(form := item.function.homogeneous(size, item.value)):
+            thin.append((item, form))
+        else:
+            weights = sp.csr_array(np.full((1, size + 1), item.sign))
+            forms = Forms(sp.eye_array(size + 1, format="csr"), form, weights)
+            parts.append((forms, np.array([item.relation == "=="])))
+    parts += [_sparse_constraints(thin, size + 1)] if thin else []
     equal = np.concatenate([np.zeros(0, bool), *(flags for _, flags in parts)])
     starts = np.cumsum([0, *(len(flags) for _, flags in parts)])
     kinds: dict[tuple[bool, bool], list[tuple[Forms, Array]]] = {}
@@ -151,13 +158,18 @@ def real_functions(statement: Statement) -> tuple[Cost, Constraints]:
     return cost, Constraints(blocks, equal, joining.shape[1] - 1)
 
 
-def _single(constraint: Constraint, size: int) -> tuple[Forms, Array]:
-    form = constraint.function.homogeneous(size, constraint.value)
-    form = sp.csr_array(form) if sp.issparse(form) else form
-    rows = np.flatnonzero(abs(form).sum(axis=1))
-    left = sp.csr_array((np.ones(rows.size), rows, np.arange(rows.size + 1)), (rows.size, size + 1))
-    weights = sp.csr_array(np.full((1, rows.size), constraint.sign))
-    return Forms(left, form[rows], weights), np.array([constraint.relation == "=="])
+def _sparse_constraints(items: list[tuple[Constraint, Matrix]], order: int) -> tuple[Forms, Array]:
+    """All at once, with a product for each row of each constraint's homogeneous matrix."""
+    rows = [number * order + form.row.astype(np.int64) for number, (_, form) in enumerate(items)]
+    keys, products = np.unique(np.concatenate(rows), return_inverse=True)
+    values = np.concatenate([item.sign * form.data for item, form in items])
+    columns = np.concatenate([form.col for _, form in items])
+    forms = Forms(
+        sp.eye_array(order, format="csr")[keys % order],
+        sp.csr_array((values, (products, columns)), (keys.size, order)),
+        sp.eye_array(len(items), format="csc")[:, keys // order],
+    )
+    return forms, np.array([item.relation == "==" for item, _ in items])
 
 
 def _family(family: Projectors, statement: Statement) -> tuple[Forms, Array]:
