@@ -1,13 +1,16 @@
 """Coordinate descent on many points at once, where no constraint couples the unknowns."""
 
+import itertools
+
 import numpy as np
+import scipy.sparse as sp
 
 from ...model.arrays import Array
 from .domains import Domains
 from .functions import Cost
 
 _MOST_SWEEPS = 12  # later sweeps change little, and the best points are polished afterwards
-_SETTLED = 1e-6  # the relative gain of a sweep at which to stop
+_SETTLED = 0.01  # a sweep that gains this share of the costs' spread hardly changes their order
 
 
 def descend(cost: Cost, domains: Domains, points: Array) -> Array:
@@ -22,19 +25,19 @@ def descend(cost: Cost, domains: Domains, points: Array) -> Array:
         for c in domains.circles
     ]
 
-    def slope(index: int) -> Array:
-        places, values = cost.row(index)
-        return np.asarray(2 * (values @ points[places]) + cost.linear[index])
-
+    groups = [(at, cost.matrix[at]) for at in _independent_groups(cost, np.flatnonzero(single))]
+    pairs = [cost.matrix[circle.pair] for circle in domains.circles]
     before = costs(cost, points)
     for _ in range(_MOST_SWEEPS):
-        for j in np.flatnonzero(single):
-            points[j] = _best_value(domains, int(j), points[j], slope(int(j)), diagonal[j])
-        for circle, curvature in zip(domains.circles, curvatures, strict=True):
+        for at, rows in groups:
+            slopes = 2 * (rows @ points).T + cost.linear[at]
+            points[at] = _best_values(domains, at, points[at].T, slopes, diagonal[at]).T
+        for circle, rows, curvature in zip(domains.circles, pairs, curvatures, strict=True):
+            slopes = 2 * (rows @ points) + cost.linear[circle.pair, None]
             outward = 2 * curvature * (points[circle.pair] - circle.centre[:, None])
-            points[circle.pair] = circle.towards(outward - [*map(slope, circle.pair)])
+            points[circle.pair] = circle.towards(outward - slopes)
         after = costs(cost, points)
-        if (before - after <= _SETTLED * np.abs(after)).all():
+        if np.mean(before - after) <= _SETTLED * np.ptp(after):
             break
         before = after
     return points
@@ -47,11 +50,25 @@ def costs(cost: Cost, points: Array) -> Array:
     )
 
 
-def _best_value(domains: Domains, j: int, now: Array, slope: Array, curvature: float) -> Array:
-    if curvature > 0:
-        return domains.nearest(now - slope / (2 * curvature), j)
-    best, gain = now, np.zeros(now.size)
-    for end in filter(np.isfinite, (domains.lower[j], domains.upper[j])):
-        change = (end - now) * (slope + curvature * (end - now))
-        best, gain = np.where(change < gain, end, best), np.minimum(change, gain)
+def _independent_groups(cost: Cost, unknowns: Array) -> list[Array]:
+    """Groups whose members share no term of the cost, and so can move at the same time."""
+    if not sp.issparse(cost.matrix):
+        return list(unknowns[:, None])
+    colours = np.full(len(cost.linear), -1)
+    for j in unknowns:
+        taken = set(colours[cost.row(j)[0]].tolist())
+        colours[j] = next(colour for colour in itertools.count() if colour not in taken)
+    return [np.flatnonzero(colours == colour) for colour in range(colours.max() + 1)]
+
+
+def _best_values(domains: Domains, at: Array, now: Array, slopes: Array, bends: Array) -> Array:
+    """For each unknown, the best of its value, its limits and the value nearest to the vertex."""
+    options = [domains.lower[at], domains.upper[at]]
+    if (convex := bends > 0).any():
+        options.append(domains.nearest(now - convex * slopes / np.where(convex, 2 * bends, 1), at))
+    best, gain = now, np.zeros(now.shape)
+    for option in options:
+        move = np.where(np.isfinite(option), option - now, 0)
+        change = move * (slopes + bends * move)
+        best, gain = np.where(change < gain, option, best), np.minimum(change, gain)
     return best
