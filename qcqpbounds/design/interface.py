@@ -28,8 +28,11 @@ class Designable(Protocol):
     def implied_fill(self, result: Result) -> Array:
         """The grey fill that the relaxation suggests."""
 
+    def design_grid(self) -> DesignGrid | None:
+        """Where the cells lie, or None if the problem came as matrices. It solves nothing."""
+
     def design_space(self) -> DesignSpace:
-        """All else that the search needs. It must be cheap to make."""
+        """All else that the search needs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,7 @@ class DesignSpace:
 
     Attributes:
         sign: 1 if the objective is minimised, and -1 if it is maximised.
-        grid: where the cells lie, or None if the problem came as matrices.
+        grid: the problem's `design_grid()`.
         covering: makes the problem, bounded over `"binary"` or `"grey"` fills.
         checked: turns a user's fill into one number for each cell.
         response: makes the dense model, which has `response_size` unknowns for each source.

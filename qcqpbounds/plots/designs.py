@@ -11,7 +11,7 @@ from ..design.sections import Section
 from ..model.errors import InputError
 from ..photonics import Fields, PhotonicProblem
 from ..solvers.result import Result
-from .figures import COLOURS, legend_below, literal, new_figure, set_titles
+from .figures import COLOURS, legend_below, literal, new_figure, set_titles, spans_decades
 from .maps import describe_section, draw_cells, draw_field, outline_legend
 from .shown_model import ShownModel
 
@@ -89,7 +89,7 @@ def _draw_search(axes: Axes, design: Design) -> list[Artist]:
     if design.refined is not None:
         axes.plot(seconds[-1], design.refined, "*", color="black", ms=10, label="refined value")
         values.append(design.refined)
-    if design.bound.sense == "min" and min(values) > 0:
+    if design.bound.sense == "min" and spans_decades(values):
         axes.set_yscale("log")
     axes.set(xlabel="time (s)", ylabel=literal(getattr(design.problem, "quantity", "objective")))
     return list(axes.lines)
@@ -131,7 +131,7 @@ def multiplier_figure(result: Result) -> Figure:
     if not np.iscomplexobj(values):
         del parts["imaginary"]
     figure, panels = new_figure(1, len(parts), 5.0, 4.4)
-    grid = problem.design_space().grid if isinstance(problem, Designable) else None
+    grid = problem.design_grid() if isinstance(problem, Designable) else None
     where = ""
     if grid is not None and isinstance(problem, PhotonicProblem) and "power" in result.multipliers:
         section, family = Section.central(grid), result.multipliers["power"]

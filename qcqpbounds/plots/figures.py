@@ -11,11 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..formats.writing import write_file
+from ..model.arrays import Array
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
 _MOST_CHARACTERS = 70
+_LOGARITHMIC_FROM = 20  # the ratio of the largest value to the least
 _DOTS_AN_INCH = 150
 
 Dashes = str | tuple[int, tuple[float, ...]]
@@ -56,6 +58,11 @@ def legend_below(figure: Figure, handles: Sequence[Artist], columns: int, title:
         title=title or None,
         title_fontsize=9,
     )
+
+
+def spans_decades(values: Sequence[float] | Array) -> bool:
+    """Whether values are positive and far enough apart for a logarithmic axis."""
+    return bool(len(values) and 0 < _LOGARITHMIC_FROM * min(values) < max(values))
 
 
 def literal(text: str) -> str:

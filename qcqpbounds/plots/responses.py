@@ -16,7 +16,15 @@ from ..formats.writing import write_file
 from ..model.arrays import Array
 from ..model.errors import InputError
 from ..photonics import LDOS, PhotonicProblem, PlaneWaveProblem
-from .figures import COLOURS, legend_below, literal, new_figure, save_figure, set_titles
+from .figures import (
+    COLOURS,
+    legend_below,
+    literal,
+    new_figure,
+    save_figure,
+    set_titles,
+    spans_decades,
+)
 from .shown_model import ShownModel
 
 _BANDS_SHOWN, _HALF_WIDTHS = 8, (0.2, 0.9)  # a spectrum spans so many bandwidths, within limits
@@ -24,7 +32,6 @@ _CROWDING = 3.0  # points are ten times as dense at the centre, where a cloak's 
 _FREQUENCIES, _ANGLES = 61, 181
 _SCAN_SECONDS, _LEAST_POINTS, _MARKED_BELOW = 45.0, 7, 30  # a slow scan shows fewer points
 _HIGHEST_FREQUENCY = 0.3  # times the resolution: the lattice carries no wave much above it
-_LOG_RATIO = 10  # an axis is logarithmic if its values span more
 _STYLES = {
     "bare": ("black", ":", "no design"),
     "grey": (COLOURS[0], "-.", "grey design"),
@@ -64,7 +71,7 @@ def save_responses(design: Design, folder: Path) -> list[Path]:
             marker = "." if len(points) < _MARKED_BELOW else ""
             axes.plot(points, scale * curve, marker, color=colour, linestyle=dashes, label=label)
         handles = handles or list(axes.lines)
-        logarithmic = design.bound.sense == "min" and 0 < _LOG_RATIO * curves.min() < curves.max()
+        logarithmic = design.bound.sense == "min" and spans_decades(curves.ravel())
         axes.set(ylabel=ylabel, yscale="log" if logarithmic else "linear")
         if name == "spectrum":
             handles.append(_mark_band(axes, problem.bandwidth, grid))
@@ -105,7 +112,9 @@ def _measure(problem: PhotonicProblem, grid: DesignGrid) -> tuple[float, str]:
     """What turns the values of a response into those shown, and their name."""
     quantity = literal(problem.quantity.split(" /")[0])
     if isinstance(problem, LDOS):
-        return problem.purcell_factor(1.0), "Purcell factor"
+        return problem.purcell_factor(
+            1.0
+        ), r"Purcell factor, against the medium alone at $\omega_0$"
     if not isinstance(problem, PlaneWaveProblem):
         return 1.0, quantity
     # With no unit, lengths are shown in wavelengths.

@@ -23,12 +23,12 @@ from .figures import (
     new_figure,
     save_figure,
     set_titles,
+    spans_decades,
 )
 
 Curve = list[tuple[float, SweepPoint]]  # positions along the axis, and their points
 
 _MOST_LABELLED, _MOST_PANELS, _PANELS_A_ROW = 16, 12, 3
-_LOG_RATIO_Y, _LOG_RATIO_X = 20, 30  # an axis is logarithmic if its values span more
 _FOOT, _FOOT_STEP, _FOOT_ROWS = 0.025, 0.022, 8  # where marks without a value go, in axes heights
 _DESIGNS: dict[str, dict[str, Any]] = {
     "grey": {"marker": "o", "markerfacecolor": "none", "label": "grey design"},
@@ -105,7 +105,7 @@ def sweep_figure(sweep: Sweep) -> Figure:
             axes.set_xticks(range(len(names)), map(literal, names))
         else:
             _scale_positions(axes, positions)
-        if positive and not signed and max(positive) > _LOG_RATIO_Y * min(positive):
+        if spans_decades(positive) and not signed:
             axes.set_yscale("log")
         axes.set(xlabel=xlabel, ylabel=literal(sweep.label))
     _add_legend(figure, panels, sweep)
@@ -202,7 +202,7 @@ def _positions(key: str, values: list[Any], unit: str) -> tuple[str, list[float]
 
 def _scale_positions(axes: Axes, positions: Sequence[float]) -> None:
     positive = [position for position in positions if position > 0]
-    if min(positions) < 0 or not positive or max(positive) < _LOG_RATIO_X * min(positive):
+    if min(positions) < 0 or not spans_decades(positive):
         return
     if min(positions) > 0:
         axes.set_xscale("log")

@@ -41,7 +41,7 @@ def unpack_design(
     fields |= {name: arrays[name] for name in _ARRAYS}
     grid = None
     if isinstance(bound.problem, Designable):
-        grid = bound.problem.design_space().grid
+        grid = bound.problem.design_grid()
     elif "grid" in numbers:
         grid = _unpack_grid(numbers["grid"], arrays)
     return Design(bound, grey_bound, **fields, z=arrays.get("z"), grid=grid)

@@ -92,9 +92,7 @@ class SweepRun:
                 job = self.job(index)
                 method = {"method": job.problem.default_method} | job.solver
                 data = [identity(job.problem), portable(method), portable(job.search), self._design]
-                grid = (
-                    job.problem.design_space().grid if isinstance(job.problem, Designable) else None
-                )
+                grid = job.problem.design_grid() if isinstance(job.problem, Designable) else None
             except UnknownKeyError:
                 raise
             except Exception as error:
