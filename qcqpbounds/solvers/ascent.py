@@ -80,7 +80,8 @@ def bound(
         try:
             if method == "auto" and not mirrors:
                 _solve_on_spheres(search)
-            if not (run.over or _too_large_to_polish(search)):
+            untried = run.iterations < 0  # even with no time left, a start may give a bound
+            if untried or not (run.over or _too_large_to_polish(search)):
                 method = _solve_lifted(search, method, reduce(lift(statement), mirrors))
             tighten = tighten and _entries(statement) <= _MOST_PRESOLVED_ENTRIES
             if tighten and run.ending in (Ending.CONVERGED, Ending.STALLED):
