@@ -52,7 +52,7 @@ class PhotonicProblem(SceneProblem):
     _keywords: ClassVar[Mapping[str, str]] = {
         **SceneProblem._keywords,
         **{name: name for name in _SHOWN.split()},
-        "objects": "object",
+        **dict.fromkeys(("object", "objects"), "object"),
     }
     _follows_attributes = (*SceneProblem._follows_attributes, "_model_error")
 
@@ -187,7 +187,8 @@ class PhotonicProblem(SceneProblem):
         """This problem on a finer model, for forward solves."""
         other, scene = self._blank_copy(), equations.scene
         size = len(scene.cells) * len(scene.components) * len(self.sources)
-        vars(other).update(_scene=scene, _equations=equations, _sparse=False, size=size)
+        vars(other).update(_scene=scene, _equations=equations, _sparse=False)
+        vars(other).update(size=size, model="resolved")
         return other
 
     def __repr__(self) -> str:

@@ -10,7 +10,6 @@ from ..design.grid import DesignGrid, Permittivities
 from ..model.arrays import Array, as_count, check_choice
 from ..model.errors import InputError, TooLargeError
 from ..solvers.ascent import prefers_sparse
-from .geometry.body import Body
 from .geometry.scene import Scene
 from .materials import is_perfect_conductor
 from .maxwell.discretisation import Discretisation, choose_subcells
@@ -43,6 +42,9 @@ class SceneProblem(FillProblem):
             raise InputError('subcells applies to model = "resolved" only')
         self.partition, self.cross = as_partition(constraints), bool(cross)
         self._scene, self._frequencies = scene, list(frequencies)
+        # Plain attributes, so that a subclass may set them before it calls this constructor.
+        self.wavelength, self.model = scene.wavelength.value, "resolved" if scene.cut else "lattice"
+        self.objects, self.design = scene.objects, scene.design
         count = len(scene.components)
         rough = self._job(
             count == 1 and self._wants_sparse(10**6, 1 if constraints == "global" else 10**6)
@@ -72,13 +74,8 @@ class SceneProblem(FillProblem):
         return self._scene.resolution
 
     @property
-    def wavelength(self) -> float:
-        """The centre wavelength in vacuum, in the unit of the shapes' lengths."""
-        return self._scene.wavelength.value
-
-    @property
     def unit(self) -> str | None:
-        """The name of that unit, if the wavelength came with one."""
+        """The name of the unit of lengths, if the wavelength came with one."""
         return self._scene.wavelength.unit
 
     @property
@@ -87,24 +84,9 @@ class SceneProblem(FillProblem):
         return tuple(self._frequencies)
 
     @property
-    def model(self) -> str:
-        """`"lattice"` or `"resolved"`."""
-        return "resolved" if self._scene.cut else "lattice"
-
-    @property
     def dimensions(self) -> int:
         """2 or 3."""
         return self._scene.dimensions
-
-    @property
-    def objects(self) -> tuple[Body, ...]:
-        """The fixed bodies."""
-        return self._scene.objects
-
-    @property
-    def design(self) -> Body:
-        """The design region and its material."""
-        return self._scene.design
 
     @property
     def positions(self) -> Array:

@@ -294,6 +294,19 @@ def test_assigning_to_an_argument_changes_the_problem(name, keyword, value):
     assert bound(problem).value == after != before
 
 
+def test_a_subclass_may_keep_its_own_arguments_as_attributes():
+    class Slab(Extinction):
+        def __init__(self, wavelength):
+            self.wavelength, self.design = wavelength, SLAB
+            super().__init__(resolution=8, wavelength=self.wavelength, design=self.design)
+            self.note = "kept"
+
+    problem = Slab(1)
+    problem.wavelength = 0.5
+    assert problem.note == "kept"
+    assert problem.evaluate(1) == Slab(0.5).evaluate(1) != Slab(1).evaluate(1)
+
+
 def test_a_refused_assignment_changes_nothing():
     problem = disk(4)
     with pytest.raises(InputError, match="negative"):
