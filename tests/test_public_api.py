@@ -18,14 +18,16 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def test_the_public_names():
-    generic = """Affine Candidate Comparison Constraint Design DesignProgress InputError Maximize
-        Minimize Mirror Problem Progress Projectors Quadratic Result Sweep SweepPoint TooLargeError
-        Verification bound bound_sdp compare inverse_design load read_problem round_relaxation save
-        sweep write_sdpa"""
-    photonic = """Absorption Body Cloaking CoarseGridWarning Disk Drude Ellipse Extinction Fields
-        LDOS Lorentz Mask PhotonicProblem PlaneWaveProblem Polygon Rectangle Scattering Shape"""
-    assert set(qcqpbounds.__all__) >= set(generic.split())
-    assert set(photonics.__all__) >= set(photonic.split())
+    generic = """Affine Candidate Comparison Constraint Design DesignProgress Expression InputError
+        Maximize Minimize Mirror Problem Progress Projectors Quadratic Result Sweep SweepPoint
+        TooLargeError Verification bound bound_sdp compare from_cvxpy inverse_design load
+        read_material read_problem round_relaxation save sweep write_sdpa"""
+    photonic = """Absorption Annulus Body Box Cloaking CoarseGridWarning Current Cylinder Dipole
+        Disk DispersionWarning Drude Ellipse Extinction Fields GaussianBeam IncidentField LDOS Light
+        Lorentz Mask MatrixProblem Measured PhotonicProblem PlaneWave PlaneWaveProblem Polygon
+        Rectangle Scattering Shape Solid Sphere Voxels"""
+    assert sorted(qcqpbounds.__all__) == generic.split()
+    assert sorted(photonics.__all__) == photonic.split()
 
 
 @pytest.mark.parametrize("package", [qcqpbounds, photonics])
