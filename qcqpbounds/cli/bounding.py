@@ -16,7 +16,7 @@ from ..studies.saved import load
 from .live import live_progress, warnings_after
 from .photonic_wording import model_lines
 from .point_wording import add_feasible_point
-from .report import Report, finish, open_job
+from .report import Report, finish, keep, open_job
 from .wording import describe_bound
 
 
@@ -26,8 +26,12 @@ def bound(
     _, job = open_job(file, sets, out)
     with live_progress(quiet) as progress:
         result = ascent.bound(job.problem, time_limit=time_limit, progress=progress, **job.solver)
+    if photonic := isinstance(job.problem, PhotonicProblem):
+        keep(result, out)
     data, lines = result.summary(), describe_bound(result)
     add_feasible_point(result, job.search.get("seed", 0), data, lines)
+    if not photonic:  # its feasible point is saved with it
+        keep(result, out)
     if not job.solver.get("tighten") and _leaves_room(result) and could_tighten(result):
         lines.append("Implied constraints cut off this relaxed solution: try --tighten.")
     return finish(result, data, lines, out, result.certified)
@@ -93,6 +97,7 @@ def compare(
         table = comparison.compare(
             job.problem, solvers, time_limit=time_limit, progress=progress, **job.solver
         )
+    keep(table["dual"], out)
     lines = [repr(table)]
     if isinstance(job.problem, PhotonicProblem):
         lines += model_lines(job.problem)

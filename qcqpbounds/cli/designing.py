@@ -1,6 +1,5 @@
 """The commands that design, sweep, draw and write files."""
 
-import contextlib
 import itertools
 import sys
 from dataclasses import asdict
@@ -17,9 +16,9 @@ from ..solvers.result import Result
 from ..storage.records import RECORD
 from ..storage.sweep_table import Sweep, SweepPoint, as_text, shown_bound
 from ..studies import sweeps
-from ..studies.saved import load, require_free, save
+from ..studies.saved import load, require_free
 from .live import live_progress, warnings_after
-from .report import Report, finish, open_job
+from .report import Report, finish, keep, open_job
 from .wording import describe_bound
 
 _GDSII_SUFFIXES = (".gds", ".gds2", ".gdsii")
@@ -95,14 +94,8 @@ def design(
         found = inverse_design(
             job.problem, time_limit=time_limit, progress=progress, **job.solver, **job.search
         )
-    # It is saved before the summary, which solves for the model's error, as a kill may follow.
-    try:
-        with contextlib.suppress(KeyboardInterrupt):  # a signal can only cost the picture
-            save(found, out)
-    except InputError as error:
-        raise InputError(f"{error}. Not saved: {found!r}") from None
-    lines = [*describe_design(found), f"Saved in {out}; `qcqpbounds verify {out}` rechecks it."]
-    report = finish(found, found.summary() | {"out": str(out)}, lines, None, found.bound.certified)
+    keep(found, out)
+    report = finish(found, found.summary(), describe_design(found), out, found.bound.certified)
     if found.warning:
         report.data["warnings"] = [*report.data.get("warnings", ()), found.warning]
     return report

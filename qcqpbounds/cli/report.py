@@ -1,5 +1,6 @@
 """What the commands share: opening an input, saving, and the answer."""
 
+import contextlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,17 @@ def open_job(file: str, sets: list[str], out: Path | None) -> tuple[str, Job]:
     return source.name, job
 
 
+def keep(outcome: Result | Design, out: Path | None) -> None:
+    """Save the outcome if asked to. Do so first: a summary can be slow, and a kill may follow."""
+    if out is None:
+        return
+    try:
+        with contextlib.suppress(KeyboardInterrupt):  # `save` raises it once the files are safe
+            save(outcome, out)
+    except InputError as error:  # the answer took time, so it is not lost with the files
+        raise InputError(f"{error}. Not saved: {outcome!r}") from None
+
+
 def finish(
     outcome: Result | Design,
     data: dict[str, Any],
@@ -40,14 +52,10 @@ def finish(
     out: Path | None,
     success: bool,
 ) -> Report:
-    """Save the outcome if asked to, and report it."""
+    """The report of an outcome that `keep` has saved in `out`."""
     if isinstance(problem := outcome.problem, PhotonicProblem):
         data |= photonic_keys(problem, outcome.bound if isinstance(outcome, Design) else outcome)
     if out is not None:
-        try:
-            save(outcome, out)
-        except InputError as error:  # the answer took time, so it is not lost with the files
-            raise InputError(f"{error}. Not saved: {lines[0]}") from None
         data["out"] = str(out)
         lines.append(f"Saved in {out}; `qcqpbounds verify {out}` rechecks it.")
     return Report(data, "\n".join(lines), success)

@@ -104,6 +104,7 @@ def _solve_on_spheres(search: Search) -> None:
     statement, run = search.statement, search.run
     if (
         statement.size < _LOW_RANK_PAYS_FROM
+        or prefers_sparse(statement.size, statement.constraint_count())
         or run.tolerance < _LEAST_LOW_RANK_TOLERANCE
         or written_out_entries(statement.constraints(), float) > _SPHERE_ENTRIES * statement.size
         or written_out_entries([statement.goal], statement.dtype) > _MOST_PRESOLVED_ENTRIES

@@ -134,7 +134,7 @@ def test_set_overrides_and_counts_objects_from_one(written):
     job = open_source(
         str(written(two)), ["Object.2.index=2", "resolution = 8", "bound.tolerance=1e-3"]
     ).job()
-    assert [body.chi for body in job.problem.scene.objects] == [1, 3]
+    assert [body.chi for body in job.problem.objects] == [1, 3]
     assert (job.problem.resolution, job.solver) == (8, {"tolerance": 1e-3})
     assert "from 1 to 2" in refusal("bound", written(two), "--set", "object.radius=1")
     assert "decimal comma" in refusal("bound", SMALL, "--set", "bandwidth=0,1")
