@@ -43,6 +43,7 @@ _LOW_RANK_PAYS_FROM, _LEAST_LOW_RANK_TOLERANCE = 400, 1e-6
 _SPHERE_ENTRIES = 10  # for each unknown; constraints with more are not spheres
 _TOO_LARGE_TO_POLISH = 3000  # unknowns; the dense method is too slow just to close a gap
 _MOST_PRESOLVED_ENTRIES = 2e7  # written out, which takes a few gigabytes
+_ALWAYS_PRESOLVED = 50  # unknowns, up to which a further try costs little
 _MOST_INSPECTED_ENTRIES = 1e6  # up to here, a look at the scaling costs little beside the solve
 
 
@@ -168,8 +169,11 @@ def _solve_densely(search: Search, reduced: Reduced) -> None:
     """The problem as stated keeps its families and mirrors, so it goes first where it can."""
     statement, engine = search.statement, DenseAscent(reduced.lifted.dual, reduced.lifted.guesses)
     entries = _entries(statement)
-    hinted = any(isinstance(c, Projectors) and c.hint is not None for c in statement.constraints())
-    prepared = hinted or reduced.mirrors > 0 or entries > _MOST_PRESOLVED_ENTRIES
+    hinted = [isinstance(c, Projectors) and c.hint is not None for c in statement.constraints()]
+    # Families that all bring their own start leave the presolve nothing to find.
+    self_sufficient = any(hinted) and all(hinted) and statement.size > _ALWAYS_PRESOLVED
+    unpresolved = self_sufficient or entries > _MOST_PRESOLVED_ENTRIES
+    prepared = any(hinted) or reduced.mirrors > 0 or unpresolved
     engine.padded_starts = prepared
     with suppress(np.linalg.LinAlgError):  # data that overflows has no bound
         if prepared or (
@@ -177,7 +181,7 @@ def _solve_densely(search: Search, reduced: Reduced) -> None:
             and engine.feasible_start is not None
         ):
             _solve_as_stated(search, reduced, engine, "dense")
-            if entries > _MOST_PRESOLVED_ENTRIES or not search.worth_another_solve():
+            if unpresolved or not search.worth_another_solve():
                 return
         try:
             search.find_bound()
