@@ -19,6 +19,7 @@ _ZERO, _ZERO_ONCE_STALLED = 1e-13, 1e-9
 # A dual value this many times the objective's terms suggests that no point is feasible.
 _RUNAWAY, _RETRY_AFTER, _HOPELESS = 10.0, 30.0, 1e12
 _BLENDS = (0.03, 0.3)  # shares of the way back to an earlier iterate
+_WORTHWHILE = 0.01  # of the tolerance, which a further check must be able to gain
 _EARLIER = 3  # steps back, to an iterate that lies clearly deeper in the definite set
 
 
@@ -101,13 +102,15 @@ class History:
             return Gap(float(distance), absolute=True)
         return Gap(float(distance / abs(value)) if value else np.inf)
 
-    def certify(self) -> Certificate | None:
+    def certify(self, tolerance: float = 0.0) -> Certificate | None:
         """The best certified bound, brought up to date.
 
-        What is tried does not depend on the tolerance, so a longer run never ends with less.
+        It goes back over every iterate that could still do better by a share of the tolerance,
+        so a run for a tighter tolerance never ends with less.
         """
         for number in reversed(range(self._checked, len(self.rising))):
-            if self.best and self.rising[number].value <= self.best.value:
+            value = self.rising[number].value
+            if self.best and value - self.best.value <= _WORTHWHILE * tolerance * abs(value):
                 break
             for y in self._retreats(number) if self.rising[number].feasible else ():
                 if found := self._prove(y, True):

@@ -102,7 +102,7 @@ class Run:
             gap = history.gap(history.rising[-1].value) if history.rising else Gap()
             self._report(history, gap)
             if gap.size <= wanted:
-                found, tries = history.certify(), tries + 1
+                found, tries = history.certify(wanted), tries + 1
                 if found and history.gap(found.value).size <= wanted:
                     self.ending = Ending.CONVERGED
                     return True
@@ -123,7 +123,7 @@ class Run:
         self, history: History, method: str, factor: Callable[[], Array | None], mirrors: int = 0
     ) -> None:
         """Certify a run, and keep the better bound, with the gap that this run measured for it."""
-        if self.infeasibility_proof or (found := history.certify()) is None:
+        if self.infeasibility_proof or (found := history.certify(self.tolerance)) is None:
             return
         best, stalled = self.best, self.ending is Ending.STALLED
         if best is not None and best.certificate.value >= found.value:
