@@ -163,9 +163,14 @@ class Search:
             self.finish(solve, derivation)
             if self.run.best is not before:
                 self.coordinates = coordinates
-            if not self.worth_another_solve() or (factor := solve.factor()) is None:
+            if not self.worth_another_solve():
                 return
-            coordinates = coordinates.around(factor)
+            if (factor := solve.factor()) is not None:
+                coordinates = coordinates.around(factor)
+            elif coordinates.centre.any():  # the shift may have misled
+                coordinates = Coordinates.plain(len(coordinates.centre) + 1)
+            else:
+                return
         if self._feasible is None:
             self._check_feasibility()
 

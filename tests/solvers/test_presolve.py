@@ -100,6 +100,20 @@ def test_a_part_of_the_campaign(seed):
     assert judge(seed) in ("optimal", "infeasible", "unbounded")
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_pinned_pose_whose_terms_all_cancel_at_the_centre(seed):
+    random = np.random.default_rng(seed)
+    size = int(random.integers(2, 6))
+    steps, anchor = random.integers(-3, 4, size - 1), int(seed % 2 * random.integers(-9, 9))
+
+    def write(x):
+        return Minimize(((x[1:] - x[:-1] - steps) ** 2).sum() + 2), [x[0] == anchor]
+
+    result = bound(Declared(write, size))
+    assert result.status == "optimal"
+    assert 2 * (1 - 1e-4) <= result.verify().bound <= 2
+
+
 def test_a_linear_program_with_many_free_unknowns():
     random = np.random.default_rng(0)
     rows, values = random.standard_normal((90, 30)), random.uniform(1, 2, 90)

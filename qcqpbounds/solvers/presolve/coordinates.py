@@ -12,6 +12,7 @@ from .forms import Forms, expand
 
 _FAR = 16.0  # scales from the origin, beyond which a shift pays
 _SETTLED = 1e-3  # scales, by which a centre need not move
+_RESOLVED = 1e-8  # of a centre; the square of a smaller distance is lost beside its own
 _UNEVEN = 300.0  # the ratio of scales beyond which rescaling pays
 _SHIFTED_NOISE = 1e-13  # what rounding in the user's data leaves of a term that a shift cancels
 _OBJECTIVE_WEIGHT = 0.03  # the constraints say where the unknowns lie; it only fills the blanks
@@ -56,8 +57,9 @@ def find_coordinates(terms: Terms) -> Coordinates:
     unshifted = shifted = _rounded(origin, _scales(expand(terms)))
     for _ in range(2):  # the second round mends what the first one's poor scales spoilt
         move = _stationary_point(expand(terms, shifted.basis()))
-        if np.abs(move).max(initial=0) < _SETTLED:
+        if (largest := np.abs(move).max(initial=0)) < _SETTLED:
             break
+        move[np.abs(move) < _RESOLVED * max(largest, 1)] = 0  # or the noise would set the scale
         moved = Coordinates(shifted.centre + shifted.scale * move, shifted.scale)
         scale = moved.scale * _scales(expand(terms, moved.basis(), _SHIFTED_NOISE))
         shifted = _rounded(moved.centre, scale)
@@ -68,7 +70,7 @@ def find_coordinates(terms: Terms) -> Coordinates:
 
 def _rounded(centre: Array, scale: Array) -> Coordinates:
     """A coarse centre leaves honest small terms, where an exact one would leave rounding noise."""
-    scale = np.maximum(np.nan_to_num(scale, nan=1.0), 1e-13 * np.abs(centre))
+    scale = np.maximum(np.nan_to_num(scale, nan=1.0), _RESOLVED * np.abs(centre))
     scale = np.exp2(np.round(np.log2(np.clip(scale, 1e-60, 1e60))))
     return Coordinates(np.round(centre / scale * 4) * scale / 4, scale)
 
