@@ -13,6 +13,7 @@ from ..solvers.result import Result
 from ..studies.saved import require_free, save
 from .live import warnings_after
 from .photonic_wording import photonic_keys
+from .wording import bound_headline
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ def keep(outcome: Result | Design, out: Path | None) -> None:
         with contextlib.suppress(KeyboardInterrupt):  # `save` raises it once the files are safe
             save(outcome, out)
     except InputError as error:  # the answer took time, so it is not lost with the files
-        raise InputError(f"{error}. Not saved: {outcome!r}") from None
+        answer = bound_headline(outcome) if isinstance(outcome, Result) else repr(outcome)
+        raise InputError(f"{error}. Not saved: {answer}") from None
 
 
 def finish(

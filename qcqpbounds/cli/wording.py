@@ -9,13 +9,21 @@ from ..solvers.result import Result
 from .photonic_wording import model_lines, photonic_claim
 
 
+def bound_headline(result: Result) -> str:
+    """The bound, or why there is none."""
+    if result.value is None or not result.certified:
+        return f"No certified bound ({result.status}). {result.message}"
+    side = "lower" if result.sense == "min" else "upper"
+    return f"Certified {side} bound: {safe_digits(result.value, result.sense)}"
+
+
 def describe_bound(result: Result) -> list[str]:
     """What the result proves, for what model, and how it was reached."""
     if not result.certified:
         model = model_lines(result.problem) if isinstance(result.problem, PhotonicProblem) else []
-        return [f"No certified bound ({result.status}). {result.message}", *model]
+        return [bound_headline(result), *model]
     lower, value = result.sense == "min", safe_digits(result.value or 0, result.sense)
-    lines = [f"Certified {'lower' if lower else 'upper'} bound: {value}"]
+    lines = [bound_headline(result)]
     if isinstance(result.problem, PhotonicProblem):
         lines += photonic_claim(result.problem, result, value)
     else:
