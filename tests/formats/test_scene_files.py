@@ -11,6 +11,7 @@ from qcqpbounds import bound, load, read_problem
 from qcqpbounds.formats.inputs import open_source
 from qcqpbounds.formats.problem_file.photonic_files import build, describe
 from qcqpbounds.formats.problem_file.schema import ProblemTable
+from qcqpbounds.numerics.algebra import numerics
 from qcqpbounds.photonics import Body, Disk, Drude, Extinction, Lorentz
 from qcqpbounds.storage.records import identity
 
@@ -87,7 +88,8 @@ def test_a_measured_metal_is_averaged_and_verifies_without_its_file(metal_table,
     assert "metal.csv is fitted with" in run("bound", WIRE, *options(changes)).stdout
     metal_table.unlink()
     assert run_json("verify", tmp_path / "out")["certified"]
-    assert load(tmp_path / "out").problem.bare == answer["bare"]
+    with numerics(0):  # on one thread, as within `bound`, since threads change the last bits
+        assert load(tmp_path / "out").problem.bare == answer["bare"]
 
 
 def test_a_gold_wire_over_the_whole_window_and_over_its_data_alone():
