@@ -16,6 +16,7 @@ from ..numerics.algebra import numerics
 from ..numerics.memory import require_memory, usable_memory
 from ..proof.terms import real_order
 from . import tightening
+from .adaptive.engine import AdaptiveAscent
 from .dense.engine import DenseAscent
 from .dense.memory import estimate_memory
 from .history import History
@@ -30,7 +31,6 @@ from .presolve.sizing import written_out_entries
 from .result import Progress, Result
 from .run import Ending, Run
 from .search import Search
-from .sparse.adaptive import AdaptiveAscent
 from .sparse.engine import SparseAscent
 
 logger = logging.getLogger("qcqpbounds")
@@ -127,9 +127,9 @@ def _solve_lifted(search: Search, requested: str, reduced: Reduced) -> str:
         if method == "dense":
             _solve_densely(search, reduced)
         else:
-            kind = SparseAscent if method == "sparse" else AdaptiveAscent
-            with numerics(0):
-                _solve_as_stated(search, reduced, kind(reduced.lifted), method)
+            engine = SparseAscent(reduced.lifted) if method == "sparse" else AdaptiveAscent(reduced.lifted, search.run.tolerance)
+            with numerics(0 if method == "sparse" else search.statement.size):
+                _solve_as_stated(search, reduced, engine, method)
         if search.run.over or _too_large_to_polish(search):
             break
     return method

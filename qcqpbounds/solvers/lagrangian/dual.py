@@ -42,14 +42,18 @@ class Cones:
 
     def add_schur_complement(self, schur: Array, primal: Array, inverse: Array) -> None:
         """Add `Re trace(A[j] primal A[k] inverse)`."""
-        count, entries = len(primal), self.order**2
         if self.order == 1 and self._dense is not None:
             schur += (self._dense.T * (primal * inverse).real.ravel()) @ self._dense
-            return
+        else:
+            terms = self.schur_complement(primal, inverse)
+            schur[terms.coords] += terms.data
+
+    def schur_complement(self, primal: Array, inverse: Array) -> Matrix:
+        """The same, as a sparse matrix."""
+        count, entries = len(primal), self.order**2
         kron = np.einsum("rac,rdb->rabcd", primal, inverse).reshape(count, entries, entries)
         blocks = sp.bsr_array((kron, np.arange(count), np.arange(count + 1)))
-        terms = sp.coo_array(self._adjoint @ sp.csr_array(blocks) @ self.operator)
-        schur[terms.coords] += terms.data.real
+        return sp.coo_array(self._adjoint @ sp.csr_array(blocks) @ self.operator).real
 
     @cached_property
     def _dense(self) -> Array | None:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...model.arrays import Array
-from ...numerics.algebra import probes
+from ...numerics.algebra import probes, step_to_boundary
 from ..lagrangian.dual import Iterate
 from ..lagrangian.guesses import candidates
 from ..lagrangian.lifting import Lifted
@@ -54,7 +54,7 @@ class SparseAscent:
     def ascend(self, directions: Array) -> Generator[Iterate | None, None, None]:
         """Find a start, and ascend along the columns of `directions`."""
         for y in candidates(self.dual, self.lifted.guesses):
-            if self._factorise(y):
+            if self.factorise(y):
                 break
             yield None
         else:
@@ -62,7 +62,7 @@ class SparseAscent:
         expected_gain = (
             abs(self.slacks[0].value - self.dual.pencils[0].constant[-1, -1].real) or 1.0
         )
-        yield self.iterate()
+        yield self.slacks[0].iterate()
         kept = list(self.cuts)
         for _ in range(_MOST_STEPS):
             before = self.slacks[0].value
@@ -81,8 +81,8 @@ class SparseAscent:
             ]
             fraction = np.interp(longest, [0, 1], [_CAUTIOUS_FRACTION, _BOLD_FRACTION])
             moved = self.advance(small.step, fraction * longest)
-            yield self.iterate(before + small.primal_objective)
-            if not moved or expected_gain < _ROUNDING * self.iterate().scale:
+            yield self.slacks[0].iterate(before + small.primal_objective)
+            if not moved or expected_gain < _ROUNDING * self.slacks[0].iterate().scale:
                 return
             gained = self.slacks[0].value - before
             expected_gain = max(
@@ -108,10 +108,10 @@ class SparseAscent:
                 break
             self._factors, self._seed = small.primal_factors(), self._seed + 1
             found = [
-                slack.longest_step(small.step, _CUT_VECTORS, _LANCZOS_STEPS, self._seed)
+                slack.extreme_changes(small.step, _CUT_VECTORS, _LANCZOS_STEPS, self._seed)
                 for slack in self.slacks
             ]
-            longest = min(own for own, _ in found)
+            longest = step_to_boundary(min(values.min(initial=0) for values, _ in found))
             for number, (_, cuts) in enumerate(found):
                 self.cuts[number] = np.hstack([cuts, self.cuts[number]])[:, :_KEPT_CUTS]
                 pools[number] = np.hstack([pools[number], cuts])
@@ -123,17 +123,8 @@ class SparseAscent:
         """Move by up to `dy`, as far as a factorisation confirms. Says whether it moved."""
         y = self.slacks[0].y
         return any(
-            self._factorise(y + min(1.0, most) * _BACKTRACK**retreats * dy)
+            self.factorise(y + min(1.0, most) * _BACKTRACK**retreats * dy)
             for retreats in range(_MOST_BACKTRACKS)
-        )
-
-    def iterate(self, primal_objective: float = np.inf, ends_stage: bool = False) -> Iterate:
-        """The present multipliers."""
-        slack = self.slacks[0]
-        sizes = np.abs(slack.minimiser[:, 0])
-        scale = float(sizes @ (abs(slack.pencil.constant) @ sizes))
-        return Iterate(
-            slack.y, slack.value, max(primal_objective - slack.value, 0.0), scale, ends_stage
         )
 
     def _pool(self, slack: SparseSlack, directions: Array, kept: Array) -> Array:
@@ -163,7 +154,8 @@ class SparseAscent:
                 break
         return small
 
-    def _factorise(self, y: Array) -> bool:
+    def factorise(self, y: Array) -> bool:
+        """Move to `y` if it makes every pencil definite. Says whether it did."""
         try:
             self.slacks = [
                 SparseSlack(pencil, y, lifted=not number)

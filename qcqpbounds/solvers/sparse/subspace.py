@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import Array
-from ...numerics.algebra import adjoint_product, hermitian, probes, product, step_to_boundary
+from ...numerics.algebra import adjoint_product, hermitian, probes, product
 from ...proof.definiteness import positive_lu
+from ..lagrangian.dual import Iterate
 from ..lagrangian.pencil import Pencil
 
 _DEPENDENT = 1e-11  # an eigenvalue of a scaled Gram matrix that two passes cannot resolve
@@ -56,14 +57,14 @@ class SparseSlack:
             return vectors
         return self.solve(np.hstack([self.pencil.operator(y)(vectors) for y in directions.T]))
 
-    def lowest_modes(self, vectors: Array) -> Array:
-        """Better estimates of as many of the lowest eigenvectors of `Q`, by inverse iteration."""
-        basis = self.orthonormal(np.hstack([vectors, self.solve(vectors)]))
-        mixing = np.linalg.eigh(adjoint_product(basis, basis))[1][:, ::-1]
-        return np.asarray(basis @ mixing[:, : vectors.shape[1]])
+    def iterate(self, primal_objective: float = np.inf) -> Iterate:
+        """The multipliers of a lifted pencil."""
+        sizes = np.abs(self.minimiser[:, 0])
+        scale = float(sizes @ (abs(self.pencil.constant) @ sizes))
+        return Iterate(self.y, self.value, max(primal_objective - self.value, 0.0), scale)
 
-    def longest_step(self, dy: Array, count: int, steps: int, seed: int) -> tuple[float, Array]:
-        """The longest definite step along `dy`, and the vectors that lose definiteness first."""
+    def extreme_changes(self, dy: Array, count: int, steps: int, seed: int) -> tuple[Array, Array]:
+        """The least eigenvalues of the change along `dy` beside `Q`, and their vectors."""
         change = self.pencil.operator(dy)
         basis = np.zeros((steps + 1, self.pencil.order), self.pencil.dtype)
         images = np.zeros_like(basis)  # `Q` times the basis, conjugated
@@ -85,9 +86,9 @@ class SparseSlack:
             tridiagonal[step, step - 1] = norm  # at step 0 this lands above the diagonal, unread
             done = step + 1
         if not done:
-            return np.inf, basis[:0].T
+            return np.zeros(0), basis[:0].T
         values, vectors = np.linalg.eigh(tridiagonal[:done, :done], UPLO="L")
-        return step_to_boundary(values[0]), basis[:done].T @ vectors[:, :count]
+        return values[:count], basis[:done].T @ vectors[:, :count]
 
 
 def whitening(gram: Array, cutoff: float) -> Array:

@@ -1,0 +1,45 @@
+"""The duality gap of a point, measured at a feasible primal matrix near its own."""
+
+import numpy as np
+
+from ...model.arrays import Array
+from .newton import Newton
+from .primal import Point
+
+# A primal matrix counts as feasible once each residual is this small beside its constraint's terms.
+_FEASIBLE = 1e-6
+_VANISHING = 1e-3  # of the median size of the constraints: the least that any is taken at
+_ROUNDING = 1e-14  # of the entries' products, which cancel heavily in differential operators
+_MOST_ROUNDS, _PRICE = 12, 0.05  # of Gauss and Newton's method; of the gap, left to the residual
+_PATIENCE = 3  # rounds, within which the largest error must halve
+
+
+def measured_gap(newton: Newton, point: Point) -> tuple[float, Point]:
+    """The gap, which is infinite if the projection fails, and the point that shows it."""
+    errors: list[float] = []
+    best = np.inf, point
+    for _ in range(_MOST_ROUNDS):
+        errors.append(float(np.max(np.abs(point.residual) / _allowed_residuals(point))))
+        if errors[-1] <= 1:
+            # The residual's effect on the primal objective is priced at the present multipliers.
+            priced = point.y * point.residual
+            price = abs(priced.sum()) + float(np.linalg.norm(priced))
+            best = min(best, (point.complementarity + price, point), key=lambda pair: pair[0])
+            if price <= _PRICE * point.complementarity:
+                break
+        if len(errors) > _PATIENCE and not errors[-1] < errors[-1 - _PATIENCE] / 2:
+            break
+        point = point.moved(newton.projection(point), 1.0, point.slacks)
+    print(np.array(errors),best[0])
+    return best
+
+
+def _allowed_residuals(point: Point) -> Array:
+    sizes = sum(own.sizes() for own in point.linearised)
+    sizes = sizes + sum(c.term_sizes(z) for c, z in zip(point.cones, point.stacks, strict=True))
+    entries = sum(
+        slack.pencil.term_sizes(np.linalg.norm(factor, axis=1))
+        for slack, factor in zip(point.slacks, point.factors, strict=True)
+    )
+    allowed = _FEASIBLE * np.maximum(sizes, _VANISHING * np.median(sizes)) + _ROUNDING * entries
+    return np.asarray(np.maximum(allowed, 1e-300))
