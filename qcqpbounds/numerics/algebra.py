@@ -5,8 +5,10 @@ NumPy's and SciPy's wheels each carry a BLAS, and their thread pools fight when 
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator
-from typing import Any
+import itertools
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.linalg
@@ -19,6 +21,10 @@ _THREADS_PAY_FROM = 200  # the order below which waking threads costs more than 
 _LANCZOS_PAYS_FROM = 90  # the order below which a full eigendecomposition is faster
 _EXHAUSTED = 1e-12  # the share of a length that is left when a Krylov space is complete
 _SPARSE_PRODUCTS_BELOW = 0.03  # the density at which sparse products lose to BLAS
+_NEGLIGIBLE = 3e-3  # a column's share of the rows' sizes
+_TILE = 128  # the side of a square that is transposed within a core's own cache
+
+Item, Answer = TypeVar("Item"), TypeVar("Answer")
 
 
 @functools.cache
@@ -39,6 +45,24 @@ def numerics(order: int) -> Iterator[None]:
         pools = pools.select(filepath=own if len(paths) > 1 else [])
     with pools.limit(limits=1), np.errstate(all="ignore"):
         yield
+
+
+def in_threads(
+    function: Callable[[Item], Answer], items: Sequence[Item]
+) -> Generator[Answer, None, None]:
+    """The function's answers in order, on as many threads as BLAS may use."""
+    threads = max((pool.num_threads or 1 for pool in _blas_pools().lib_controllers), default=1)
+    if threads == 1:
+        yield from map(function, items)
+        return
+
+    def quietly(item: Item) -> Answer:
+        with np.errstate(all="ignore"):
+            return function(item)
+
+    with ThreadPoolExecutor(threads) as executor:
+        for first in range(0, len(items), 8 * threads):  # so that few answers wait in memory
+            yield from executor.map(quietly, items[first : first + 8 * threads])
 
 
 def for_products(matrix: Matrix) -> Matrix:
@@ -80,7 +104,13 @@ def _gemm(a: Array, b: Array, transpose_a: int, transpose_b: int) -> Array:
 
 def adjoint(matrix: Array) -> Array:
     """A row-major copy of the conjugate transpose."""
-    return np.asarray(np.conjugate(matrix.T, order="C"))
+    if min(matrix.shape) <= 2 * _TILE:
+        return np.asarray(np.conjugate(matrix.T, order="C"))
+    result = np.empty(matrix.shape[::-1], matrix.dtype)
+    for row, column in itertools.product(*(range(0, size, _TILE) for size in matrix.shape)):
+        rows, columns = slice(row, row + _TILE), slice(column, column + _TILE)
+        np.conjugate(matrix[rows, columns].T, out=result[columns, rows])
+    return result
 
 
 def hermitian(matrix: Array, factor: float = 1.0) -> Array:
@@ -136,6 +166,16 @@ class Cholesky:
             return np.asarray(trsv(lower, moved, lower=True))
 
         return step_to_boundary(_least_eigenvalue(whiten, order, lower.dtype, accuracy))
+
+
+def main_directions(columns: Array, sizes: Array) -> Array:
+    """Orthogonal columns with nearly the same outer product, the largest first.
+
+    Each row is judged by its entry of `sizes`, since their units can differ by many decades.
+    """
+    directions, lengths, _ = np.linalg.svd(columns, full_matrices=False)
+    shares = np.abs(directions * lengths) / np.maximum(sizes, 1e-300)[:, None]
+    return np.asarray((directions * lengths)[:, np.mean(shares**2, axis=0) > _NEGLIGIBLE**2])
 
 
 def step_to_boundary(least_eigenvalue: float) -> float:

@@ -79,7 +79,9 @@ def _fronts(upper: Matrix, widths: Array) -> list[tuple[Array, Array]]:
         check_time()
         own = upper.indices[upper.indptr[node] : upper.indptr[node + 1]]
         below = leading_to[node]
-        border = np.unique(np.concatenate([own, *(borders[child][1:] for child in below)]))
+        border = np.concatenate([own, *(borders[child][1:] for child in below)])
+        border.sort(kind="stable")  # it merges sorted runs, which `np.unique` does not
+        border = np.concatenate([border[:1], border[1:][border[1:] != border[:-1]]])
         borders[node], sizes[node] = border, float(widths[border].sum())
         for child in sorted(below, key=sizes.__getitem__, reverse=True):
             apart = _flops(pivots[node], sizes[node]) + _flops(pivots[child], sizes[child])

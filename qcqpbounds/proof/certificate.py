@@ -192,6 +192,7 @@ def _family_products(name: str, family: Projectors, values: Array) -> Iterator[P
         raise CertificateError(f"{name!r} has multipliers on cross constraints that it lacks")
     if family.relation == "<=":
         _check_semidefinite(values, repr(name), family.cross)
+    lefts, rights = ([side.homogeneous() for side in own] for own in (family.left, family.right))
     for a, b in family.pairs():
-        left, right = family.left[a].homogeneous(), family.right[b].homogeneous()
-        yield Product(left, right, family.weights, values[:, a, b])
+        if a == b or values[:, a, b].any():
+            yield Product(lefts[a], rights[b], family.weights, values[:, a, b])

@@ -79,17 +79,23 @@ class _Lagrangian:
         self._roundoff = _LONG_ROUNDOFF if extended else UNIT_ROUNDOFF
         self._summands = len(forms) + len(products)
         total, self._forms_size = _sum_forms(forms, work)
-        self._products = []
+        self._products, thin = [], []
         for product in products:
             left, right, regions = product.left, product.right, product.regions
             factors = regions.T.astype(work) @ product.multipliers.astype(work)
-            total = total + left.T.conj() @ scale_rows(factors, right)
+            if sp.issparse(term := left.T.conj() @ scale_rows(factors, right)):
+                thin.append(term)
+            else:
+                total = total + term
             # An entry sums no more terms than the shorter of its two columns has.
             counts = [_column_counts(side) for side in (left, right)]
             most, others = min(map(max, counts)), _column_counts(regions).max() + self._summands
             roots = [np.sqrt(operations(np.minimum(count, most) + others)) for count in counts]
             sizes = abs(regions).T @ np.abs(product.multipliers)
             self._products.append((abs(left) * roots[0], sizes, abs(right) * roots[1]))
+        while len(thin) > 1:  # in pairs, since each sparse sum copies both of its parts
+            thin = [sum(thin[n + 1 : n + 2], thin[n]) for n in range(0, len(thin), 2)]
+        total = sum(thin, total)
         total = (total + total.T.conj()) / 2
         self.matrix = total if sparse else dense(total)
         if dtype is float:

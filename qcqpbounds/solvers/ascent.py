@@ -194,9 +194,7 @@ def _solve_as_stated(search: Search, reduced: Reduced, engine: Engine, method: s
     history = History(lambda y, with_objective: search.prove(reduced.expand @ y, with_objective))
 
     def factor() -> Array | None:
-        parts = zip(reduced.bases, engine.primal_factors(), strict=False)
-        columns = [basis @ part for basis, part in parts]
-        return np.hstack(columns) if columns else None
+        return reduced.factor(engine.primal_factors())
 
     search.run.ascend(engine, history)
     with numerics(search.statement.size):

@@ -8,12 +8,12 @@ from ..model.arrays import Array
 from ..model.problem import Problem
 from ..model.quadratic import Constraint
 from ..model.statement import Statement
+from ..numerics.algebra import main_directions
 from .result import Result
 from .run import Bound, Ending, Run
 from .search import Diagnosis
 
 _NAMED_UNKNOWNS = 8
-_NEGLIGIBLE_SPREAD = 3e-3  # beside the largest direction of a relaxed solution
 _STOPS = {
     Ending.TIME: "The time limit ended the solve.",
     Ending.INTERRUPT: "The solve was interrupted.",
@@ -116,11 +116,5 @@ def _principal_directions(factor: Array | None) -> Array | None:
     """The mean, and then the spread with its largest direction first."""
     if factor is None or not np.isfinite(factor).all() or not factor[-1, 0]:
         return None
-    directions, sizes, _ = np.linalg.svd(factor[:-1, 1:], full_matrices=False)
-    # Each unknown is judged by its own size, since their units can differ by many decades.
-    shares = (
-        np.abs(directions * sizes)
-        / np.maximum(np.linalg.norm(factor[:-1], axis=1), 1e-300)[:, None]
-    )
-    spread = (directions * sizes)[:, np.sqrt(np.mean(shares**2, axis=0)) > _NEGLIGIBLE_SPREAD]
+    spread = main_directions(factor[:-1, 1:], np.linalg.norm(factor[:-1], axis=1))
     return np.hstack([factor[:, :1] / factor[-1, 0], np.pad(spread, ((0, 1), (0, 0)))])

@@ -23,6 +23,7 @@ from ..maxwell.linear import LinearModel, StateMaps
 from .merit import Merit, Reading
 
 _MOST_PAIRED = 4  # unknowns of one cell that are all tied together; pairs grow with the square
+_SPARSE_FROM = 4  # sources, from which the map of one is mostly zeros
 _LONG_ROW, _CANCELLED = 1000, 1e-11  # see `_without_cancelled`
 
 
@@ -234,7 +235,8 @@ def _place(matrix: Matrix, number: int, sources: int) -> Matrix:
     """The matrix, acting on one source's share of all unknowns."""
     if sources == 1:
         return matrix
-    selector = np.eye(1, sources, number)
-    if sp.issparse(matrix):
-        return sp.kron(selector, matrix, format="csr")
-    return np.kron(selector, matrix)
+    if sp.issparse(matrix) or sources >= _SPARSE_FROM:
+        own, width = sp.csr_array(matrix), matrix.shape[1]
+        places = own.data, own.indices + number * width, own.indptr
+        return sp.csr_array(places, (own.shape[0], sources * width))
+    return np.kron(np.eye(1, sources, number), matrix)

@@ -44,14 +44,12 @@ def grid_mirrors(cells: Array, components: Sequence[int], regions: Array) -> Ite
 def confirmed(
     formulation: Formulation, candidates: Iterable[GridMirror]
 ) -> tuple[Formulation, list[Mirror]]:
-    """The formulation made exactly symmetric, and its independent, commuting mirrors."""
+    """The formulation made exactly symmetric, and mirrors that generate its symmetries."""
     mirrors: list[Mirror] = []
     group: list[Array] = []
     for candidate in candidates:
         matrix, own = candidate.matrix, candidate.unknowns
-        if any(
-            (matrix == other).all() or (matrix @ other != other @ matrix).any() for other in group
-        ):
+        if any((matrix == other).all() for other in group):
             continue
         sources = _source_mirror(formulation, own)
         maps = [m for band in formulation.bands for m in (band.maps.field, band.maps.polarisation)]
@@ -63,8 +61,20 @@ def confirmed(
         if keeps(whole, formulation.objective):
             formulation = formulation.symmetrised(own, whole, sources)
             mirrors.append(whole)
-            group += [matrix, *(matrix @ other for other in group)]
+            group = generated([*group, matrix])
     return formulation, mirrors
+
+
+def generated(matrices: Sequence[Array]) -> list[Array]:
+    """All products of some reflections of space."""
+    found = list(matrices)
+    known = {matrix.tobytes() for matrix in found}
+    for element in found:
+        for product in (element @ matrix for matrix in matrices):
+            if product.tobytes() not in known:
+                known.add(product.tobytes())
+                found.append(product)
+    return found
 
 
 def keeps(mirror: Mirror, function: Quadratic) -> bool:

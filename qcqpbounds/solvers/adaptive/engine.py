@@ -22,13 +22,16 @@ from .primal import Changes, Point, principal, relative_spectra, rotated
 _COARSE_GAP = 0.3  # to which the plain sums of the constraints are solved first
 _FIRST_GAP, _MOST_ENLARGEMENTS = 30.0, 4  # in dual values; it grows until it exceeds the decrement
 _MOST_STEPS, _IDLE_STEPS, _PROGRESS = 300, 25, 0.7  # the gap must fall by this within so many
-_STAGE_STEPS = 8  # between certificates
+_STAGE_STEPS = 6  # between certificates
 # A whole stack of cones weighs as much in the barrier as so many columns, and no cone more than one.
-_CONES_WEIGHT = 16.0
+_CONES_WEIGHT = 8.0
 _LEAST_CONE = 1 / 30  # of a cone's share of the gap, below which its primal matrix is topped up
 # The gap aimed at, beside the present one: after a full step, and more the shorter the step was.
-_CENTRING, _CENTRING_GROWTH, _MOST_CENTRING = 0.2, 1.2, 1.5
-_STEP_FRACTION, _BACKTRACK, _MOST_BACKTRACKS = 0.8, 0.7, 12
+_CENTRING, _CENTRING_GROWTH, _MOST_CENTRING = 0.2, 1.6, 3.0
+# How far towards the boundary a step goes, when that is near and when it is over a full step away.
+# Bolder steps leave the path, and then creep along the curved boundary.
+_BOUNDARIES, _FRACTIONS = (0.4, 1.2), (0.5, 0.75)
+_BACKTRACK, _MOST_BACKTRACKS = 0.7, 12
 _LANCZOS_STEPS, _MOST_CUTS = 20, 3
 _CUT_WEIGHT, _CUT_FROM = 0.3, 0.4  # of `mu`; the share of a vector's slack that the step took
 _SPARE_COLUMNS, _IDLE_SHARE = 4, 1e-3  # kept beside those that bear on the Schur complement
@@ -98,6 +101,7 @@ class AdaptiveAscent:
             enlargements, sizes = 0, newton.sizes
             if not newton.converged and self.preconditioner.affords(self.preconditioner.columns + 1):
                 self.preconditioner.columns += 1
+            dy, changes = newton.corrected(dy, changes, step, decrement)
             step, moved, cuts = self._dual_step(point, dy, number)
             print(number,f'f {moved[0].value:.7e} gap {gap:.1e} dec {decrement:.1e} al {step:.2f} cg {newton.its}',self.preconditioner.columns,[v.shape[1] for v in point.factors],flush=True)
             after = point.moved(changes, step, moved)
@@ -152,7 +156,8 @@ class AdaptiveAscent:
         least = [values.min(initial=0) for values, _ in found]
         for cone, slack in zip(point.cones, point.cone_slacks, strict=True):
             least.append(relative_spectra(slack, cone.combine(dy)).min())
-        step = min(1.0, _STEP_FRACTION * step_to_boundary(min(least)))
+        longest = step_to_boundary(min(least))
+        step = min(1.0, longest * float(np.interp(longest, _BOUNDARIES, _FRACTIONS)))
         for _ in range(_MOST_BACKTRACKS):
             if self._sparse.factorise(point.y + step * dy):
                 cuts = [vectors[:, values < -max(1, _CUT_FROM / step)] for values, vectors in found]

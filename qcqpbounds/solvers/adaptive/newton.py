@@ -7,6 +7,7 @@ from ...model.arrays import Array
 from ...numerics.algebra import probes
 from ...numerics.clock import check_time
 from ..sparse.subspace import whitening
+from .linearised import Linearised
 from .preconditioner import Preconditioner
 from .primal import Changes, Point, folded, principal, rotated
 
@@ -54,7 +55,18 @@ class Newton:
         point = self._point
         gradient = point.residual + self._slopes(wanted.factors)
         gradient += sum(c.measure(dz) for c, dz in zip(point.cones, wanted.stacks, strict=True))
-        dy = np.append(self._solve(gradient[:-1]), 0.0)
+        return self._removing(gradient, wanted)
+
+    def corrected(self, dy: Array, changes: Changes, step: float, decrement: float) -> tuple[Array, Changes]:
+        """A direction that also removes the square of its own change, at a step of this length."""
+        pairs = zip(self._point.linearised, changes.factors, strict=True)
+        square = sum(Linearised(own.terms, change).values() for own, change in pairs)
+        more, changes, _ = self._removing(step * np.append(square[:-1], 0.0), changes, decrement)
+        return dy + more, changes
+
+    def _removing(self, gradient: Array, wanted: Changes, beside: float = 0.0) -> tuple[Array, Changes, float]:
+        point = self._point
+        dy = np.append(self._solve(gradient[:-1], beside), 0.0)
         factors = [dv - z for dv, z in zip(wanted.factors, self._responses(dy), strict=True)]
         stacks = []
         for cone, stack, inverse, dz in zip(
@@ -104,7 +116,8 @@ class Newton:
         rest = self._approximate(residual - self._coarse_images @ exact)
         return np.asarray(rest + self._coarse @ (exact - self._coarse_images.T @ rest))
 
-    def _solve(self, residual: Array) -> Array:
+    def _solve(self, residual: Array, beside: float) -> Array:
+        """To an accuracy beside its own squared norm and that of the step that it corrects."""
         solution, direction, before, gains = 0 * residual, 0 * residual, 1.0, []
         for _ in range(_MOST_ITERATIONS):
             smoothed = self._precondition(residual)
@@ -116,11 +129,11 @@ class Newton:
             solution += size / curvature * direction
             residual = residual - size / curvature * image
             gains.append(size**2 / curvature)
-            if np.mean(gains[-_LOOKBACK:]) < _ACCURACY**2 * sum(gains):
+            if np.mean(gains[-_LOOKBACK:]) < _ACCURACY**2 * (sum(gains) + beside):
                 break
         else:
             self.converged = False
-        self.its = len(gains)
+        self.its = len(gains)+getattr(self,"its",0)
         return solution
 
 

@@ -113,9 +113,7 @@ class Preconditioner:
             rows.append(Linearised(terms, np.ones((pencil.order, 1))).jacobian(0)[:-1, :size])
         coupled = sp.csr_array((self._count,) * 2)
         for cone in dual.cones:
-            entries = np.ones((1, cone.order**2))
-            each = sp.kron(sp.eye_array(cone.operator.shape[0] // entries.size), entries)
-            members = each @ abs(cone.operator[:, :-1])
+            members = cone.members()[:, :-1]
             coupled = coupled + members.T @ members
         jacobian = sp.hstack(rows)
         return sp.block_array([[sp.block_diag(blocks), jacobian.T], [jacobian, coupled]])

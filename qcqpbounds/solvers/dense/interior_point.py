@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.arrays import Array
-from ...numerics.algebra import Cholesky, hermitian
+from ...numerics.clock import check_time
 from ..lagrangian.dual import Cones, Dual, Iterate
 from ..lagrangian.pencil import Pencil
 from .blocks import Block, ConeBlock, DenseBlock
+from .damping import damped_solver
 
 _MOST_ITERATIONS = 250  # a run that converges takes under a hundred
 _STALLED_STEP, _BLOCKED_STEP, _STALLED_ITERATIONS = 1e-3, 1e-8, 5  # of both sides; of either
@@ -32,7 +33,6 @@ _TRUSTED_PREDICTION = 1 / 30  # after a shorter one, the second-order term is mo
 # How far towards the boundary a step goes, after a very short step and after a full one.
 _CAUTIOUS_FRACTION, _BOLD_FRACTION = 0.7, 0.97
 _PREDICTOR_ACCURACY, _CORRECTOR_ACCURACY = 0.1, 0.02  # of the step lengths that Lanczos finds
-_DAMPINGS = 10.0 ** np.arange(-14, 1, 1.5)  # of a Schur complement with a unit diagonal
 _BACKTRACKS = (0.9, 0.8, 0.7, 0.5, 0.5, 0.2, 0.1, 0.0)
 
 
@@ -68,6 +68,7 @@ class InteriorPoint:
         self._objective = np.zeros(dual.count)
         self._objective[-dual.levels :] = 1
         self._mu, self.short_steps = start.mu, 0
+        self._schur = np.empty((dual.count,) * 2)  # kept, since fresh memory is slow to touch
         self._enlargements_left = 0 if start.primals else _MOST_ENLARGEMENTS
         self._start_over(start.primals)
         self._degree = sum(block.slack.size // block.slack.shape[-1] for block in self.blocks)
@@ -140,6 +141,7 @@ class InteriorPoint:
 
         dy = solve(right_hand_side)
         for block in blocks:
+            check_time()
             block.set_direction(dy, shift, 0.0, None)
         primal_step, dual_step = self._step_lengths(1.0, _PREDICTOR_ACCURACY)
         if self._enlargements_left and primal_step < _CRAMPED_STEP:
@@ -160,6 +162,7 @@ class InteriorPoint:
             )
         dy = solve(right_hand_side)
         for block in blocks:
+            check_time()
             block.set_direction(dy, shift, mu, corrections.pop(0))
         fraction = _CAUTIOUS_FRACTION + (_BOLD_FRACTION - _CAUTIOUS_FRACTION) * min(
             shorter, last_step
@@ -175,28 +178,10 @@ class InteriorPoint:
         self._start_over()
 
     def _schur_solver(self) -> Callable[[Array], Array]:
-        schur = np.zeros((self.dual.count,) * 2)
+        self._schur.fill(0)
         for block in self.blocks:
-            block.operator.add_schur_complement(schur, block.primal, block.inverse)
-        schur = hermitian(schur)
-        diagonal = np.abs(schur.diagonal())
-        scales = np.divide(1, np.sqrt(diagonal), out=np.zeros_like(diagonal), where=diagonal > 0)
-        schur *= scales
-        schur *= scales[:, None]
-        # Redundant constraints make the matrix singular; damping leaves their multipliers alone.
-        for damping in _DAMPINGS:
-            np.fill_diagonal(schur, 1 + damping)
-            try:
-                factor = Cholesky(schur)
-            except np.linalg.LinAlgError:
-                continue
-
-            def solve(vector: Array, factor: Cholesky = factor, damping: float = damping) -> Array:
-                first = factor.solve(scales * vector)
-                return np.asarray(scales * (first + damping * factor.solve(first)))
-
-            return solve
-        raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+            block.operator.add_schur_complement(self._schur, block.primal, block.inverse)
+        return damped_solver(self._schur)
 
     def _step_lengths(self, fraction: float, accuracy: float) -> tuple[float, float]:
         primal = min(b.primal_factor.longest_step(b.primal_change, accuracy) for b in self.blocks)

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-_MATRICES_KEPT, _MATRICES_AT_WORK = 11, 8  # for every block; for the one being worked on
+_MATRICES_KEPT, _MATRICES_AT_WORK = 11, 10  # for every block; for the one being worked on
 _MATRICES_TO_CERTIFY, _MATRICES_OF_DATA = 12, 3
-_SCHUR_COPIES = 3
+_SCHUR_COPIES = 1.5  # with the pieces that it is summed from
 
 
 def ascent_memory(orders: Sequence[float], multipliers: float, dtype: type) -> float:

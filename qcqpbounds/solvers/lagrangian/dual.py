@@ -36,6 +36,12 @@ class Cones:
         """The adjoint of `combine`."""
         return np.asarray((self._adjoint @ stack.ravel()).real)
 
+    def members(self) -> Matrix:
+        """A row for each cone, which is positive at the multipliers that it depends on."""
+        entries = self.order**2
+        each = sp.kron(sp.eye_array(self.operator.shape[0] // entries), np.ones((1, entries)))
+        return sp.csr_array(each @ abs(self.operator))
+
     def term_sizes(self, stack: Array) -> Array:
         """The sum of the absolute terms in `measure`."""
         return np.asarray(self._absolute @ np.abs(stack).ravel())

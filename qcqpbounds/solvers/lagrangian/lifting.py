@@ -29,7 +29,6 @@ class Lifted:
     dual: Dual
     guesses: list[Array]  # likely to be strictly feasible
     sums: list[Array]  # each joins all regions of a family into one
-    parts: Array  # labels the multipliers that are alike in size, such as a family's real parts
 
 
 def lift(statement: Statement) -> Lifted:
@@ -82,7 +81,6 @@ class _Builder:
         self.cones: dict[int, list[Matrix]] = {}
         self.inequalities: list[int] = []
         self.sums: list[Array] = []
-        self.parts = np.zeros(self.count, int)
         # One guess for each phase that a family without a hint might need.
         self.guesses = {phase: np.zeros(self.count) for phase in (1, -1, 1j, -1j)}
 
@@ -126,8 +124,6 @@ class _Builder:
             operator[:, indices] = matrices.reshape(len(indices), -1).T
             each = sp.kron(sp.eye_array(regions), sp.csr_array(operator), format="csr")
             self.cones.setdefault(len(matrices[0]), []).append(each @ placed.T)
-        skew = (basis != basis.mT.conj()).any(axis=(1, 2))
-        self.parts[first : first + count] = self.parts.max() + 1 + np.tile(skew, regions)
         traces = np.trace(basis, axis1=1, axis2=2)
         for element in range(len(basis)) if len(basis) <= 8 else np.flatnonzero(traces):
             self.sums.append(np.zeros(self.count))
@@ -155,7 +151,7 @@ class _Builder:
             self.cones.setdefault(1, []).append(identity[self.inequalities])
         cones = [Cones(sp.vstack(parts, format="csr"), k) for k, parts in self.cones.items()]
         distinct = {guess.tobytes(): guess for guess in self.guesses.values()}
-        return Lifted(Dual([pencil], cones), list(distinct.values()), self.sums, self.parts)
+        return Lifted(Dual([pencil], cones), list(distinct.values()), self.sums)
 
     def _form(self, form: Matrix) -> Matrix:
         return form.real if self.real and np.iscomplexobj(form) else form

@@ -10,9 +10,12 @@ import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix, dense
 from ...numerics.algebra import adjoint_product, for_products, hermitian, product, product_adjoint
-from .rank_one import RankOneTerms, chunks
+from ...numerics.clock import check_time
+from .rank_one import RankOneTerms
+from .schur import chunks
 
 SMALL_DATA = 40_000  # entries, up to which dense arrays beat the fixed costs of sparse ones
+_LONG_ROW = 100  # entries; so many rows of so many make a dense block
 
 
 @dataclass(frozen=True)
@@ -65,9 +68,12 @@ class Pencil:
         return total
 
     def is_sparse(self) -> bool:
-        """Whether all of its data is."""
+        """Whether all of its data is, and not merely dense blocks in sparse storage."""
         sides = () if self.terms is None else (self.terms.left, self.terms.right)
-        return all(map(sp.issparse, (self.constant, *sides, *self.explicit.values())))
+        return all(map(sp.issparse, (self.constant, *sides, *self.explicit.values()))) and all(
+            np.median(np.diff(sp.csr_array(side).indptr)) <= _LONG_ROW or side.shape[0] <= _LONG_ROW
+            for side in sides
+        )
 
     def sparse_at(self, y: Array) -> Matrix:
         """The pencil's value, sparse."""
@@ -147,6 +153,7 @@ class Pencil:
             self.terms.add_schur_complement(schur, primal, inverse)
         indices = self._indices
         for chunk in chunks(len(indices), self.order**2) if self.explicit else ():
+            check_time()
             images = np.array(
                 [
                     adjoint_product(primal[rows], product(part, inverse))

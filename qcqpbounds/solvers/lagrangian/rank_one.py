@@ -1,4 +1,4 @@
-"""Many low-rank forms stored as two shared maps, and their closed-form Schur complement."""
+"""Many low-rank forms stored as two shared maps."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,9 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix
-from ...numerics.algebra import adjoint_product, product, product_adjoint
-
-_CHUNK_ENTRIES = 2**15  # complex numbers, which fit in a core's own cache
+from ...numerics.algebra import adjoint_product, product
+from .schur import SchurKernel, chunks
 
 
 @dataclass(frozen=True)
@@ -92,77 +91,17 @@ class RankOneTerms:
         )
 
     def add_schur_complement(self, schur: Array, primal: Array, inverse: Array) -> None:
-        """Add a matrix whose symmetric part is `Re trace(A_j primal A_k inverse)`.
+        """Add a matrix whose symmetric part is `Re trace(A_j primal A_k inverse)`."""
+        self._schur.add_to(schur, primal, inverse)
 
-        Between two terms the trace is a product of two numbers, so all of them together are
-        elementwise products of `left X leftᴴ`, `right X leftᴴ` and their kin.
-        """
-        lefts, rights = self.left_rows, self.right_rows
-        x_ll, x_rl, x_rr = self._sandwiches(primal, self.left, self.right)
-        z_rr, z_lr, z_ll = self._sandwiches(inverse, self.right, self.left)
-        for matrix in (z_lr, z_ll, x_ll):
-            np.conjugate(matrix, out=matrix)
-        for chunk, forms, weights in self._column_chunks:
-            left, right = lefts[chunk], rights[chunk]
-            plain = _gather(x_rl, rights, left) * _gather(z_lr, lefts, right)
-            plain *= 2
-            mixed = _gather(x_rr, rights, right) * _gather(z_ll, lefts, left)
-            mixed += _gather(x_ll, lefts, left) * _gather(z_rr, rights, right)
-            np.conjugate(mixed, out=mixed)
-            if np.iscomplexobj(self.weights):
-                # In real terms the weights are as sparse again, and their kernel is faster.
-                parts = np.empty((2, *plain.shape), complex)
-                np.add(plain, mixed, out=parts[0])
-                np.subtract(plain, mixed, out=parts[1])
-                parts[1] *= 1j
-                summed = self._split_weights @ parts.view(float).reshape(2 * len(plain), -1)
-            else:
-                summed = self.weights @ (plain + mixed)
-            schur[forms] += weights @ summed.T
-
-    @staticmethod
-    def _sandwiches(matrix: Array, a: Matrix, b: Matrix) -> tuple[Array, Array, Array]:
-        """`a M aᴴ`, `b M aᴴ` and `b M bᴴ`, with no dense product that a sparse one can replace."""
-        a_moved, b_moved = product(a, matrix), product(b, matrix)
-        mixed = product_adjoint(b, a_moved) if sp.issparse(b) else product_adjoint(b_moved, a)
-        return product_adjoint(a, a_moved), mixed, product_adjoint(b, b_moved)
+    @cached_property
+    def _schur(self) -> SchurKernel:
+        return SchurKernel(self.left, self.right, self.left_rows, self.right_rows, self.weights)
 
     @cached_property
     def _transposed(self) -> Matrix:
         return sp.csr_array(self.weights.T)
 
     @cached_property
-    def _split_weights(self) -> Matrix:
-        return _without_zeros(sp.hstack([self.weights.real, self.weights.imag]))
-
-    @cached_property
     def _left_entries(self) -> Matrix:
         return sp.coo_array(self.left[self.left_rows])
-
-    @cached_property
-    def _column_chunks(self) -> list[tuple[slice, Array, Matrix]]:
-        pieces = []
-        for chunk in chunks(len(self.left_rows), len(self.left_rows)):
-            columns = self._transposed[chunk]
-            forms = np.unique(columns.indices)
-            weights = columns[:, forms].T / 4
-            if np.iscomplexobj(weights):  # to act on interleaved real and imaginary parts
-                weights = sp.kron(weights.real, [[1, 0]]) - sp.kron(weights.imag, [[0, 1]])
-            pieces.append((chunk, forms, _without_zeros(weights)))
-        return pieces
-
-
-def _without_zeros(matrix: Matrix) -> Matrix:
-    matrix = sp.csr_array(matrix, copy=True)
-    matrix.eliminate_zeros()
-    return matrix
-
-
-def chunks(count: int, width: int) -> list[slice]:
-    """Slices of `count` rows of the given width, each small enough to stay in cache."""
-    step = max(_CHUNK_ENTRIES // width, 16)
-    return [slice(start, start + step) for start in range(0, count, step)]
-
-
-def _gather(matrix: Array, rows: Array, columns: Array) -> Array:
-    return matrix.take(columns, axis=1).take(rows, axis=0)

@@ -1,9 +1,8 @@
-"""Symmetry reduction: symmetric multipliers split the Lagrangian into even and odd blocks.
+"""Symmetry reduction: symmetric multipliers split the Lagrangian into blocks.
 
 Every block must stay definite, so the bound still covers designs that are not symmetric.
 """
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,84 +10,92 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import KDTree
 
-from ...model.arrays import Array, Matrix
+from ...model.arrays import Array, Matrix, scale_rows
 from ...model.errors import InputError
 from ...model.symmetry import Mirror
-from ...numerics.algebra import probes, product
+from ...numerics.algebra import main_directions, probes, product
 from .dual import Cones, Dual
+from .groups import Group, as_matrix, commute, invariants, leaders, normalised, times
 from .lifting import Lifted
 from .pencil import Pencil
+from .splitting import LEAST_ORDER, components
 
 _MATCH = 1e-9  # the relative difference up to which a form and its image count as equal
 
 
 @dataclass(frozen=True)
 class Reduced:
-    """A dual in blocks. `expand @ y` gives the original's multipliers, `bases` its unknowns."""
+    """A dual in blocks. `expand @ y` gives the original's multipliers.
+
+    Attributes:
+        bases: for each block, its basis in the original's unknowns, and those of its copies.
+        mirrors: how many independent mirrors commute with one another.
+    """
 
     lifted: Lifted
     expand: Matrix
-    bases: list[Matrix]
+    bases: list[list[Matrix]]
     mirrors: int
+
+    def restrict(self, y: Array) -> Array:
+        """The symmetric part of the original's multipliers."""
+        return np.asarray(self.expand.T @ y / self.expand.multiply(self.expand).sum(axis=0))
+
+    def factor(self, factors: list[Array]) -> Array | None:
+        """A factor of the original's primal matrix, from those of the blocks."""
+        if not factors or not all(np.isfinite(part).all() for part in factors):
+            return None
+        blocks = list(zip(self.bases, factors, strict=False))
+        squares = sum(
+            basis.power(2) @ np.sum(np.abs(part) ** 2, axis=1) / len(own)
+            for own, part in blocks
+            for basis in own
+        )
+        columns = [self.bases[0][0] @ factors[0][:, :1]]
+        for number, (own, part) in enumerate(blocks):
+            # Blocks are cheap to compress, and most of an interior point's columns are noise.
+            spread = main_directions(part[:, not number :], np.sqrt(own[0].power(2).T @ squares))
+            columns += [basis @ spread / np.sqrt(len(own)) for basis in own]
+        return np.hstack(columns)
 
 
 def reduce(lifted: Lifted, mirrors: Sequence[Mirror]) -> Reduced:
-    """Check every mirror, and split by as many as commute with one another."""
+    """Check every mirror, and split by the group that they generate."""
     dual, pencil = lifted.dual, lifted.dual.pencils[0]
-    identity = sp.eye_array(pencil.order, format="csr")
-    same = sp.eye_array(dual.count, format="csr")
-    group, actions = [identity], [same]
-    generators: list[Matrix] = []
+    group = commuting = Group([np.arange(pencil.order) + 1], [np.arange(dual.count) + 1])
     for number, mirror in enumerate(mirrors):
         if not isinstance(mirror, Mirror) or mirror.size != pencil.order - 1:
             raise InputError(f"symmetry {number} must be a Mirror of {pencil.order - 1} unknowns")
-        matrix = _signed_permutation(
-            np.append(mirror.permutation, mirror.size), np.append(mirror.signs, 1)
-        )
-        action = _action_on_constraints(dual, matrix, number)
-        if action is None:
-            continue
-        known = any((matrix != element).nnz == 0 for element in group)
-        if not known and all((matrix @ other != other @ matrix).nnz == 0 for other in generators):
-            generators.append(matrix)
-            group += [matrix @ element for element in group]
-            actions += [action @ other for other in actions]
-    if not generators:
-        return Reduced(lifted, same, [identity], 0)
+        element = np.append((mirror.permutation + 1) * mirror.signs.real, pencil.order).astype(int)
+        if (action := _action_on_constraints(dual, as_matrix(element), number)) is not None:
+            group = group.with_generator(element, action)
+            if all(commute(element, other) for other, _ in commuting.generators):
+                commuting = commuting.with_generator(element, action)
+    if len(group.elements) == 1:
+        return Reduced(lifted, as_matrix(group.actions[0]), [[as_matrix(group.elements[0])]], 0)
 
-    # A block cannot tell a constraint from its images, so one of each orbit stands for them all.
-    orbit_sums = sum(actions[1:], actions[0])
-    chosen = _orbit_leaders(actions, orbit_sums)
-    expand = sp.csr_array(orbit_sums[chosen].T / len(actions))
-    bases = []
-    for parities in itertools.product((1, -1), repeat=len(generators)):
-        projector = identity
-        for parity, generator in zip(parities, generators, strict=True):
-            projector = projector @ (identity + parity * generator)
-        rows = projector[_orbit_leaders(group, projector)]
-        if rows.shape[0]:
-            norms = np.sqrt(rows.multiply(rows).sum(axis=1))
-            bases.append(sp.csr_array(rows.T @ sp.diags_array(1 / norms)))
+    orbits = invariants(group.actions)
+    chosen, expand = leaders(orbits), normalised(orbits, 1)
+    pencils, bases = [], []
+    for basis in group.blocks(_independent_rows(pencil)):
+        # Within a block, a constraint differs only from those images that move the block.
+        images = group.images(basis)
+        mixing = sum(as_matrix(group.actions[n][chosen], dual.count) for n in images)
+        bases.append([normalised(times(group.elements[n], basis)) for n in images])
+        pencils.append(_restricted(pencil, sp.csr_array(mixing) / len(images), bases[-1][0]))
     cones = [Cones(sp.csr_array(cone.operator @ expand), cone.order) for cone in dual.cones]
-    blocks = Dual([_restricted(pencil, chosen, basis) for basis in bases], cones)
-    norms = expand.multiply(expand).sum(axis=0)
-    guesses, sums = ([expand.T @ y / norms for y in ys] for ys in (lifted.guesses, lifted.sums))
-    return Reduced(
-        Lifted(blocks, guesses, sums, lifted.parts[chosen]), expand, bases, len(generators)
-    )
+    whole = Reduced(lifted, expand, bases, len(commuting.elements).bit_length() - 1)
+    guesses, sums = (list(map(whole.restrict, ys)) for ys in (lifted.guesses, lifted.sums))
+    return replace(whole, lifted=Lifted(Dual(pencils, cones), guesses, sums))
 
 
-def _signed_permutation(images: Array, signs: Array) -> Matrix:
-    return sp.csr_array((signs, images, np.arange(len(images) + 1)), shape=(len(images),) * 2)
+def _independent_rows(pencil: Pencil) -> Array:
+    """Labels of the parts that no product links, with the small ones together."""
+    labels = components(pencil, pencil.order - 1)[0]
+    return np.append(np.where(np.bincount(labels)[labels] > LEAST_ORDER, labels + 1, 0), -1)
 
 
-def _orbit_leaders(group: list[Matrix], average: Matrix) -> Array:
-    """The first index of each orbit whose signed average is not zero."""
-    first = np.min([element.indices for element in group], axis=0)
-    return np.flatnonzero((first == np.arange(len(first))) & (abs(average).sum(axis=1) > 0))
-
-
-def _action_on_constraints(dual: Dual, mirror: Matrix, number: int) -> Matrix | None:
+def _action_on_constraints(dual: Dual, mirror: Matrix, number: int) -> Array | None:
     """The signed permutation that the mirror makes of the constraints, found at random points.
 
     There is none if a constraint is repeated more often than its image is.
@@ -120,27 +127,39 @@ def _action_on_constraints(dual: Dual, mirror: Matrix, number: int) -> Matrix | 
         raise InputError(
             f"symmetry {number} is false: it does not map constraints onto constraints"
         )
-    matches = np.zeros(dual.count, int)
-    for index, (same, found) in enumerate(zip(copies, matching, strict=True)):
-        if len(same) != len(found):
-            return None
+    counts = np.array([len(same) for same in copies])
+    if not np.array_equal(counts, [len(found) for found in matching]):
+        return None
+    matches = np.array([found[0] for found in matching])
+    for index in np.flatnonzero(counts > 1).tolist():
         # Among repeated constraints, the n-th goes to the n-th.
-        same, found = (sorted(part, key=lambda n: (n % dual.count, n)) for part in (same, found))
+        same, found = (
+            sorted(part[index], key=lambda n: (n % dual.count, n)) for part in (copies, matching)
+        )
         matches[index] = found[same.index(index)]
-    return _signed_permutation(matches % dual.count, np.where(matches < dual.count, 1.0, -1.0))
+    return (matches % dual.count + 1) * np.where(matches < dual.count, 1, -1)
 
 
-def _restricted(pencil: Pencil, chosen: Array, basis: Matrix) -> Pencil:
+def _restricted(pencil: Pencil, mixing: Matrix, basis: Matrix) -> Pencil:
+    """The block in a basis, of the forms that the rows of `mixing` make of the pencil's."""
+
     def project(matrix: Matrix) -> Matrix:
         block = basis.T @ matrix @ basis
         return sp.csr_array(block) if sp.issparse(block) else np.ascontiguousarray(block)
 
     assert pencil.terms is not None
-    terms = replace(pencil.terms, weights=pencil.terms.weights[chosen]).pruned()
+    terms = replace(pencil.terms, weights=sp.csr_array(mixing @ pencil.terms.weights)).pruned()
     terms = replace(terms, left=terms.left @ basis, right=terms.right @ basis)
-    explicit = {
-        new: project(pencil.explicit[old])
-        for new, old in enumerate(chosen)
-        if old in pencil.explicit
-    }
-    return Pencil(project(pencil.constant), len(chosen), pencil.dtype, terms, explicit)
+    present = (abs(terms.left).sum(axis=1) > 0)[terms.left_rows]
+    present &= (abs(terms.right).sum(axis=1) > 0)[terms.right_rows]
+    if present.any() and not present.all():
+        weights = sp.csr_array(scale_rows(1.0 * present, terms.weights.T).T)
+        weights.eliminate_zeros()
+        terms = replace(terms, weights=weights).pruned()
+    explicit: dict[int, Matrix] = {}
+    entries = sp.coo_array(mixing[:, list(pencil.explicit)])
+    forms = list(pencil.explicit.values())
+    for new, old, share in zip(entries.row.tolist(), entries.col, entries.data, strict=True):
+        own = share * project(forms[old])
+        explicit[new] = explicit[new] + own if new in explicit else own
+    return Pencil(project(pencil.constant), mixing.shape[0], pencil.dtype, terms, explicit)

@@ -15,7 +15,7 @@ from .lifting import joined
 from .pencil import Pencil
 from .rank_one import RankOneTerms
 
-_LEAST_ORDER = 40  # smaller blocks are packed together, since a block has a fixed cost too
+LEAST_ORDER = 40  # smaller blocks are packed together, since a block has a fixed cost too
 _WORTHWHILE = 0.7  # the share of the work that may be left, for splitting to pay
 
 
@@ -79,18 +79,18 @@ def _blocks(number: int, pencil: Pencil) -> tuple[list[_Block], Array]:
     """A pencil's blocks, and the rows that stand alone."""
     lifted, none = number == 0, np.zeros(0, int)
     unsplit = [_Block(number, np.arange(pencil.order), lifted)], none
-    if pencil.order <= _LEAST_ORDER:
+    if pencil.order <= LEAST_ORDER:
         return unsplit
     size = pencil.order - lifted
-    labels, touching = _components(pencil, size)
+    labels, touching = components(pencil, size)
     counts, linear = np.bincount(labels), np.bincount(labels, touching) > 0
     alone = (counts == 1) & ~linear
-    if alone.sum() <= _LEAST_ORDER or (alone.all() and not lifted):
+    if alone.sum() <= LEAST_ORDER or (alone.all() and not lifted):
         alone[:] = False
     bins: list[list[int]] = [[]]
     for label in np.argsort(counts, kind="stable"):
         if not alone[label]:
-            if bins[-1] and counts[[*bins[-1], label]].sum() > _LEAST_ORDER:
+            if bins[-1] and counts[[*bins[-1], label]].sum() > LEAST_ORDER:
                 bins.append([])
             bins[-1].append(label)
     blocks = []
@@ -103,7 +103,7 @@ def _blocks(number: int, pencil: Pencil) -> tuple[list[_Block], Array]:
     return blocks, np.flatnonzero(alone[labels])
 
 
-def _components(pencil: Pencil, size: int) -> tuple[Array, Array]:
+def components(pencil: Pencil, size: int) -> tuple[Array, Array]:
     """Labels shared by the unknowns that products link, and which have linear terms."""
     forms = sum((abs(matrix) for matrix in pencil.explicit.values()), abs(pencil.constant))
     forms = sp.csr_array(forms != 0, dtype=float)

@@ -1,0 +1,141 @@
+"""Duals that are several problems side by side, which share neither unknowns nor multipliers."""
+
+from collections.abc import Callable, Generator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from ...model.arrays import Array, Matrix
+from .dual import Cones, Dual, Engine, Iterate
+from .lifting import Lifted
+from .pencil import Pencil
+from .splitting import Split, split
+
+_MOST_PARTS = 400  # more are so small that one solve of them all is faster
+_IDLE_GAP = 0.1  # of the parts' mean gap, below which a part waits for the others
+
+
+@dataclass(frozen=True)
+class Part:
+    """One problem, with the places of its multipliers and its pencils in the split dual."""
+
+    lifted: Lifted
+    multipliers: Array
+    pencils: Array
+
+
+@dataclass(frozen=True)
+class Separation:
+    """A dual's problems. If it is only one, that is the whole dual as it stands."""
+
+    parts: list[Part]
+    split: Split | None = None
+
+    def engine(self, make: Callable[[Part], Engine]) -> Engine:
+        """An engine for the whole dual, from one for each part."""
+        engines = [make(part) for part in self.parts]
+        return engines[0] if self.split is None else _SideBySide(self.parts, self.split, engines)
+
+
+def separate(lifted: Lifted) -> Separation:
+    """The problems that a dual holds, if each has a block with a level and no other such block."""
+    whole = Separation(
+        [Part(lifted, np.arange(lifted.dual.count), np.arange(len(lifted.dual.pencils)))]
+    )
+    pieces = split(lifted.dual)
+    dual, levels = pieces.dual, pieces.dual.levels
+    if not 1 < levels <= _MOST_PARTS or pieces.singles:
+        return whole
+    members = [cone.members() for cone in dual.cones]
+    uses = sp.vstack([*map(_used, dual.pencils), *members], format="csr")
+    labels = connected_components(sp.block_array([[None, uses], [uses.T, None]]), directed=False)[1]
+    starts = np.cumsum([len(dual.pencils), *(own.shape[0] for own in members)])
+    of_pencils, *of_cones, of_multipliers = np.split(labels, starts)
+    own_labels = of_pencils[:levels]
+    if len(set(own_labels)) < levels or not np.isin(labels[: starts[-1]], own_labels).all():
+        return whole
+    parts = []
+    for label in own_labels:
+        # A part's level is the last of its multipliers, as it is of all.
+        own, numbers = np.flatnonzero(of_multipliers == label), np.flatnonzero(of_pencils == label)
+        cones = [
+            _some_cones(cone, np.flatnonzero(among == label), own)
+            for cone, among in zip(dual.cones, of_cones, strict=True)
+            if (among == label).any()
+        ]
+        guesses, sums = (
+            [np.pad(y, (0, levels - 1))[own] for y in ys] for ys in (lifted.guesses, lifted.sums)
+        )
+        small = Dual([_some_forms(dual.pencils[number], own) for number in numbers], cones)
+        parts.append(Part(Lifted(small, guesses, [y for y in sums if y.any()]), own, numbers))
+    return Separation(parts, pieces)
+
+
+def _used(pencil: Pencil) -> Matrix:
+    used = np.isin(np.arange(pencil.count), list(pencil.explicit))
+    if pencil.terms is not None:
+        used |= abs(pencil.terms.weights).sum(axis=1) > 0
+    return sp.csr_array(used[None], dtype=float)
+
+
+def _some_forms(pencil: Pencil, own: Array) -> Pencil:
+    terms = pencil.terms and replace(pencil.terms, weights=pencil.terms.weights[own])
+    explicit = {int(np.searchsorted(own, old)): form for old, form in pencil.explicit.items()}
+    return Pencil(pencil.constant, len(own), pencil.dtype, terms, explicit)
+
+
+def _some_cones(cone: Cones, numbers: Array, own: Array) -> Cones:
+    rows = (cone.order**2 * numbers[:, None] + np.arange(cone.order**2)).ravel()
+    constant = None if cone.constant is None else cone.constant[rows]
+    return Cones(sp.csr_array(cone.operator[rows][:, own]), cone.order, constant)
+
+
+class _SideBySide:
+    """In each step, all parts move but those that are already much closer than the others."""
+
+    def __init__(self, parts: list[Part], pieces: Split, engines: list[Engine]) -> None:
+        self._parts, self._split, self._engines = parts, pieces, engines
+
+    def __iter__(self) -> Generator[Iterate | None, None, None]:
+        best: list[Iterate | None] = [None] * len(self._parts)
+        ceilings = np.full(len(best), np.inf)  # the least primal objective of each part
+        with ExitStack() as stack:
+            running = {n: stack.enter_context(closing(e.__iter__())) for n, e in enumerate(self._engines)}
+            while running:
+                gaps = ceilings - [-np.inf if own is None else own.value for own in best]
+                gaps = np.where(gaps >= 0, gaps, np.inf)
+                least, ends_stage = _IDLE_GAP * np.mean(gaps[list(running)]), False
+                for number in [n for n in running if gaps[n] >= least]:
+                    try:
+                        new = next(running[number])
+                    except StopIteration:
+                        del running[number]
+                        continue
+                    if new is not None and np.isfinite(new.value):
+                        if (old := best[number]) is None or new.value >= old.value:
+                            best[number] = old = new
+                        primals = ceilings[number], new.value + new.duality_gap
+                        ceilings[number] = min([np.inf, *(p for p in primals if p >= old.value)])
+                        ends_stage |= new.ends_stage
+                yield self._joined([own for own in best if own is not None], ceilings, ends_stage)
+
+    def _joined(self, best: list[Iterate], ceilings: Array, ends_stage: bool) -> Iterate | None:
+        if len(best) < len(self._parts):
+            return None
+        y = np.zeros(self._split.dual.count)
+        for part, own in zip(self._parts, best, strict=True):
+            y[part.multipliers] = own.y
+        value, scale = sum(own.value for own in best), sum(own.scale for own in best)
+        gap = max(float(ceilings.sum()) - value, 0.0)
+        return Iterate(y[: self._split.whole.count], value, gap, scale, ends_stage)
+
+    def primal_factors(self) -> list[Array]:
+        factors: dict[int, Array] = {}
+        for part, engine in zip(self._parts, self._engines, strict=True):
+            factors.update(zip(part.pencils.tolist(), engine.primal_factors(), strict=False))
+        if len(factors) < len(self._split.blocks):
+            return []
+        return self._split.factors([factors[number] for number in sorted(factors)], [])
