@@ -28,7 +28,7 @@ def photonic_claim(problem: PhotonicProblem, result: Result, value: str) -> list
     """What a bound, printed as `value`, says of the device, and how far to trust the model."""
     if problem.is_trivial(result.value or 0.0):
         return [_trivial(problem), *model_lines(problem)]
-    claims = [_claim(problem, result.sense, value), _in_units(problem, result)]
+    claims = [_claim(problem, result.sense, value), _in_units(problem, result), _waves(problem)]
     return [*filter(None, claims), *model_lines(problem)]
 
 
@@ -59,6 +59,8 @@ def _claim(problem: PhotonicProblem, sense: str, value: str) -> str:
     if problem.bandwidth:
         average = problem.average if isinstance(problem, PlaneWaveProblem) else "lorentzian"
         band = f", in the {average} average over a bandwidth of {problem.bandwidth:g}"
+    if _is_from_all_directions(problem):
+        band = f", averaged over every direction{band and ' and'}{band[1:]}"
     fills, bare = "binary" if problem.fill == "binary" else "grey or binary", f"{problem.bare:.6g}"
     verb, side = ("brings", "below") if sense == "min" else ("raises", "above")
     if problem.replaces_objective:
@@ -69,6 +71,18 @@ def _claim(problem: PhotonicProblem, sense: str, value: str) -> str:
     if isinstance(problem, Cloaking):
         return f"No {fills} cloak brings the extinction {limit}{band}."
     return f"No {fills} structure {verb} the {problem.quantity} {limit}{band}."
+
+
+def _is_from_all_directions(problem: PhotonicProblem) -> bool:
+    return isinstance(problem, PlaneWaveProblem) and isinstance(problem.angles, str)
+
+
+def _waves(problem: PhotonicProblem) -> str | None:
+    if not _is_from_all_directions(problem):
+        return None
+    crossed = problem.crossed_sources
+    tied = f"cross constraints in sets of {crossed}" if crossed > 1 else "no cross constraints"
+    return f"That average is taken over {len(problem.sources)} plane waves, with {tied}."
 
 
 def _trivial(problem: PhotonicProblem) -> str:

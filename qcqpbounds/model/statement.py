@@ -1,6 +1,6 @@
 """A problem's data, asked for once and checked for consistency."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -89,6 +89,18 @@ class Statement(Problem):
             named[name] = (values if basis.imag.any() else values.real.copy())[()]
             first += own.size
         return named
+
+    def real_multipliers(self, named: Mapping[str, Array]) -> Array:
+        """The reverse of `name_multipliers`."""
+        parts = [np.zeros(0)]
+        for name, constraint in self.named.items():
+            if isinstance(constraint, Constraint):
+                parts.append(named[name].real.ravel())
+            elif len(basis := constraint.basis(self.dtype is float)):
+                flat = basis.reshape(len(basis), -1)
+                overlaps = named[name].reshape(-1, flat.shape[1]) @ flat.T.conj()
+                parts.append((overlaps.real / np.abs(flat).sum(axis=1)).ravel())
+        return np.concatenate(parts)
 
 
 def state(problem: Problem) -> Statement:

@@ -21,7 +21,7 @@ _THREADS_PAY_FROM = 200  # the order below which waking threads costs more than 
 _LANCZOS_PAYS_FROM = 90  # the order below which a full eigendecomposition is faster
 _EXHAUSTED = 1e-12  # the share of a length that is left when a Krylov space is complete
 _SPARSE_PRODUCTS_BELOW = 0.03  # the density at which sparse products lose to BLAS
-_NEGLIGIBLE = 3e-3  # a column's share of the rows' sizes
+_NEGLIGIBLE, _MOST_DIRECTIONS = 3e-3, 300  # a column's share of the rows' sizes; of all columns
 _TILE = 128  # the side of a square that is transposed within a core's own cache
 
 Item, Answer = TypeVar("Item"), TypeVar("Answer")
@@ -173,6 +173,9 @@ def main_directions(columns: Array, sizes: Array) -> Array:
 
     Each row is judged by its entry of `sizes`, since their units can differ by many decades.
     """
+    if min(columns.shape) > _MOST_DIRECTIONS:  # as far from an optimum, where all would take long
+        longest = np.argsort(-np.linalg.norm(columns / np.maximum(sizes, 1e-300)[:, None], axis=0))
+        columns = columns[:, longest[:_MOST_DIRECTIONS]]
     directions, lengths, _ = np.linalg.svd(columns, full_matrices=False)
     shares = np.abs(directions * lengths) / np.maximum(sizes, 1e-300)[:, None]
     return np.asarray((directions * lengths)[:, np.mean(shares**2, axis=0) > _NEGLIGIBLE**2])

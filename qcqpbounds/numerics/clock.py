@@ -15,8 +15,8 @@ class OutOfTimeError(Exception):
 
 @contextlib.contextmanager
 def until(deadline: float) -> Iterator[None]:
-    """Set the deadline, on the clock of `time.perf_counter`."""
-    token = _deadline.set(deadline)
+    """Set a deadline on the clock of `time.perf_counter`, unless an earlier one holds."""
+    token = _deadline.set(min(deadline, _deadline.get()))
     try:
         yield
     finally:

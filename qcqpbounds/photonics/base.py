@@ -11,6 +11,7 @@ from ..model.errors import InputError, TooLargeError
 from ..model.quadratic import Objective
 from .fields import Fields, joined
 from .geometry.body import Body
+from .geometry.scene import Scene
 from .light import Light, incident_fields, scene_merit
 from .materials import warn_if_dispersive
 from .maxwell.accuracy import least_error, reference, remedy_for
@@ -89,6 +90,7 @@ class PhotonicProblem(SceneProblem):
             )
         scene = make_scene(resolution, wavelength, object, design, model, polarization, self.medium)
         self.polarization: Any = {1: "TM", 2: "TE"}.get(len(scene.components))
+        self.sources = self._sources_for(scene)
         frequencies = [own.frequency(scene) * (1 + 1j * self.bandwidth) for own in self.sources]
         super().__init__(
             scene, frequencies, constraints, cross, fill, relative, formulation, subcells
@@ -160,6 +162,10 @@ class PhotonicProblem(SceneProblem):
             merit = self._merit_at([at[frequency] for frequency in self._frequencies])
             values.append([merit.value(own) for own in checked])
         return np.transpose(values).reshape(fills.shape[:-1] + factors.shape)
+
+    def _sources_for(self, scene: Scene) -> tuple[Source, ...]:
+        """The sources, for a subclass whose own depend on the scene."""
+        return self.sources
 
     def _state_merit(self) -> Merit:
         return self._merit_at([self._equations.at(frequency) for frequency in self._frequencies])

@@ -10,18 +10,24 @@ from ..model.arrays import Array, as_array, as_vector, check_choice
 from ..model.errors import InputError, TooLargeError
 from ..model.quadratic import Maximize, Minimize, Objective
 from .base import PhotonicProblem
+from .geometry.scene import Scene
 from .light import Light, scene_merit
-from .sources import PlaneWave
+from .sources import PlaneWave, Source
+from .sources.directions import every_direction
 
 MOST_ANGLES = 360
 _STEEPEST = 2.5  # bandwidth times distance in wavelengths; the wave's square then spans 1e27
+# With `angles="all"`, cross constraints tie sets of waves that are evenly spread about z. A set is
+# the largest of these that has at most so many constraints after symmetry; larger ones gain little.
+_CROSSED_SETS, _MOST_CROSSED = {2: (8, 4, 2), 3: (4, 2)}, 16_000
 
 
 class PlaneWaveProblem(PhotonicProblem):
     """A power averaged over unit plane waves. Other arguments are those of `PhotonicProblem`.
 
     Args:
-        angles: directions of travel, in degrees from +x in the xy plane.
+        angles: directions of travel, in degrees from +x in the xy plane, or `"all"` for the average
+            over every direction, and in three dimensions over both polarisations too.
         directions: in place of `angles`, vectors along which the waves travel, a row each.
         weights: each wave's share of the average; equal by default.
         average: `"lorentzian"` is the true average over the band; `"complex-frequency"` conjugates
@@ -39,7 +45,7 @@ class PlaneWaveProblem(PhotonicProblem):
     def __init__(
         self,
         *,
-        angles: Sequence[float] = (0.0,),
+        angles: Sequence[float] | str = (0.0,),
         directions: Any = None,
         weights: Sequence[float] | None = None,
         average: str = "lorentzian",
@@ -52,19 +58,28 @@ class PlaneWaveProblem(PhotonicProblem):
             raise InputError(f"{type(self).__name__} has its own {own.pop()}: use PhotonicProblem")
         check_choice(average, ("lorentzian", "complex-frequency"), "average")
         self.average, self.directions = average, None
-        if directions is None:
+        self.angles: Any
+        self._all = directions is None and isinstance(angles, str)
+        if self._all:
+            self.angles, self.weights = _every_angle(angles, weights), np.ones(1)
+        elif directions is None:
             self.angles, self.weights = _distinct_angles(angles, weights)
         else:
             self.directions, self.weights = _weighted_directions(directions, weights, angles)
             self.angles = np.degrees(np.arctan2(self.directions[:, 1], self.directions[:, 0]))
         for values in (self.angles, self.weights, self.directions):
-            if values is not None:
+            if isinstance(values, np.ndarray):
                 values.flags.writeable = False  # the sources would not follow a change in place
         shape = getattr(scene.get("design"), "shape", None)
         solid = getattr(shape, "dimensions", 2) == 3
         self._electric = scene.pop("polarization", None) if solid else None
+        if self._all and self._electric is not None:
+            raise InputError(
+                'angles = "all" averages over both polarisations: leave polarization out'
+            )
         travel = self.angles if self.directions is None else self.directions
-        super().__init__(sources=[self._wave(direction) for direction in travel], **scene)
+        waves = [self._wave(direction) for direction in ([0.0] if self._all else travel)]
+        super().__init__(sources=waves, **scene)
         if solid and self._electric is not None:
             named = isinstance(self._electric, str)
             vars(self)["polarization"] = (
@@ -82,8 +97,7 @@ class PlaneWaveProblem(PhotonicProblem):
                 "at this bandwidth the wave grows too steeply over the scene for double precision: "
                 "centre the scene on the origin, or lower the bandwidth"
             )
-        for wave in self.sources:
-            assert isinstance(wave, PlaneWave)
+        for wave in waves:
             wave.vector(self._scene)  # so that a bad polarization is refused now
         self._arguments = arguments
 
@@ -122,12 +136,34 @@ class PlaneWaveProblem(PhotonicProblem):
             "cross_section": self.cross_section(power) if known else None,
         }
 
+    def _sources_for(self, scene: Scene) -> tuple[Source, ...]:
+        if self._all:
+            resonant = self._direction is Maximize and scene.dimensions == 2
+            self.sources, self.weights = every_direction(scene, resonant)
+            self.weights.flags.writeable = False
+        return self.sources
+
+    def _crossed_sources(self, regions: float, symmetries: int) -> int:
+        if not (self._all and self.cross):
+            return super()._crossed_sources(regions, symmetries)
+        each = 2 * regions * len(self._scene.components) ** 2 / symmetries
+        sets = _CROSSED_SETS[self.dimensions]
+        return next((size for size in sets if each * size**2 <= _MOST_CROSSED), 1)
+
     @abstractmethod
     def _power(self, light: Light) -> Any:
         """The power under one wave."""
 
     def _wave(self, direction: Any) -> PlaneWave:
         return PlaneWave(direction, self._electric)
+
+
+def _every_angle(angles: Any, weights: Any) -> str:
+    if angles.strip().lower() != "all":
+        raise InputError(f'angles must be numbers, in degrees, or "all", not {angles!r:.60}')
+    if weights is not None:
+        raise InputError('angles = "all" weighs every direction alike: leave weights out')
+    return "all"
 
 
 def _weighted_directions(directions: Any, weights: Any, angles: Any) -> tuple[Array, Array]:

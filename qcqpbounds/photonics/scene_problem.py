@@ -1,20 +1,23 @@
 """A design problem on a grid: its equations, its regions, its mirrors and its size."""
 
-import itertools
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..design.grid import DesignGrid, Permittivities
 from ..model.arrays import Array, as_count, check_choice
 from ..model.errors import InputError, TooLargeError
-from ..solvers.ascent import prefers_sparse
+from ..model.regions import region_weights
+from ..solvers.choice import prefers_sparse
+from ..solvers.result import Result
 from .geometry.scene import Scene
 from .materials import is_perfect_conductor
 from .maxwell.discretisation import Discretisation, choose_subcells
+from .qcqp.carrying import carried
 from .qcqp.fill_problem import FillProblem, as_partition
-from .qcqp.mirrors import GridMirror, grid_mirrors
+from .qcqp.mirrors import GridMirror, generated, grid_mirrors
 from .qcqp.sizing import Job
 
 _LATTICE_FROM = 2000  # resolved design cells; with fewer, dense matrices take only seconds
@@ -115,6 +118,23 @@ class SceneProblem(FillProblem):
             "or set a bandwidth above zero."
         )
 
+    def carried_multipliers(self, earlier: Result) -> dict[str, Any]:
+        """An earlier result's multipliers, for this grid and these regions. It is not public."""
+        other = earlier.problem
+        if not isinstance(other, SceneProblem):
+            return earlier.multipliers
+        if other.dimensions != self.dimensions:
+            raise InputError(f"the start is {other.dimensions}D, and the problem is not")
+        places = [problem.positions * problem.wavelength for problem in (other, self)]
+        # Beside a power, the constraint of a cell counts as much as the cell's volume.
+        scale = (other.resolution / self.resolution) ** self.dimensions
+        regions = region_weights(self.region_labels, self._cell_count)
+        return earlier.multipliers | {
+            name: scale * carried(np.asarray(values)[other.region_labels], *places, regions)
+            for name, values in earlier.multipliers.items()
+            if name.split()[0] == "power" and len(values) == other.region_labels.max() + 1
+        }
+
     @cached_property
     def _region_labels(self) -> Array:
         cells = self._scene.cells
@@ -130,9 +150,8 @@ class SceneProblem(FillProblem):
             return None if self.partition == "global" else 1
         return min(self.partition, 2**30)
 
-    @property
-    def _pairs(self) -> int:
-        return int(len(self._scene.components) ** 2 * len(self._frequencies) ** (1 + self.cross))
+    def _crossed_sources(self, regions: float, symmetries: int) -> int:
+        return len(self._frequencies) * self.cross
 
     @property
     def _cell_count(self) -> int:
@@ -145,20 +164,21 @@ class SceneProblem(FillProblem):
     def _wants_sparse(self, unknowns: int, regions: int) -> bool:
         if self.formulation != "auto":
             return self.formulation == "sparse"
-        return self.partition == "adaptive" or prefers_sparse(unknowns, 2 * regions * self._pairs)
+        constraints = self._job(False).constraints(regions, 1)
+        return self.partition == "adaptive" or prefers_sparse(unknowns, constraints)
 
     def _job(self, sparse: bool) -> Job:
-        return Job(self._scene, len(self._frequencies), self._block, self._pairs, sparse)
+        return Job(self._scene, len(self._frequencies), self._block, self._crossed_sources, sparse)
 
     def _grid_mirrors(self) -> Iterable[GridMirror]:
         return grid_mirrors(self._scene.cells, self._scene.components, self.region_labels)
 
     def _require_room_to_bound(self) -> None:
         # The grid's mirrors are the most that can hold. If fewer do, the solver checks again.
-        mirrors = len(list(itertools.islice(self._grid_mirrors(), self.dimensions)))
+        symmetries = max(len(generated([own.matrix for own in self._grid_mirrors()])), 1)
         regions = int(self.region_labels.max()) + 1
         job = self._job(self._sparse)
-        job.require_room_to_bound(self._equations.object_unknowns, regions, mirrors)
+        job.require_room_to_bound(self._equations.object_unknowns, regions, symmetries)
 
     def design_grid(self) -> DesignGrid:
         """Where the design cells lie. It is not public."""

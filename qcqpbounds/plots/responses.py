@@ -3,7 +3,7 @@
 import contextlib
 import io
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -77,7 +77,7 @@ def save_responses(design: Design, folder: Path) -> list[Path]:
             handles.append(_mark_band(axes, problem.bandwidth, grid))
             titles.append("at real frequencies")
         else:
-            handles.append(_mark_angles(axes, problem))
+            handles += _mark_angles(axes, problem)
             titles.append(
                 "averaged over the band" if problem.bandwidth else "at the centre frequency"
             )
@@ -135,10 +135,12 @@ def _mark_band(axes: Axes, bandwidth: float, grid: DesignGrid) -> Artist:
     return axes.axvspan(*ends, color=COLOURS[2], alpha=0.35, linewidth=1.5, zorder=0, label=label)
 
 
-def _mark_angles(axes: Axes, problem: PhotonicProblem) -> Artist:
+def _mark_angles(axes: Axes, problem: PhotonicProblem) -> Sequence[Artist]:
     assert isinstance(problem, PlaneWaveProblem)
-    angles = (np.ravel(problem.angles) + 180) % 360 - 180
     axes.set(xlabel="angle of incidence (degrees)", xticks=range(-180, 181, 90))
+    if isinstance(problem.angles, str):
+        return []
+    angles = (np.ravel(problem.angles) + 180) % 360 - 180
     foot, heights = axes.get_xaxis_transform(), np.full(len(angles), 0.02)
     label = "angles designed for"
-    return axes.plot(angles, heights, "^", color=COLOURS[2], transform=foot, label=label)[0]
+    return axes.plot(angles, heights, "^", color=COLOURS[2], transform=foot, label=label)

@@ -80,9 +80,8 @@ class Prover:
         if derivation is None:
             least = least_value(forms, products, statement.dtype, refine)
         else:
-            least = self._least_with(
-                derivation, _real_multipliers(statement, values, with_objective)
-            )
+            y = np.append(float(with_objective), statement.real_multipliers(values))
+            least = self._least_with(derivation, y)
         return goal.sign * least if with_objective else least
 
     def _least_with(self, derivation: Derivation, y: Array) -> float:
@@ -138,19 +137,6 @@ def _check_pivots(flat: Matrix, pivots: Array, order: int) -> None:
         and flat[:, np.append(pivots, order - 1)].count_nonzero() == len(pivots)
     ):
         raise CertificateError("the flat directions do not each have an unknown of their own")
-
-
-def _real_multipliers(statement: Statement, values: dict[str, Array], objective: bool) -> Array:
-    """The weight of the objective, and the multiplier of each real constraint."""
-    parts = [np.array([float(objective)])]
-    for name, constraint in statement.named.items():
-        if isinstance(constraint, Constraint):
-            parts.append(values[name].ravel())
-        elif len(basis := constraint.basis(statement.dtype is float)):
-            flat = basis.reshape(len(basis), -1)
-            overlaps = values[name].reshape(-1, flat.shape[1]) @ flat.T.conj()
-            parts.append((overlaps.real / np.abs(flat).sum(axis=1)).ravel())
-    return np.concatenate(parts)
 
 
 def _constraint_forms(

@@ -1,50 +1,45 @@
-"""`bound`: choose a method, run it, and certify what it found."""
+"""`bound`: run the methods that suit a problem, and certify what they found."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
 from ..model.arrays import Array, check_choice
-from ..model.errors import InputError, TooLargeError
+from ..model.errors import TooLargeError
 from ..model.problem import Problem
 from ..model.projectors import Projectors
-from ..model.statement import Statement, state
+from ..model.statement import state
+from ..model.symmetry import Mirror
 from ..numerics.algebra import numerics
-from ..numerics.memory import require_memory, usable_memory
-from ..proof.terms import real_order
 from . import tightening
 from .adaptive.engine import AdaptiveAscent
+from .choice import METHODS, choose_methods, suits_low_rank
 from .dense.engine import DenseAscent
-from .dense.memory import estimate_memory
 from .history import History
 from .lagrangian.dual import Engine
-from .lagrangian.lifting import lift, lift_presolved
+from .lagrangian.lifting import Lifted, lift, lift_presolved
 from .lagrangian.reduction import Reduced, reduce
-from .lagrangian.splitting import split
-from .low_rank.engine import LowRankAscent, low_rank_memory
+from .lagrangian.separation import Separation, separate
+from .low_rank.engine import LowRankAscent
 from .low_rank.spheres import find_spheres
 from .outcome import outcome
-from .presolve.sizing import written_out_entries
+from .presolve.sizing import MOST_WRITTEN_ENTRIES, written_out_entries
 from .result import Progress, Result
 from .run import Ending, Run
 from .search import Search
 from .sparse.engine import SparseAscent
+from .starts import earlier_multipliers
+from .uncrossing import uncrossed
 
 logger = logging.getLogger("qcqpbounds")
 
-METHODS = ("auto", "dense", "sparse", "adaptive")
-# The sparse method's steps grow with the square of the constraints, and the dense one's hardly do.
-_SPARSE_PAYS_FROM, _UNKNOWNS_A_CONSTRAINT, _MOST_SPARSE_CONSTRAINTS = 400, 20, 100
-# The low-rank method's steps are cheap, but it needs ever more of them for each digit.
-_LOW_RANK_PAYS_FROM, _LEAST_LOW_RANK_TOLERANCE = 400, 1e-6
-_SPHERE_ENTRIES = 10  # for each unknown; constraints with more are not spheres
 _TOO_LARGE_TO_POLISH = 3000  # unknowns; the dense method is too slow just to close a gap
-_MOST_PRESOLVED_ENTRIES = 2e7  # written out, which takes a few gigabytes
 _ALWAYS_PRESOLVED = 50  # unknowns, up to which a further try costs little
 _MOST_INSPECTED_ENTRIES = 1e6  # up to here, a look at the scaling costs little beside the solve
+_UNCROSSED_FROM = 20_000  # constraints, beside which a solve without the cross ones costs little
 
 
 def bound(
@@ -56,44 +51,41 @@ def bound(
     symmetry: bool = True,
     progress: Callable[[Progress], None] | None = None,
     tighten: bool = False,
+    start: Result | None = None,
 ) -> Result:
     """The tightest certified bound that dual ascent finds.
 
     Args:
         tolerance: the relative gap to the optimal dual value at which to stop.
-        time_limit: seconds, after which the best bound so far is certified and returned with status
-            `"stopped"`. Ctrl-C does the same.
+        time_limit: seconds, within about which the best bound so far is certified and returned with
+            status `"stopped"`. Ctrl-C returns it too.
         method: `"dense"`, `"sparse"` (few constraints, sparse data), `"adaptive"` (many, on
             sparse data) or `"auto"`. By default, the problem's `default_method`.
         symmetry: whether to use the mirrors that the problem declares.
         progress: called after every step.
         tighten: whether to add, in rounds, constraints that the stated ones imply: products of
             linear constraints, and triangle inequalities of unknowns that have both limits.
+        start: an earlier result of a like problem, whose multipliers the solve starts from. That of
+            a photonic problem may be on another grid.
     """
     run = Run(tolerance, time_limit, progress)
     with numerics(getattr(problem, "size", 0)):
         statement = state(problem)
         check_choice(method := method or problem.default_method, METHODS, "method")
         mirrors = statement.symmetries() if symmetry else ()
+        near = None if start is None else earlier_multipliers(problem, statement, start)
     run.sign = statement.goal.sign
     search = Search(statement, run, "dense", lambda found: DenseAscent(lift_presolved(found)))
     with numerics(statement.size):
-        try:
+        with run.stoppable():
             if method == "auto" and not mirrors:
                 _solve_on_spheres(search)
-            untried = run.iterations < 0  # even with no time left, a start may give a bound
-            if untried or not (run.over or _too_large_to_polish(search)):
-                method = _solve_lifted(search, method, reduce(lift(statement), mirrors))
-            tighten = tighten and _entries(statement) <= _MOST_PRESOLVED_ENTRIES
+            # Even with no time left, a start may give a bound.
+            if run.iterations < 0 or not (run.over or _too_large_to_polish(search)):
+                method = _solve_in_stages(search, method, mirrors, near)
             if tighten and run.ending in (Ending.CONVERGED, Ending.STALLED):
                 tightening.tighten(search)
-        except KeyboardInterrupt:
-            run.ending = Ending.INTERRUPT
         return outcome(problem, statement, run, method, search.diagnosis)
-
-
-def _entries(statement: Statement) -> float:
-    return written_out_entries([statement.goal, *statement.constraints()], statement.dtype)
 
 
 def _too_large_to_polish(search: Search) -> bool:
@@ -103,15 +95,9 @@ def _too_large_to_polish(search: Search) -> bool:
 def _solve_on_spheres(search: Search) -> None:
     """Run the low-rank method, if the problem is of its kind and large enough to gain by it."""
     statement, run = search.statement, search.run
-    if (
-        statement.size < _LOW_RANK_PAYS_FROM
-        or prefers_sparse(statement.size, statement.constraint_count())
-        or run.tolerance < _LEAST_LOW_RANK_TOLERANCE
-        or written_out_entries(statement.constraints(), float) > _SPHERE_ENTRIES * statement.size
-        or written_out_entries([statement.goal], statement.dtype) > _MOST_PRESOLVED_ENTRIES
-        or low_rank_memory(real_order(statement)) > usable_memory()
-        or (spheres := find_spheres(search.prover.real)) is None
-    ):
+    if not suits_low_rank(statement, run.tolerance):
+        return
+    if (spheres := find_spheres(search.prover.real)) is None:
         return
     logger.info("%s: low-rank method", statement)
     engine, history = LowRankAscent(spheres, run.tolerance), History(search.prove)
@@ -120,66 +106,65 @@ def _solve_on_spheres(search: Search) -> None:
     run.keep(history, "low-rank", lambda: search.in_own_unknowns(engine.primal_factors()[0]))
 
 
+def _solve_in_stages(
+    search: Search, requested: str, mirrors: Sequence[Mirror], near: Array | None
+) -> str:
+    """Where the solve may be cut short, leave out the cross constraints first."""
+    statement, run = search.statement, search.run
+    many = statement.constraint_count() >= _UNCROSSED_FROM
+    if (run.is_timed or many or requested == "adaptive") and (fewer := uncrossed(statement)):
+        reduced = reduce(lift(fewer.statement), mirrors)
+        reduced = replace(reduced, expand=fewer.embedding @ reduced.expand)
+        parts = separate(reduced.lifted)
+        method = choose_methods(requested, fewer.statement, parts)[0]
+        _solve_as_stated(search, reduced, _engine(parts, method, run), method, whole=False)
+        if run.ending is Ending.CONVERGED:
+            run.ending = Ending.STALLED
+        if run.over:
+            return method
+    return _solve_lifted(search, requested, reduce(replace(lift(statement), near=near), mirrors))
+
+
 def _solve_lifted(search: Search, requested: str, reduced: Reduced) -> str:
     """Run the methods that work on matrix pencils, and name the last one."""
-    for method in _methods(requested, search.statement, reduced):
+    parts, run = separate(reduced.lifted), search.run
+    for method in choose_methods(requested, search.statement, parts):
         logger.info("%s: %s method, %d mirrors", search.statement, method, reduced.mirrors)
         if method == "dense":
-            _solve_densely(search, reduced)
+            _solve_densely(search, reduced, parts)
         else:
-            engine = SparseAscent(reduced.lifted) if method == "sparse" else AdaptiveAscent(reduced.lifted, search.run.tolerance)
-            with numerics(0 if method == "sparse" else search.statement.size):
-                _solve_as_stated(search, reduced, engine, method)
-        if search.run.over or _too_large_to_polish(search):
+            _solve_as_stated(search, reduced, _engine(parts, method, run), method)
+        if run.over or _too_large_to_polish(search):
             break
     return method
 
 
-def prefers_sparse(unknowns: int, constraints: int) -> bool:
-    """Whether the sparse method is the faster one, given sparse data."""
-    most = min(unknowns / _UNKNOWNS_A_CONSTRAINT, _MOST_SPARSE_CONSTRAINTS)
-    return unknowns >= _SPARSE_PAYS_FROM and constraints <= most
+def _engine(parts: Separation, method: str, run: Run) -> Engine:
+    def make(lifted: Lifted) -> Engine:
+        if method == "adaptive":
+            return AdaptiveAscent(lifted, run.tolerance)
+        return SparseAscent(lifted) if method == "sparse" else DenseAscent.of(lifted)
+
+    return parts.engine(make)
 
 
-def _methods(requested: str, statement: Statement, reduced: Reduced) -> list[str]:
-    """The method to run, and the one to fall back on if it stalls."""
-    dual = reduced.lifted.dual
-    size, count, sparse = statement.size, dual.count - 1, dual.pencils[0].is_sparse()
-    if requested == "sparse" and count > _MOST_SPARSE_CONSTRAINTS:
-        raise InputError(
-            f'the "sparse" method takes {_MOST_SPARSE_CONSTRAINTS} constraints, not {count:,}: '
-            'use "adaptive" or "dense"'
-        )
-    if requested in ("sparse", "adaptive"):
-        return [requested]
-    memory = partial(estimate_memory, mirrors=reduced.mirrors, dtype=statement.dtype)
-    needed = memory(size, statement.constraint_count())
-    if requested == "auto" and sparse and prefers_sparse(size, count):
-        return ["sparse", "dense"] if needed <= usable_memory() else ["sparse"]
-    if sparse and memory(0, statement.constraint_count()) <= usable_memory() < needed:
-        orders = [pencil.order * 2**reduced.mirrors for pencil in split(dual).dual.pencils]
-        needed = memory(int(np.linalg.norm(orders)), statement.constraint_count())
-    remedy = 'The "adaptive" method would fit.' if sparse else "Use fewer unknowns, or sparse data."
-    job = f"the dense method with {size:,} unknowns and {count:,} constraints"
-    require_memory(needed, job, remedy)
-    return ["dense"]
-
-
-def _solve_densely(search: Search, reduced: Reduced) -> None:
+def _solve_densely(search: Search, reduced: Reduced, parts: Separation) -> None:
     """The problem as stated keeps its families and mirrors, so it goes first where it can."""
-    statement, engine = search.statement, DenseAscent(reduced.lifted.dual, reduced.lifted.guesses)
-    entries = _entries(statement)
+    statement = search.statement
+    entries = written_out_entries([statement.goal, *statement.constraints()], statement.dtype)
     hinted = [isinstance(c, Projectors) and c.hint is not None for c in statement.constraints()]
     # Families that all bring their own start leave the presolve nothing to find.
     self_sufficient = any(hinted) and all(hinted) and statement.size > _ALWAYS_PRESOLVED
-    unpresolved = self_sufficient or entries > _MOST_PRESOLVED_ENTRIES
-    prepared = any(hinted) or reduced.mirrors > 0 or unpresolved
-    engine.padded_starts = prepared
+    unpresolved = self_sufficient or entries > MOST_WRITTEN_ENTRIES
     with suppress(np.linalg.LinAlgError):  # data that overflows has no bound
-        if prepared or (
-            (entries > _MOST_INSPECTED_ENTRIES or search.coordinates.needless)
-            and engine.feasible_start is not None
-        ):
+        engine: Engine | None = None
+        if any(hinted) or reduced.mirrors > 0 or unpresolved:
+            engine = _engine(parts, "dense", search.run)
+        elif entries > _MOST_INSPECTED_ENTRIES or search.coordinates.needless:
+            guessing = DenseAscent.of(reduced.lifted)
+            guessing.padded_starts = False
+            engine = None if guessing.feasible_start is None else guessing
+        if engine is not None:
             _solve_as_stated(search, reduced, engine, "dense")
             if unpresolved or not search.worth_another_solve():
                 return
@@ -190,12 +175,12 @@ def _solve_densely(search: Search, reduced: Reduced) -> None:
                 raise
 
 
-def _solve_as_stated(search: Search, reduced: Reduced, engine: Engine, method: str) -> None:
-    history = History(lambda y, with_objective: search.prove(reduced.expand @ y, with_objective))
-
-    def factor() -> Array | None:
-        return reduced.factor(engine.primal_factors())
-
-    search.run.ascend(engine, history)
-    with numerics(search.statement.size):
-        search.run.keep(history, method, factor, reduced.mirrors)
+def _solve_as_stated(
+    search: Search, reduced: Reduced, engine: Engine, method: str, whole: bool = True
+) -> None:
+    history = History(lambda y, objective: search.prove(reduced.expand @ y, objective), whole)
+    with numerics(0 if method == "sparse" else search.statement.size):
+        search.run.ascend(engine, history)
+    search.run.keep(
+        history, method, lambda: reduced.factor(engine.primal_factors()), reduced.mirrors
+    )

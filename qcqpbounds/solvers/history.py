@@ -3,6 +3,7 @@
 All values here are those of the problem turned into a minimisation.
 """
 
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -45,10 +46,14 @@ class Gap:
 
 
 class History:
-    """`primal_objective` is the least that a feasible primal matrix has reached."""
+    """`primal_objective` is the least that a feasible primal matrix has reached.
 
-    def __init__(self, prove: Prove) -> None:
-        self._prove = prove
+    Unless the solve is of the `whole` problem, its gaps say nothing about that.
+    """
+
+    def __init__(self, prove: Prove, whole: bool = True) -> None:
+        self._check, self.whole = prove, whole
+        self.proof_seconds = 0.0  # of the slowest check so far
         self.rising: list[Iterate] = []  # each better than the one before
         self.primal_objective, self._scale = np.inf, 0.0
         self.best: Certificate | None = None
@@ -90,8 +95,12 @@ class History:
         first, last = self.rising[0], self.rising[-1]
         return bool(last.value > _HOPELESS * (last.scale + abs(first.value)))
 
+    def known_gap(self, value: float, stalled: bool = False) -> Gap:
+        """The gap that a dual value has in the whole problem."""
+        return self.gap(value, stalled) if self.whole else Gap()
+
     def gap(self, value: float, stalled: bool = False) -> Gap:
-        """The duality gap of a dual value."""
+        """The duality gap of a dual value, in the problem that is solved."""
         if not self.measured:
             return Gap()
         # A value that passes the primal objective shows how inexact that is.
@@ -118,6 +127,12 @@ class History:
                     break
         self._checked = len(self.rising)
         return self.best
+
+    def _prove(self, y: Array, with_objective: bool) -> Certificate | None:
+        started = time.perf_counter()
+        found = self._check(y, with_objective)
+        self.proof_seconds = max(self.proof_seconds, time.perf_counter() - started)
+        return found
 
     def _keep(self, found: Certificate) -> None:
         if self.best is None or found.value > self.best.value:

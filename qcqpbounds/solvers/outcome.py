@@ -47,6 +47,7 @@ def outcome(
         message += " The optimum is zero to rounding, so the gap is absolute."
     if best is not None:
         message += _rounding_of_the_data(statement, best, run.tolerance)
+    message = " ".join([message, *run.remarks])
     certificate = proof or (best and best.certificate)
     value = best.certificate.value if best else None if proof else run.estimate
     return Result(

@@ -1,9 +1,10 @@
 """One call of a solver: its engines' runs, when each stops, and the best that they found."""
 
+import itertools
 import logging
 import time
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..model.arrays import Array, as_positive
 from ..model.errors import InputError
+from ..numerics.clock import OutOfTimeError, until
 from .history import Certificate, Gap, History
 from .lagrangian.dual import Engine, Iterate
 from .result import Progress
@@ -20,6 +22,9 @@ logger = logging.getLogger("qcqpbounds")
 _LEAST_TOLERANCE = 1e-14
 # Rounding can cost a certificate more than the tolerance. Further steps then only cost time.
 _CERTIFICATE_TRIES = 3
+_OVERTIME = 0.1  # of a time limit, after which work is dropped in the middle
+_LEAST_SECONDS = 3.0  # that are spent on a first bound, however short the limit
+_FIRST_PROOF = 0.2  # of a time limit, after which a certificate is made to learn how long one takes
 
 
 class Ending(Enum):
@@ -57,10 +62,12 @@ class Run:
         if not _LEAST_TOLERANCE <= self.tolerance < 1:
             raise InputError(f"tolerance must lie between 1e-14 and 1, not {tolerance:g}")
         seconds = np.inf if time_limit is None else as_positive(time_limit, "the time limit")
-        self.deadline, self.sign = self.started + seconds, 1.0
+        self._seconds, self.deadline, self.sign = seconds, self.started + seconds, 1.0
+        self.is_timed = time_limit is not None
         self.iterations, self.ending = -1, Ending.STALLED
         self.cut_short = False  # whether the run stopped while it was still adding constraints
         self.diverged = False  # whether a dual value outgrew any that a feasible point allows
+        self.remarks: list[str] = []  # for the end of the result's message
         self.best: Bound | None = None
         self.infeasibility_proof: Certificate | None = None
         self.estimate: float | None = None
@@ -72,24 +79,42 @@ class Run:
             self.ending = Ending.TIME
         return self.ending is not Ending.STALLED
 
-    def steps(self, engine: Engine, enough: Callable[[Iterate | None], bool]) -> None:
-        """Run an engine until it ends, `enough` says so of a step, or time is up."""
-        previous, self.ending = time.perf_counter(), Ending.STALLED
+    @contextmanager
+    def stoppable(self) -> Iterator[None]:
+        """Work that Ctrl-C or the time limit may end, after which what was found still stands."""
         try:
-            with closing(engine.__iter__()) as iterates:
-                for iterate in iterates:
-                    self.iterations += 1
-                    if enough(iterate if iterate and np.isfinite(iterate.value) else None):
-                        return
-                    now = time.perf_counter()
-                    if now + (now - previous) / 2 > self.deadline:
-                        self.ending = Ending.TIME
-                        return
-                    previous = now
-        except np.linalg.LinAlgError:  # the numbers overflowed; what was found so far still stands
-            return
+            with until(self.started + max((1 + _OVERTIME) * self._seconds, _LEAST_SECONDS)):
+                yield
         except KeyboardInterrupt:
             self.ending = Ending.INTERRUPT
+        except OutOfTimeError:
+            self.ending = Ending.TIME
+
+    def steps(
+        self,
+        engine: Engine,
+        enough: Callable[[Iterate | None], bool],
+        reserve: Callable[[], float | None] = lambda: None,
+    ) -> None:
+        """Run an engine until it ends, `enough` says so of a step, or time is up.
+
+        `reserve` gives the seconds that a certificate takes, once there is something to certify.
+        """
+        self.ending, last_moment = Ending.STALLED, np.inf
+        ended = suppress(StopIteration, np.linalg.LinAlgError)  # the latter, if numbers overflowed
+        with self.stoppable(), ended, closing(engine.__iter__()) as iterates:
+            for number in itertools.count():
+                began = time.perf_counter()
+                with until(last_moment):
+                    iterate = next(iterates)
+                step = time.perf_counter() - began if number else 0.0  # a start is no step
+                self.iterations += 1
+                if enough(iterate if iterate and np.isfinite(iterate.value) else None):
+                    return
+                if (seconds := reserve()) is not None:
+                    last_moment = self.deadline + _OVERTIME * self._seconds - seconds
+                if time.perf_counter() + step / 2 > self.deadline - (seconds or 0.0):
+                    raise OutOfTimeError
 
     def ascend(self, engine: Engine, history: History, tolerance: float | None = None) -> None:
         """Run an engine until a certified bound meets the tolerance, or it stops short."""
@@ -112,7 +137,14 @@ class Run:
                 or tries == _CERTIFICATE_TRIES
             )
 
-        self.steps(engine, enough)
+        def reserve() -> float | None:
+            if not history.proof_seconds and (
+                time.perf_counter() > self.started + _FIRST_PROOF * self._seconds
+            ):
+                history.certify()
+            return history.proof_seconds if history.rising or self.best else None
+
+        self.steps(engine, enough, reserve)
         if history.infeasibility_proof:
             self.ending, self.infeasibility_proof = Ending.INFEASIBLE, history.infeasibility_proof
         self.diverged |= history.diverged()
@@ -127,11 +159,13 @@ class Run:
             return
         best, stalled = self.best, self.ending is Ending.STALLED
         if best is not None and best.certificate.value >= found.value:
-            gap = history.gap(best.certificate.value, stalled)
+            gap = history.known_gap(best.certificate.value, stalled)
             if gap.size < best.gap.size:
                 self.best = Bound(best.certificate, gap, best.method, factor, best.mirrors)
         else:
-            self.best = Bound(found, history.gap(found.value, stalled), method, factor, mirrors)
+            self.best = Bound(
+                found, history.known_gap(found.value, stalled), method, factor, mirrors
+            )
         if stalled and self.best and self.best.gap.size <= self.tolerance:
             self.ending = Ending.CONVERGED
 
@@ -139,8 +173,8 @@ class Run:
         found = [item.value for item in (history.best, self.best and self.best.certificate) if item]
         step = Progress(
             self.iterations,
-            self.sign * history.rising[-1].value if history.rising else None,
-            gap.size,
+            self.sign * max([history.rising[-1].value, *found]) if history.rising else None,
+            gap.size if history.whole else np.inf,
             time.perf_counter() - self.started,
             self.sign * max(found) if found else None,
             "min" if self.sign > 0 else "max",

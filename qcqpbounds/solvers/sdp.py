@@ -14,7 +14,7 @@ from .conic.engine import ConicSolve, installed_solvers
 from .outcome import outcome
 from .presolve.presolved import Presolved
 from .result import Result
-from .run import Ending, Run
+from .run import Run
 from .search import Search
 
 # Bytes are a factor times a power of the order. SCS holds only the data, and an interior-point
@@ -57,11 +57,8 @@ def solve_conic(
             derivation.limit_forms, derivation.products, derivation.triangles
         )
     with numerics(statement.size):
-        try:
-            with suppress(np.linalg.LinAlgError):  # data that overflows has no bound
-                search.find_bound()
-        except KeyboardInterrupt:
-            run.ending = Ending.INTERRUPT
+        with run.stoppable(), suppress(np.linalg.LinAlgError):  # data that overflows has no bound
+            search.find_bound()
         run.iterations = sum(engine.iterations for engine in engines)
         return outcome(problem, statement, run, solver.lower(), search.diagnosis)
 

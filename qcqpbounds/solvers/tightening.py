@@ -12,6 +12,7 @@ from ..proof.terms import real_problem
 from .presolve.cuts import NO_CUTS, Cuts, Separator
 from .presolve.implied import Structure, find_structure
 from .presolve.presolved import NoMultipliersError
+from .presolve.sizing import MOST_WRITTEN_ENTRIES, written_out_entries
 from .result import Result
 from .run import Ending
 from .search import Search, Solve
@@ -30,7 +31,12 @@ _MOST_ADVISED, _CLEARLY_VIOLATED = 2000, 0.01
 
 def tighten(search: Search) -> None:
     """Improve the bound of a search for as long as cuts pay."""
-    run, structure = search.run, _lifted(search.structure)
+    run, statement = search.run, search.statement
+    entries = written_out_entries([statement.goal, *statement.constraints()], statement.dtype)
+    if entries > MOST_WRITTEN_ENTRIES:
+        run.remarks.append("Nothing was tightened, since the problem has too many entries.")
+        return
+    structure = _lifted(search.structure)
     separator = Separator(structure, search.coordinates.scale)
     always = [structure.box_products(), structure.equality_products(), search.derivation.products]
     fixed = np.unique(np.vstack(always), axis=0)
@@ -39,13 +45,16 @@ def tighten(search: Search) -> None:
     count = int(np.clip(_CUTS_AN_UNKNOWN * structure.curved.sum(), _LEAST_CUTS, _MOST_NEW_CUTS))
     cuts, values, start = NO_CUTS, [run.best.certificate.value], None
     tolerance, last = max(run.tolerance, _FIRST_TOLERANCE), False
-    run.ending = Ending.STALLED
+    run.ending, run.cut_short = Ending.STALLED, True
     for number in range(_MOST_ROUNDS):
         products = np.vstack([fixed, cuts.products])
         derivation = Derivation(structure.limit_forms, products, cuts.triangles)
         try:
             solve = search.prepare(derivation, search.coordinates)
-        except (NoMultipliersError, TooLargeError):
+        except NoMultipliersError:
+            break
+        except TooLargeError:
+            run.remarks.append("Tightening ended early, since more cuts would not fit in memory.")
             break
         if start is not None:
             solve.start_near(*start)

@@ -130,6 +130,8 @@ def _lighting(problem: PhotonicProblem) -> Tree:
         orientation = {"orientation": _direction(problem.orientation)} if turned else {}
         return {"source": list(problem.source)} | orientation
     assert isinstance(problem, photonics.PlaneWaveProblem)
+    if isinstance(problem.angles, str):
+        return {"average": problem.average, "angles": problem.angles}
     key = "angles" if problem.directions is None else "directions"
     travel = np.asarray(getattr(problem, key)).tolist()
     return {"average": problem.average, key: travel, "weights": problem.weights.tolist()}

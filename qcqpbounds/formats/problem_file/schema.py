@@ -199,7 +199,7 @@ class ProblemTable(Table):
     medium: Annotated[MaterialTable, BeforeValidator(_medium)] | None = None
     relative: Flag | None = None
     average: Annotated[str, _choice("lorentzian", "complex-frequency")] = "lorentzian"
-    angles: Reals = [0.0]
+    angles: Annotated[list[float] | str, BeforeValidator(values.to_angles)] = [0.0]
     directions: Annotated[Any, BeforeValidator(values.to_directions)] = None
     weights: Reals | None = None
     source: Lengths | None = None

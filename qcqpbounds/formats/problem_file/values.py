@@ -78,6 +78,16 @@ def to_reals(value: Any) -> list[float]:
     return [to_real(item) for item in (value if isinstance(value, list) else [value])]
 
 
+def to_angles(value: Any) -> list[float] | str:
+    """Degrees, or `"all"`."""
+    only = value[0] if isinstance(value, list) and len(value) == 1 else value
+    if isinstance(only, str) and only.strip().isalpha():
+        if only.strip().lower() != "all":
+            raise ValueError(f'expected degrees or "all", not {only!r:.60}')
+        return "all"
+    return to_reals(value)
+
+
 def to_pair(value: Any) -> tuple[float, float]:
     """`[x, y]`."""
     if not isinstance(value, list | tuple) or len(value) != 2:

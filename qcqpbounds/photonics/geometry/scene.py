@@ -122,16 +122,32 @@ class Scene:
     @cached_property
     def volumes(self) -> Array:
         """Rough volumes in wavelengths, found with no grid: each object's, then the design's."""
-        count, volumes = _VOLUME_SAMPLES[self.dimensions], []
-        unit = combinations([(np.arange(count) + 0.5) / count] * self.dimensions)
+        volumes = []
         for number, body in enumerate((*self.objects, self.design)):
             low, high = np.asarray(body.shape.box(), float)
-            points = low + unit * (high - low)
+            points = self._samples(body)
             inside = body.shape.contains(*points.T)
             if number == len(self.objects):
                 inside = inside & (owners_at(self.objects, points) < 0)
             volumes.append(np.mean(inside) * np.prod((high - low) / self.wavelength.value))
         return np.array(volumes)
+
+    @property
+    def radius(self) -> float:
+        """About how far the bodies extend from the centre of their box, in wavelengths."""
+        farthest, centre = 0.0, self.box.mean(axis=0)
+        for body in (*self.objects, self.design):
+            points = self._samples(body)
+            inside = body.shape.contains(*points.T)
+            own = (points[inside] if inside.any() else points) / self.wavelength.value
+            farthest = max(farthest, float(np.linalg.norm(own - centre, axis=1).max()))
+        return farthest
+
+    def _samples(self, body: Body) -> Array:
+        """Points that fill a body's box."""
+        count, (low, high) = _VOLUME_SAMPLES[self.dimensions], np.asarray(body.shape.box(), float)
+        unit = combinations([(np.arange(count) + 0.5) / count] * self.dimensions)
+        return np.asarray(low + unit * (high - low))
 
     def object_at(self, points: Array) -> Array:
         """The number of the object at each point in wavelengths, or -1."""

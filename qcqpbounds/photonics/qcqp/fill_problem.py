@@ -64,6 +64,11 @@ class FillProblem(Restatable):
         return self._bare
 
     @property
+    def crossed_sources(self) -> int:
+        """The size of the sets of sources that cross constraints tie. It is not public."""
+        return self._crossed_sources(int(self.region_labels.max()) + 1, self._symmetric[2])
+
+    @property
     def replaces_objective(self) -> bool:
         """Whether a subclass has replaced `objective()`, so that `bare` is not its value."""
         return getattr(self.objective, "__func__", None) is not FillProblem.objective
@@ -94,7 +99,7 @@ class FillProblem(Restatable):
     def constraints(self) -> list[Projectors]:
         """The conservation of power, in a family named `"power"` and perhaps in numbered others."""
         regions = None if self.partition in ("pixel", "adaptive") else self.region_labels
-        return self._symmetric[0].constraints(regions, self.cross, self.fill == "grey")
+        return self._symmetric[0].constraints(regions, self.crossed_sources, self.fill == "grey")
 
     def symmetries(self) -> list[Mirror]:
         """The mirrors that keep the physics, the regions, the sources and the objective."""
@@ -152,6 +157,9 @@ class FillProblem(Restatable):
     def _subdivided(self, parts: int) -> Self | None:
         return None
 
+    def _crossed_sources(self, regions: float, symmetries: int) -> int:
+        return len(self._merit.readings) * self.cross
+
     def _grid_mirrors(self) -> Iterable[GridMirror]:
         return ()
 
@@ -189,7 +197,7 @@ class FillProblem(Restatable):
         return self._replaced_goal if replaced else self._stated_goal
 
     @cached_property
-    def _symmetric(self) -> tuple[Formulation, Sequence[Mirror]]:
+    def _symmetric(self) -> tuple[Formulation, Sequence[Mirror], int]:
         self._require_room_to_bound()
         return confirmed(Formulation.of(self._stated_goal, self.is_sparse), self._grid_mirrors())
 

@@ -66,12 +66,13 @@ class Formulation:
         """Each source's frequency, and its field on the empty design region."""
         return [(band, field) for band in self.bands for field in band.fields.T]
 
-    def constraints(self, regions: Array | None, cross: bool, grey: bool) -> list[Projectors]:
+    def constraints(self, regions: Array | None, crossed: int, grey: bool) -> list[Projectors]:
         """Each cell is empty, or obeys `t = chi E`: `conj(t / chi - E) t = 0`.
 
         That holds between any two components in a cell, and between any two sources. A fill `ρ`
         makes the product `chi ρ (ρ - 1) |E|²`: over `chi`, real and not positive.
         `regions` labels the cells whose constraints are summed; None keeps every one apart.
+        Sources are tied in sets of `crossed`, each of which is spread evenly over their list.
         """
         model, sources = self.bands[0].model, self.sources
         sides = {}
@@ -84,7 +85,7 @@ class Formulation:
         families: list[Projectors] = []
         for groups in paired_unknowns(model.cells):
             labels = "each" if regions is None else regions[model.cells[groups[:, 0]]]
-            for tied in _tied_sources(len(sources), groups.shape[1], cross):
+            for tied, cross in _families(len(sources), groups.shape[1], crossed):
                 left, right = [], []
                 for number in tied:
                     band, field = sources[number]
@@ -99,7 +100,7 @@ class Formulation:
                         left,
                         right,
                         labels,
-                        cross=cross or groups.shape[1] > 1,
+                        cross=cross,
                         relation="<=" if grey else "==",
                         hint=hint,
                         name=f"power {len(families) + 1}" if families else "power",
@@ -171,11 +172,12 @@ def paired_unknowns(cells: Array) -> list[Array]:
     return [order[firsts[sizes == size, None] + np.arange(size)] for size in np.unique(sizes)]
 
 
-def _tied_sources(count: int, components: int, cross: bool) -> list[range]:
-    """The sources of each family. A family pairs all that it holds, or nothing."""
-    if cross or components == 1:
-        return [range(count)]
-    return [range(number, number + 1) for number in range(count)]
+def _families(count: int, components: int, crossed: int) -> list[tuple[range, bool]]:
+    """The sources of each family, and whether it pairs all that it holds, or nothing."""
+    if components == 1 and crossed <= 1:
+        return [(range(count), crossed == count)]
+    sets = count // max(crossed, 1)
+    return [(range(first, count, sets), True) for first in range(sets)]
 
 
 def _change(reading: Reading, maps: StateMaps) -> Matrix:

@@ -43,8 +43,8 @@ def grid_mirrors(cells: Array, components: Sequence[int], regions: Array) -> Ite
 
 def confirmed(
     formulation: Formulation, candidates: Iterable[GridMirror]
-) -> tuple[Formulation, list[Mirror]]:
-    """The formulation made exactly symmetric, and mirrors that generate its symmetries."""
+) -> tuple[Formulation, list[Mirror], int]:
+    """The formulation made exactly symmetric, mirrors that generate its group, and its size."""
     mirrors: list[Mirror] = []
     group: list[Array] = []
     for candidate in candidates:
@@ -62,7 +62,7 @@ def confirmed(
             formulation = formulation.symmetrised(own, whole, sources)
             mirrors.append(whole)
             group = generated([*group, matrix])
-    return formulation, mirrors
+    return formulation, mirrors, max(len(group), 1)
 
 
 def generated(matrices: Sequence[Array]) -> list[Array]:

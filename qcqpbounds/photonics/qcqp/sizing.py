@@ -1,5 +1,6 @@
 """Whether a photonic problem fits in memory, and at which resolution it would."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,14 +23,19 @@ class Job:
 
     Attributes:
         block: the side of a constraint's region in cells, or None for one region.
-        pairs: the pairs of sources and components that are constrained in each region.
+        crossed: the size of the sets of tied sources, given the numbers of regions and symmetries.
     """
 
     scene: Scene
     sources: int
     block: int | None
-    pairs: int
+    crossed: Callable[[float, int], int]
     sparse: bool
+
+    def constraints(self, regions: float, symmetries: int) -> int:
+        """The number of real constraints."""
+        pairs = self.sources * max(self.crossed(regions, symmetries), 1)
+        return int(2 * regions * len(self.scene.components) ** 2 * pairs)
 
     def require_room_to_solve(self, on_lattice: bool) -> None:
         """Refuse a scene on which even a forward solve will not fit. It lists no cell."""
@@ -52,21 +58,22 @@ class Job:
             needed = _FFT_BYTES * len(self.scene.components) ** 2 * count
             require_memory(needed, f"a grid of {count:,.0f} sub-cells", "Lower `subcells`.")
 
-    def require_room_to_bound(self, object_unknowns: int, regions: int, mirrors: int) -> None:
+    def require_room_to_bound(self, object_unknowns: int, regions: int, symmetries: int) -> None:
         """Refuse a bound that will not fit, and name what would."""
         scene, cells = self.scene, len(self.scene.cells)
         unknowns = cells * len(scene.components) * self.sources
-        needed = self._needed(cells, object_unknowns, regions, mirrors)
+        needed = self._needed(cells, object_unknowns, regions, symmetries)
         if needed <= usable_memory():
             return
         remedy = self.remedy()
-        if scene.cut and self._needed(cells, 0, regions, mirrors) <= usable_memory():
+        if scene.cut and self._needed(cells, 0, regions, symmetries) <= usable_memory():
             remedy += " with `subcells` left out, and so might fewer `subcells` on this grid"
         if self.sources > 1:
-            remedy += ", or try fewer angles or sources"
+            remedy += ", or try fewer angles or sources, or no cross constraints"
         if not self.sparse and len(scene.components) == 1 and self._sparse(cells) < usable_memory():
             remedy += ', and so would constraints = "adaptive" or "global" on this grid'
-        job = f"a bound with {unknowns:,} unknowns and {2 * regions * self.pairs:,} constraints"
+        constraints = self.constraints(regions, symmetries)
+        job = f"a bound with {unknowns:,} unknowns and {constraints:,} constraints"
         require_memory(needed, job, remedy + ".")
 
     def with_remedy(self, error: TooLargeError) -> TooLargeError:
@@ -89,18 +96,24 @@ class Job:
             counts = _SPARE * scene.volumes * float(resolution) ** scene.dimensions
             regions = 1 if self.block is None else counts[-1] / self.block**scene.dimensions
             objects = counts[:-1].sum() * len(scene.components)
-            if self._needed(counts[-1], objects, regions, 0) <= usable:
+            if self._needed(counts[-1], objects, regions, 1) <= usable:
                 return resolution
         return 0
 
-    def _needed(self, cells: float, objects: float, regions: float, mirrors: int) -> float:
+    def _needed(self, cells: float, objects: float, regions: float, symmetries: int) -> float:
         scene = self.scene
         if self.sparse:
             return self._sparse(cells) + _SOLVE_BYTES * objects
         design = cells * len(scene.components)
         fixed = _DENSE_BYTES * objects * (design + (objects if scene.cut else 0))
-        unknowns, constraints = int(design * self.sources), int(2 * regions * self.pairs)
-        return fixed + estimate_memory(unknowns, constraints, mirrors=mirrors)
+        crossed = max(self.crossed(regions, symmetries), 1)
+        each = int(2 * regions * len(scene.components) ** 2)
+        return fixed + estimate_memory(
+            int(design * crossed),
+            each * crossed**2,
+            symmetries=symmetries,
+            parts=self.sources // crossed,
+        )
 
     def _sparse(self, cells: float) -> float:
-        return _BOUND_BYTES * cells * self.sources**2
+        return _BOUND_BYTES * cells * self.sources * max(self.crossed(cells, 1), 1)

@@ -2,28 +2,30 @@
 
 from collections.abc import Generator
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from ...model.arrays import Array
-from ...numerics.algebra import probes, step_to_boundary
+from ...numerics.algebra import probes, product, step_to_boundary
 from ..lagrangian.dual import Cones, Iterate
 from ..lagrangian.lifting import Lifted
 from ..sparse.engine import SparseAscent
 from ..sparse.subspace import SparseSlack
 from .gap import measured_gap
-from .linearised import in_sparse_terms
+from .linearised import in_terms
 from .newton import Newton
 from .preconditioner import Preconditioner
 from .primal import Changes, Point, principal, relative_spectra, rotated
 
-_COARSE_GAP = 0.3  # to which the plain sums of the constraints are solved first
+# The plain sums of the constraints are solved first: to this gap, beside their value or this share
+# of its rise.
+_COARSE_GAP, _COARSE_GAIN = 0.3, 1e-4
 _FIRST_GAP, _MOST_ENLARGEMENTS = 30.0, 4  # in dual values; it grows until it exceeds the decrement
 _MOST_STEPS, _IDLE_STEPS, _PROGRESS = 300, 25, 0.7  # the gap must fall by this within so many
-_STAGE_STEPS = 6  # between certificates
-# A whole stack of cones weighs as much in the barrier as so many columns, and no cone more than one.
+_FIRST_ITERATIONS, _MOST_ITERATIONS = 50, 400  # of conjugate gradients for a direction
+_STAGE_STEPS = 4  # between certificates
+# A stack of cones weighs as much in the barrier as so many columns, and no cone more than one.
 _CONES_WEIGHT = 8.0
 _LEAST_CONE = 1 / 30  # of a cone's share of the gap, below which its primal matrix is topped up
 # The gap aimed at, beside the present one: after a full step, and more the shorter the step was.
@@ -45,7 +47,7 @@ class AdaptiveAscent:
     """
 
     def __init__(self, lifted: Lifted, tolerance: float) -> None:
-        dual = replace(lifted.dual, pencils=[in_sparse_terms(p) for p in lifted.dual.pencils])
+        dual = replace(lifted.dual, pencils=[in_terms(p) for p in lifted.dual.pencils])
         self._sparse, self.tolerance = SparseAscent(replace(lifted, dual=dual)), tolerance
         self._sums = np.column_stack([*lifted.sums, *lifted.guesses])
         rows = [pencil.diagonal_operator() for pencil in dual.pencils]
@@ -58,65 +60,75 @@ class AdaptiveAscent:
         self.dual, self._cones = dual, [diagonal, *dual.cones]
         self._weights = [min(_CONES_WEIGHT * c.order / c.operator.shape[0], 1) for c in self._cones]
         self._factors: list[Array] = []
-
-    @cached_property
-    def preconditioner(self) -> Preconditioner:
-        """It knows what a step costs."""
-        return Preconditioner(self.dual)
+        self._preconditioner = Preconditioner(dual)
 
     def primal_factors(self) -> list[Array]:
         """For each pencil, columns `F` with `F Fᴴ` close to its primal matrix, the mean first."""
         return self._factors or self._sparse.primal_factors()
 
     def __iter__(self) -> Generator[Iterate | None, None, None]:
-        last = None
+        first = last = None
         for last in self._sparse.ascend(self._sums):
             # These duality gaps hold for the sums alone.
             yield last and replace(last, duality_gap=np.inf)
-            if last is not None and last.duality_gap < _COARSE_GAP * abs(last.value):
-                break
+            if last is not None:
+                first = first or last
+                size = max(abs(last.value), _COARSE_GAIN * (last.value - first.value))
+                if last.duality_gap < _COARSE_GAP * size:
+                    break
         if last is None:
             return
         yield replace(last, duality_gap=np.inf, ends_stage=True)
         if self.dual.count > 1:
-            size = abs(last.value) or last.scale or 1.0
-            yield from self._follow_path(self._sparse.slacks, _FIRST_GAP * size)
+            gap = _FIRST_GAP * (size or last.scale or 1.0)
+            yield from self._follow_path(self._sparse.slacks, gap)
         else:
             yield replace(last, duality_gap=0.0)
 
     def _follow_path(self, slacks: list[SparseSlack], gap: float) -> Generator[Iterate, None, None]:
-        point, sizes, step = self._first_point(slacks, gap), np.ones(self.dual.count - 1), 0.5
+        point, step, iterations = self._first_point(slacks, gap), 0.5, _FIRST_ITERATIONS
         gaps, enlargements, measure_below = [np.inf] * _IDLE_STEPS, _MOST_ENLARGEMENTS, np.inf
         for number in range(1, _MOST_STEPS):
             gap = point.complementarity
             centring = min(_CENTRING + _CENTRING_GROWTH * (1 - step) ** 2, _MOST_CENTRING)
             mu = centring * gap / self._degree(point.spreads)
-            newton = None  # its factors go before the next are made
-            newton = Newton(point, self.preconditioner, self._sums, sizes, number)
-            dy, changes, decrement = newton.direction(self._centred(point, mu))
+            newton = Newton(point, self._preconditioner, self._sums, number)
+            dy, changes, decrement = newton.direction(self._centred(point, mu), iterations)
             if enlargements and decrement > gap:
                 point = self._first_point(slacks, 3 * np.sqrt(gap * decrement))
                 enlargements -= 1
                 continue
-            enlargements, sizes = 0, newton.sizes
-            if not newton.converged and self.preconditioner.affords(self.preconditioner.columns + 1):
-                self.preconditioner.columns += 1
-            dy, changes = newton.corrected(dy, changes, step, decrement)
+            enlargements = 0
+            dy, changes = newton.corrected(dy, changes, step, decrement, iterations)
             step, moved, cuts = self._dual_step(point, dy, number)
-            print(number,f'f {moved[0].value:.7e} gap {gap:.1e} dec {decrement:.1e} al {step:.2f} cg {newton.its}',self.preconditioner.columns,[v.shape[1] for v in point.factors],flush=True)
-            after = point.moved(changes, step, moved)
+            print(
+                number,
+                f"f {moved[0].value:.7e} gap {gap:.1e} dec {decrement:.1e} al {step:.2f} cg {newton.its}",
+                self._preconditioner.columns,
+                [v.shape[1] for v in point.factors],
+                flush=True,
+            )
+            after, shares = point.moved(changes, step, moved), newton.shares
+            converged, newton = newton.converged, None  # its factors go before the next are made
             self._factors, iterate = after.factors, moved[0].iterate()
             yield replace(iterate, ends_stage=number % _STAGE_STEPS == 0)
             gaps.append(after.complementarity + (1 - step) * decrement)
             stalled = not step or min(gaps[-_IDLE_STEPS:]) > _PROGRESS * min(gaps[:-_IDLE_STEPS])
             wanted = max(_MEASURE_FROM * self.tolerance * abs(iterate.value), 1e-13 * iterate.scale)
             if stalled or gaps[-1] < min(wanted, measure_below):
-                measured, feasible = measured_gap(newton, after)
+                measured, feasible = self._measured(after)
                 self._factors, measure_below = feasible.factors, _PROGRESS * gaps[-1]
                 yield replace(iterate, duality_gap=measured)
             if stalled or not gaps[-1] > 1e-16 * iterate.scale:
                 return
-            point = self._renewed(after, cuts, newton.shares, mu)
+            point = self._renewed(after, cuts, shares, mu)
+            if not converged and not self._preconditioner.strengthen(point):
+                iterations = min(2 * iterations, _MOST_ITERATIONS)
+
+    def _measured(self, point: Point) -> tuple[float, Point]:
+        if not self._preconditioner.columns:
+            self._preconditioner.strengthen(point)
+        return measured_gap(Newton(point, self._preconditioner, self._sums, 0), point)
 
     def _degree(self, spreads: list[Array]) -> float:
         """The gap at a centred point, in units of `mu`."""
@@ -126,7 +138,7 @@ class AdaptiveAscent:
 
     def _first_point(self, slacks: list[SparseSlack], gap: float) -> Point:
         """A centred point with this gap, and smoothed random columns."""
-        count, spreads = self.preconditioner.least_columns, []
+        count, spreads = self._preconditioner.least_columns, []
         for slack in slacks:
             noise = probes(slack.pencil.order, slack.pencil.dtype, count)
             noise *= np.sqrt(np.abs(slack.matrix.diagonal()))[:, None]
@@ -141,7 +153,7 @@ class AdaptiveAscent:
         """The primal change that would centre the point at `mu`, if the multipliers stayed."""
         factors = []
         for slack, spread in zip(point.slacks, point.spreads, strict=True):
-            gaps, rotation = principal(spread, slack.matrix @ spread)
+            gaps, rotation = principal(spread, product(slack.matrix, spread))
             growth = np.sqrt(mu / np.maximum(gaps, 1e-4 * mu)) - 1
             factors.append(rotated(spread, (rotation * growth) @ rotation.T.conj()))
         factors[0] = np.hstack([point.slacks[0].minimiser - point.factors[0][:, :1], factors[0]])
@@ -169,17 +181,19 @@ class AdaptiveAscent:
         """The point with the cuts as new columns, and with no cone left far behind."""
         spreads, least = [], _IDLE_SHARE * max(own.max(initial=0) for own in shares)
         for slack, spread, new, own in zip(point.slacks, point.spreads, cuts, shares, strict=True):
-            working = max(int((own > least).sum()), self.preconditioner.least_columns)
+            working = max(int((own > least).sum()), self._preconditioner.least_columns)
             most = min(working + _SPARE_COLUMNS, slack.size)
             if (excess := min(spread.shape[1] + new.shape[1] - most, spread.shape[1] // 2)) > 0:
                 weighted = np.abs(slack.matrix.diagonal())[:, None] * spread
                 spread = rotated(spread, principal(spread, weighted)[1])
                 spread[:, -2 * excess : -excess] += spread[:, -excess:]
                 spread = spread[:, :-excess]
-            gaps = np.vecdot(new.T, (slack.matrix @ new).T).real
+            gaps = np.vecdot(new.T, product(slack.matrix, new).T).real
             spreads.append(np.hstack([spread, new * np.sqrt(_CUT_WEIGHT * mu / np.abs(gaps))]))
         stacks = []
-        for weight, slack, stack in zip(self._weights, point.cone_slacks, point.stacks, strict=True):
+        for weight, slack, stack in zip(
+            self._weights, point.cone_slacks, point.stacks, strict=True
+        ):
             floor = _LEAST_CONE * weight * mu * np.linalg.inv(slack)
             lacking = np.maximum(1 - relative_spectra(floor, stack)[:, 0], 0)
             stacks.append(stack + lacking[:, None, None] * floor)

@@ -30,7 +30,7 @@ def measured_gap(newton: Newton, point: Point) -> tuple[float, Point]:
         if len(errors) > _PATIENCE and not errors[-1] < errors[-1 - _PATIENCE] / 2:
             break
         point = point.moved(newton.projection(point), 1.0, point.slacks)
-    print(np.array(errors),best[0])
+    print(np.array(errors), best[0], newton.its if hasattr(newton, "its") else 0)
     return best
 
 

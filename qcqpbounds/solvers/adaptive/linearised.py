@@ -6,14 +6,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix
-from ...numerics.algebra import product
+from ...numerics.algebra import adjoint_product, for_products, product
 from ..lagrangian.lifting import joined
 from ..lagrangian.pencil import Pencil
 from ..lagrangian.rank_one import RankOneTerms
 
 
-def in_sparse_terms(pencil: Pencil) -> Pencil:
-    """The same pencil with nothing but sparse terms: an explicit form gets one for each row."""
+def in_terms(pencil: Pencil) -> Pencil:
+    """The same pencil with nothing but terms: an explicit form gets one for each row."""
     parts = [] if pencil.terms is None else [pencil.terms]
     if pencil.explicit:
         stack = sp.vstack([sp.csr_array(form) for form in pencil.explicit.values()], format="csr")
@@ -23,12 +23,13 @@ def in_sparse_terms(pencil: Pencil) -> Pencil:
         identity = sp.eye_array(pencil.order, format="csr")
         parts.append(RankOneTerms(identity, stack[filled], filled % pencil.order, own, weights))
     terms = joined(parts)
-    terms = replace(terms, left=sp.csr_array(terms.left), right=sp.csr_array(terms.right))
-    return Pencil(sp.csr_array(pencil.constant), pencil.count, pencil.dtype, terms, {})
+    if not pencil.is_sparse():
+        terms = replace(terms, left=for_products(terms.left), right=for_products(terms.right))
+    return Pencil(pencil.constant, pencil.count, pencil.dtype, terms, {})
 
 
 class Linearised:
-    """The map `y -> (Σ y[j] A[j]) V` and its adjoint, for a pencil in sparse terms."""
+    """The map `y -> (Σ y[j] A[j]) V` and its adjoint."""
 
     def __init__(self, terms: RankOneTerms, factor: Array) -> None:
         self.terms, self.factor = terms, factor
@@ -38,8 +39,8 @@ class Linearised:
     def changes(self, y: Array) -> Array:
         """`(Σ y[j] A[j]) V`."""
         terms, coupling = self.terms, self.terms.coupling(y / 2)
-        total = terms.left.T @ (coupling.conj() @ self._right_bar)
-        total += terms.right.T @ (coupling.T @ self._left_bar)
+        total = _transposed_product(terms.left, coupling.conj() @ self._right_bar)
+        total += _transposed_product(terms.right, coupling.T @ self._left_bar)
         return np.asarray(total.conj())
 
     def slopes(self, change: Array) -> Array:
@@ -58,7 +59,7 @@ class Linearised:
         return np.asarray(abs(self.terms.weights) @ self._paired(abs(self._left), abs(self._right)))
 
     def jacobian(self, column: int) -> Matrix:
-        """The rows `A[j] v`, for one column `v` of the factor."""
+        """The rows `A[j] v` of sparse terms, for one column `v` of the factor."""
         terms, weights = self.terms, self.terms.weights
         lefts, rights = terms.left_rows[weights.indices], terms.right_rows[weights.indices]
 
@@ -73,3 +74,10 @@ class Linearised:
     def _paired(self, left: Array, right: Array) -> Array:
         terms = self.terms
         return np.asarray(np.einsum("pk,pk->p", left[terms.left_rows], right[terms.right_rows]))
+
+
+def _transposed_product(side: Matrix, columns: Array) -> Array:
+    """`sideᵀ columns`, with no copy of the wide map."""
+    return np.asarray(
+        side.T @ columns if sp.issparse(side) else adjoint_product(side, columns.conj()).conj()
+    )

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ...model.arrays import Array
+from ...model.arrays import Array, Matrix
 from ...numerics.algebra import probes
 from ...numerics.clock import check_time
 from ..sparse.subspace import whitening
@@ -11,82 +11,101 @@ from .linearised import Linearised
 from .preconditioner import Preconditioner
 from .primal import Changes, Point, folded, principal, rotated
 
-_ACCURACY = 0.03  # of a direction, in the norm of the Schur complement
-_LOOKBACK, _MOST_ITERATIONS = 3, 50  # over which the error is estimated; of one solve
+_STEP_ACCURACY, _PROJECTION_ACCURACY = 0.03, 0.01  # in the norm of the Schur complement
+_MOST_ITERATIONS = 1000
+_LOOKBACK, _LOOKBACK_SHARE = 3, 0.2  # of the iterations, over which the error is estimated
+_PROBES = 16  # for the diagonal, which they give to about a third
 _DEPENDENT = 1e-12
 
 
 class Newton:
     """`coarse` holds directions in the multipliers that are solved for exactly.
 
-    Along them, such as a family's sum, the curvature is too small to survive any damping.
+    Along them, such as a family's sum, the curvature is far below what the diagonal suggests.
+
+    Attributes:
+        shares: how much each principal column of each factor bears on the Schur complement.
+        converged: whether every solve so far has reached its accuracy.
     """
 
     def __init__(
-        self, point: Point, preconditioner: Preconditioner, coarse: Array, sizes: Array, seed: int
+        self, point: Point, preconditioner: Preconditioner, coarse: Array, seed: int
     ) -> None:
-        """`sizes` is the last step's estimate of the Schur complement's diagonal."""
-        self.converged = True
+        self.converged, self._random = True, np.random.default_rng(seed)
         self._inverses = [np.linalg.inv(stack) for stack in point.cone_slacks]
-        self._set_point(point)
-        ranked = self._ranked_columns(np.sign(probes(len(sizes), float, 1, seed)[:, 0]) * sizes**-0.5)
+        self._point, self._cones = point, self._from_cones(point)
+        cones, own = self._cones[:-1, :-1], self._diagonal()
+        sizes = own + cones.diagonal()
+        sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
+        ranked = self._ranked_columns(self._random.choice([-1, 1], len(sizes)) * sizes**-0.5)
         self.shares = [shares for shares, _ in ranked]
-        direct = preconditioner.affords(preconditioner.columns)
-        counts = _heaviest(self.shares, preconditioner.columns if direct else 10**9)
-        kept = [folded(columns, n) for (_, columns), n in zip(ranked, counts, strict=True)]
-        jacobians = preconditioner.jacobians(point.slacks, kept)
-        own, cones = preconditioner.diagonal(point.slacks, jacobians), self._cones[:-1, :-1]
-        diagonal = own + cones.diagonal() / 2
-        self.sizes = np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
-        self._approximate = lambda vector: vector / (2 * self.sizes)
-        if direct:
-            damped = np.where(own > 0, own, self.sizes)
-            self._approximate = preconditioner.factorised(point.slacks, jacobians, cones, damped)
+        self._approximate = lambda vector: vector / sizes
+        if preconditioner.columns:
+            counts = _heaviest(self.shares, preconditioner.columns)
+            kept = [folded(columns, n) for (_, columns), n in zip(ranked, counts, strict=True)]
+            damped = np.where(own > 0, own, sizes)
+            self._approximate = preconditioner.factorised(point, kept, cones, damped)
         coarse = np.column_stack([coarse, point.y])[:-1]
         images = np.transpose([self._times(direction) for direction in coarse.T])
         mixing = whitening((coarse.T @ images + images.T @ coarse) / 2, _DEPENDENT)
         self._coarse, self._coarse_images = coarse @ mixing, images @ mixing
 
-    def direction(self, wanted: Changes) -> tuple[Array, Changes, float]:
+    def direction(self, wanted: Changes, iterations: int) -> tuple[Array, Changes, float]:
         """The changes that make the primal matrix feasible, and Newton's squared decrement.
 
         `wanted` is the primal change at fixed multipliers.
         """
         point = self._point
-        gradient = point.residual + self._slopes(wanted.factors)
-        gradient += sum(c.measure(dz) for c, dz in zip(point.cones, wanted.stacks, strict=True))
-        return self._removing(gradient, wanted)
+        residual = point.residual + self._slopes(wanted.factors)
+        residual += sum(c.measure(dz) for c, dz in zip(point.cones, wanted.stacks, strict=True))
+        dy = self._solve(residual, _STEP_ACCURACY, iterations)
+        return dy, self._following(dy, wanted), float(residual @ dy)
 
-    def corrected(self, dy: Array, changes: Changes, step: float, decrement: float) -> tuple[Array, Changes]:
+    def corrected(
+        self, dy: Array, changes: Changes, step: float, decrement: float, iterations: int
+    ) -> tuple[Array, Changes]:
         """A direction that also removes the square of its own change, at a step of this length."""
         pairs = zip(self._point.linearised, changes.factors, strict=True)
         square = sum(Linearised(own.terms, change).values() for own, change in pairs)
-        more, changes, _ = self._removing(step * np.append(square[:-1], 0.0), changes, decrement)
-        return dy + more, changes
+        more = self._solve(step * np.asarray(square), _STEP_ACCURACY, iterations, decrement)
+        return dy + more, self._following(more, changes)
 
-    def _removing(self, gradient: Array, wanted: Changes, beside: float = 0.0) -> tuple[Array, Changes, float]:
-        point = self._point
-        dy = np.append(self._solve(gradient[:-1], beside), 0.0)
+    def projection(self, point: Point) -> Changes:
+        """The least change that makes a nearby primal matrix feasible, to first order."""
+        self._point, self._cones = point, self._from_cones(point)
+        nothing = Changes([0 * v for v in point.factors], [0 * z for z in point.stacks])
+        dy = self._solve(point.residual, _PROJECTION_ACCURACY, _MOST_ITERATIONS)
+        return self._following(dy, nothing)
+
+    def _following(self, dy: Array, wanted: Changes) -> Changes:
+        """The primal change, with its response to a change of the multipliers."""
+        point, stacks = self._point, []
         factors = [dv - z for dv, z in zip(wanted.factors, self._responses(dy), strict=True)]
-        stacks = []
         for cone, stack, inverse, dz in zip(
             point.cones, point.stacks, self._inverses, wanted.stacks, strict=True
         ):
             half = stack @ cone.combine(dy) @ inverse / 2
             stacks.append(dz - half - half.mT.conj())
-        return dy, Changes(factors, stacks), float(gradient @ dy)
+        return Changes(factors, stacks)
 
-    def projection(self, point: Point) -> Changes:
-        """The least change that makes a nearby primal matrix feasible, to first order."""
-        self._set_point(point)
-        nothing = Changes([0 * v for v in point.factors], [0 * z for z in point.stacks])
-        return self.direction(nothing)[1]
+    def _from_cones(self, point: Point) -> Matrix:
+        """The cones' part of the Schur complement."""
+        total = sp.csr_array((len(point.y),) * 2)
+        for cone, stack, inverse in zip(point.cones, point.stacks, self._inverses, strict=True):
+            total = total + cone.schur_complement(stack, inverse)
+        return sp.csr_array((total + total.T) / 2)
 
-    def _set_point(self, point: Point) -> None:
-        self._point = point
-        parts = zip(point.cones, point.stacks, self._inverses, strict=True)
-        total = sum(sp.csr_array(cone.schur_complement(z, inverse)) for cone, z, inverse in parts)
-        self._cones = sp.csr_array((total + total.T) / 2)  # type: ignore[attr-defined]
+    def _diagonal(self) -> Array:
+        """An estimate of the pencils' part of the diagonal, as it would be if `Q` were diagonal."""
+        total = np.zeros(len(self._point.y))
+        for seed in self._random.integers(2**31, size=_PROBES):
+            check_time()
+            for slack, own in zip(self._point.slacks, self._point.linearised, strict=True):
+                noise = probes(len(own.factor), slack.pencil.dtype, own.factor.shape[1], seed)
+                noise[: slack.size] *= slack.matrix.diagonal()[: slack.size, None].real ** -0.5
+                noise[slack.size :] = 0
+                total += own.slopes(noise) ** 2
+        return total[:-1] / (2 * _PROBES)
 
     def _ranked_columns(self, rough: Array) -> list[tuple[Array, Array]]:
         """Each factor in the columns that bear most on the Schur complement, with their shares."""
@@ -116,10 +135,11 @@ class Newton:
         rest = self._approximate(residual - self._coarse_images @ exact)
         return np.asarray(rest + self._coarse @ (exact - self._coarse_images.T @ rest))
 
-    def _solve(self, residual: Array, beside: float) -> Array:
-        """To an accuracy beside its own squared norm and that of the step that it corrects."""
-        solution, direction, before, gains = 0 * residual, 0 * residual, 1.0, []
-        for _ in range(_MOST_ITERATIONS):
+    def _solve(self, residual: Array, accuracy: float, most: int, beside: float = 0.0) -> Array:
+        """`beside` is the squared norm of a step that the solution only corrects."""
+        residual, before, gains = residual[:-1], 1.0, []
+        solution, direction = np.zeros((2, len(residual)))
+        for number in range(most):
             smoothed = self._precondition(residual)
             size = residual @ smoothed
             direction, before = smoothed + size / before * direction, size
@@ -129,12 +149,13 @@ class Newton:
             solution += size / curvature * direction
             residual = residual - size / curvature * image
             gains.append(size**2 / curvature)
-            if np.mean(gains[-_LOOKBACK:]) < _ACCURACY**2 * (sum(gains) + beside):
+            recent = sum(gains[-max(_LOOKBACK, int(_LOOKBACK_SHARE * number)) :])
+            if recent < _LOOKBACK * accuracy**2 * (sum(gains) + beside):
                 break
         else:
             self.converged = False
-        self.its = len(gains)+getattr(self,"its",0)
-        return solution
+        self.its = len(gains) + getattr(self, "its", 0)
+        return np.append(solution, 0.0)
 
 
 def _heaviest(shares: list[Array], count: int) -> list[int]:

@@ -6,6 +6,7 @@ That matrix is dense. But with only a few columns, it is what elimination leaves
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,94 +18,90 @@ from ...numerics.memory import usable_memory
 from ...numerics.multifrontal import Multifrontal
 from ...numerics.speed import seconds_for
 from ..lagrangian.dual import Dual
-from ..sparse.subspace import SparseSlack
 from .linearised import Linearised
+from .primal import Point
 
 _DAMPINGS = 10.0 ** np.arange(-12, 1, 2)  # beside the diagonal; redundant constraints need some
 _SPARE_EQUATIONS = 1.9  # real entries of the columns for each multiplier, for a regular matrix
-_CHEAP_FLOPS, _MOST_CHEAP_COLUMNS = 2e8, 12  # up to which further columns cost less than they save
-_MEMORY_SHARE, _TIME_SHARE = 0.5, 0.15  # of all there is, that one factorisation may take
-_OVERHEAD = 2.0  # of a factorisation's time, beside that of its flops in matrix products
+_MOST_LINKS = 500  # for each unknown, beyond which the matrix is too full to be worth ordering
+_MEMORY_SHARE, _TIME_SHARE = 0.5, 0.2  # of all there is, that one factorisation may take
+# In flops: the products with the Schur complement that a factorisation can save, for each entry
+# of the slack's factors and each column, and its own cost beside its count of flops.
+_SAVING, _OVERHEAD = 5e4, 2.0
+_CHEAP_FLOPS = 1e9
+
+
+def least_columns(dual: Dual) -> int:
+    """How many columns, in all blocks together, have enough entries to meet the constraints."""
+    entries = np.mean([pencil.order for pencil in dual.pencils])
+    entries *= 2 if dual.pencils[0].dtype is complex else 1
+    return max(int(np.ceil(_SPARE_EQUATIONS * (dual.count - 1) / entries)), 1)
 
 
 class Preconditioner:
     """What all steps share: the order of elimination, and how many `columns` to factorise."""
 
     def __init__(self, dual: Dual) -> None:
+        self._dual, self._count = dual, dual.count - 1
         self._sizes = [pencil.order - (not number) for number, pencil in enumerate(dual.pencils)]
         self._parts = 2 if dual.pencils[0].dtype is complex else 1
-        self._count = dual.count - 1
         self._waiting = np.repeat([False, True], [sum(self._sizes), self._count])
-        entries = self._parts * np.mean(self._sizes)
-        self.least_columns = self.columns = max(
-            int(np.ceil(_SPARE_EQUATIONS * self._count / entries)), 1
-        )
-        self.plan = Elimination.of(self._graph(dual), self._widths(self.columns), self._waiting)
-        while self.columns < _MOST_CHEAP_COLUMNS and self.flops(self.columns + 1) < _CHEAP_FLOPS:
-            self.columns += 1
+        self.least_columns, self.columns = least_columns(dual), 0
 
-    def flops(self, columns: int) -> float:
-        """The cost of one factorisation."""
-        return self.plan.cost(self._widths(columns))[0]
-
-    def affords(self, columns: int) -> bool:
-        """Whether a factorisation with that many columns fits in the memory and the time."""
-        flops, entries = self.plan.cost(self._widths(columns))
-        if 8 * entries > _MEMORY_SHARE * usable_memory():
+    def strengthen(self, point: Point) -> bool:
+        """Take the first columns or one more, if that pays and fits. Says whether it did."""
+        if self._plan is None:
             return False
-        return flops < _CHEAP_FLOPS or _OVERHEAD * seconds_for(flops) < _TIME_SHARE * time_left()
-
-    def jacobians(self, slacks: list[SparseSlack], factors: list[Array]) -> list[list[Matrix]]:
-        """For each block and each column, the real rows `A[j] v`."""
-        found = []
-        for slack, factor in zip(slacks, factors, strict=True):
-            assert slack.pencil.terms is not None
-            own = Linearised(slack.pencil.terms, factor)
-            rows = [own.jacobian(column)[:-1, : slack.size] for column in range(factor.shape[1])]
-            found.append([sp.hstack([j.real, j.imag][: self._parts], format="csr") for j in rows])
-        return found
-
-    def diagonal(self, slacks: list[SparseSlack], jacobians: list[list[Matrix]]) -> Array:
-        """The diagonal of `Σ Jᴴ Q⁻¹ J`, if `Q` were diagonal."""
-        total = np.zeros(self._count)
-        for slack, own in zip(slacks, jacobians, strict=True):
-            inverse = np.tile(1 / slack.matrix.diagonal()[: slack.size].real, self._parts)
-            total += sum(jacobian.power(2) @ inverse for jacobian in own)
-        return total
+        columns = max(self.columns + 1, self.least_columns)
+        flops, entries = self._plan.cost(self._widths(columns))
+        work = sum(s.entries * v.shape[1] for s, v in zip(point.slacks, point.factors, strict=True))
+        if flops < _CHEAP_FLOPS or (
+            _OVERHEAD * flops < _SAVING * work
+            and 8 * entries < _MEMORY_SHARE * usable_memory()
+            and _OVERHEAD * seconds_for(flops) < _TIME_SHARE * time_left()
+        ):
+            self.columns = columns
+        return self.columns == columns
 
     def factorised(
-        self, slacks: list[SparseSlack], jacobians: list[list[Matrix]], cones: Matrix, sizes: Array
+        self, point: Point, factors: list[Array], cones: Matrix, sizes: Array
     ) -> Callable[[Array], Array]:
-        """The solver for these columns. `cones` is `D`, and `sizes` is about the diagonal."""
-        blocks, owners, first = [], [], 0
-        for slack, own in zip(slacks, jacobians, strict=True):
-            q = slack.matrix[: slack.size, : slack.size]
+        """The solver for these columns. `cones` is `D`, and `sizes` is what damping is beside."""
+        assert self._plan is not None
+        blocks, jacobians, owners, first = [], [], [], 0
+        for slack, whole, factor in zip(point.slacks, point.linearised, factors, strict=True):
+            q, own = slack.matrix[: slack.size, : slack.size], Linearised(whole.terms, factor)
             real = sp.block_array([[q.real, -q.imag], [q.imag, q.real]]) if self._parts > 1 else q
-            blocks += [sp.tril(real)] * len(own)
-            owners.append(first + np.tile(np.arange(slack.size), self._parts * len(own)))
+            for column in range(factor.shape[1]):
+                rows = own.jacobian(column)[:-1, : slack.size]
+                blocks.append(sp.tril(real))
+                jacobians += [rows.real, rows.imag][: self._parts]
+                owners.append(first + np.tile(np.arange(slack.size), self._parts))
             first += slack.size
         nodes = np.concatenate([*owners, first + np.arange(self._count)])
-        copies, rows = sp.block_diag(blocks), sp.hstack([j for own in jacobians for j in own])
+        copies, rows = sp.block_diag(blocks), sp.hstack(jacobians)
         for damping in _DAMPINGS:
-            corner = -cones / 2 - sp.diags_array(damping * sizes)
+            corner = -(cones + sp.diags_array(damping * sizes)) / 2
             try:
                 matrix = sp.block_array([[copies, None], [rows, corner]])
-                factor = Multifrontal(matrix, self.plan, nodes)
+                factors_of_all = Multifrontal(matrix, self._plan, nodes)
+                break
             except np.linalg.LinAlgError:
                 continue
-
-            def solve(vector: Array, factor: Multifrontal = factor) -> Array:
-                return -factor.solve(np.pad(vector, (copies.shape[0], 0)))[-self._count :] / 2
-
-            return solve
-        raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+        else:
+            raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+        before = copies.shape[0]
+        return lambda vector: -factors_of_all.solve(np.pad(vector, (before, 0)))[before:] / 2
 
     def _widths(self, columns: int) -> Array:
         return np.where(self._waiting, 1.0, self._parts * columns / len(self._sizes))
 
-    def _graph(self, dual: Dual) -> Matrix:
-        """Where the sparse matrix can have entries, with a node for all copies of an unknown."""
-        blocks, rows = [], []
+    @cached_property
+    def _plan(self) -> Elimination | None:
+        """The order for the sparse matrix, with one node for all copies of an unknown."""
+        dual, blocks, rows = self._dual, [], []
+        if not all(pencil.is_sparse() for pencil in dual.pencils):
+            return None
         for pencil, size in zip(dual.pencils, self._sizes, strict=True):
             assert pencil.terms is not None
             terms = pencil.terms.absolute()
@@ -113,7 +110,9 @@ class Preconditioner:
             rows.append(Linearised(terms, np.ones((pencil.order, 1))).jacobian(0)[:-1, :size])
         coupled = sp.csr_array((self._count,) * 2)
         for cone in dual.cones:
-            members = cone.members()[:, :-1]
-            coupled = coupled + members.T @ members
+            coupled = coupled + (members := cone.members()[:, :-1]).T @ members
         jacobian = sp.hstack(rows)
-        return sp.block_array([[sp.block_diag(blocks), jacobian.T], [jacobian, coupled]])
+        graph = sp.block_array([[sp.block_diag(blocks), jacobian.T], [jacobian, coupled]])
+        if graph.nnz > _MOST_LINKS * sum(self._sizes):
+            return None
+        return Elimination.of(graph, self._widths(self.least_columns), self._waiting)

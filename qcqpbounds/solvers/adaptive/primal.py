@@ -64,7 +64,9 @@ class Point:
         """`trace(XS)` at the highest level, which is the duality gap if `X` is feasible."""
         astray = self.factors[0][:, :1] - self.slacks[0].minimiser
         pairs = zip([self.slacks[0], *self.slacks], [astray, *self.spreads], strict=True)
-        total = sum(np.vdot(columns, slack.matrix @ columns).real for slack, columns in pairs)
+        total = sum(
+            np.vdot(columns, product(slack.matrix, columns)).real for slack, columns in pairs
+        )
         return float(total + sum(map(inner, self.stacks, self.cone_slacks)))
 
     def with_spreads(self, spreads: list[Array], stacks: list[Array]) -> "Point":

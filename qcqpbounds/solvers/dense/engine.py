@@ -11,6 +11,7 @@ from ...model.arrays import Array
 from ...numerics.algebra import numerics
 from ...numerics.memory import require_memory
 from ..lagrangian.dual import Dual, Iterate
+from ..lagrangian.lifting import Lifted
 from ..lagrangian.splitting import split
 from .interior_point import InteriorPoint, Start
 from .memory import ascent_memory
@@ -29,7 +30,9 @@ class DenseAscent:
     With `padded_starts` off, it gives up as soon as the feasible start proves poor.
     """
 
-    def __init__(self, dual: Dual, guesses: list[Array] | None = None) -> None:
+    def __init__(
+        self, dual: Dual, guesses: list[Array] | None = None, near: Array | None = None
+    ) -> None:
         self._split = split(dual)
         pencils = self._split.dual.pencils
         self._order = max(pencil.order for pencil in pencils)
@@ -39,10 +42,15 @@ class DenseAscent:
             "Use fewer unknowns or constraints.",
         )
         self.dual = replace(self._split.dual, pencils=[pencil.tuned() for pencil in pencils])
-        self._guesses = guesses
+        self._guesses, self._near = guesses, near
         self._primals: list[Array] = []
         self._warm_start: Start | None = None
         self.padded_starts = True
+
+    @classmethod
+    def of(cls, lifted: Lifted) -> "DenseAscent":
+        """The engine for a problem as it is stated."""
+        return cls(lifted.dual, lifted.guesses, lifted.near)
 
     @cached_property
     def feasible_start(self) -> Start | None:

@@ -113,8 +113,7 @@ class InteriorPoint:
         rise = sum(1 / block.inverse[-1, -1].real for block in self.blocks[: dual.levels])
         scale, terms = 0.0, np.zeros(dual.count)
         for pencil, primal in zip(dual.pencils, primals, strict=False):
-            sizes = np.sqrt(primal.diagonal().real)
-            sizes = np.maximum(sizes, _VANISHING * min(sizes.max(), 1.0))
+            sizes = np.maximum(np.sqrt(primal.diagonal().real), _VANISHING)
             scale += sizes @ (abs(pencil.constant) @ sizes)
             terms += pencil.term_sizes(sizes)
         for cone, primal in zip(dual.cones, primals[len(dual.pencils) :], strict=True):

@@ -13,13 +13,19 @@ def ascent_memory(orders: Sequence[float], multipliers: float, dtype: type) -> f
     return (16 if dtype is complex else 8) * entries + _SCHUR_COPIES * 8 * float(multipliers) ** 2
 
 
-def estimate_memory(
-    unknowns: int, constraints: int, *, mirrors: int = 0, dtype: type = complex
-) -> float:
-    """Bytes for a problem that only its mirrors split, with its data and its certificate."""
-    matrix = (16 if dtype is complex else 8) * (unknowns + 1.0) ** 2
-    blocks = 2**mirrors
-    ascent = ascent_memory([(unknowns + 1.0) / blocks] * blocks, constraints / blocks, dtype)
+def whole_memory(entries: float, orders: Sequence[float], ascent: float, dtype: type) -> float:
+    """Bytes for the ascent, with data and a certificate of so many dense entries each."""
+    size = 16 if dtype is complex else 8
     # The certificate works on the unreduced problem while the blocks are still held.
-    certificate = matrix * (_MATRICES_TO_CERTIFY + _MATRICES_KEPT / blocks)
-    return float(_MATRICES_OF_DATA * matrix + max(ascent, certificate))
+    certificate = _MATRICES_TO_CERTIFY * entries + _MATRICES_KEPT * sum(n**2 for n in orders)
+    return float(size * _MATRICES_OF_DATA * entries + max(ascent, size * certificate))
+
+
+def estimate_memory(
+    unknowns: int, constraints: int, *, symmetries: int = 1, parts: int = 1, dtype: type = complex
+) -> float:
+    """Bytes for so many like problems side by side, which only their symmetries split."""
+    blocks = symmetries if symmetries <= 4 else symmetries // 2  # those that commute
+    orders = [(unknowns + 1.0) / blocks] * blocks * parts
+    ascent = ascent_memory(orders, parts**0.5 * constraints / symmetries, dtype)
+    return whole_memory(parts * (unknowns + 1.0) ** 2, orders, ascent, dtype)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...numerics.algebra import Cholesky, probes
+from ...numerics.clock import check_time
 from ..lagrangian.dual import Cones, Dual
 from ..lagrangian.guesses import candidates, definite
 from ..lagrangian.pencil import Pencil
@@ -44,6 +45,7 @@ def feasible_start(dual: Dual, guesses: list[Array]) -> Start | None:
 
 def _least_values(dual: Dual, y: Array) -> Array:
     """The least value of each block that has a level, or minus infinity."""
+    check_time()
     values = np.full(dual.levels, -np.inf)
     if not all(definite(cone.at(y)) for cone in dual.cones if cone.constant is not None):
         return values

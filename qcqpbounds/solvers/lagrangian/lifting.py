@@ -1,5 +1,6 @@
 """From a problem's data to its dual."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +30,13 @@ class Lifted:
     dual: Dual
     guesses: list[Array]  # likely to be strictly feasible
     sums: list[Array]  # each joins all regions of a family into one
+    near: Array | None = None  # likely to be close to the optimum, but perhaps not feasible
+
+    def mapped(self, dual: Dual, carry: Callable[[Array], Array]) -> "Lifted":
+        """Another form of the dual, to which `carry` takes multipliers."""
+        sums = [own for own in map(carry, self.sums) if own.any()]
+        near = None if self.near is None else carry(self.near)
+        return Lifted(dual, list(map(carry, self.guesses)), sums, near)
 
 
 def lift(statement: Statement) -> Lifted:

@@ -69,6 +69,10 @@ class Pencil:
 
     def is_sparse(self) -> bool:
         """Whether all of its data is, and not merely dense blocks in sparse storage."""
+        return self._is_sparse
+
+    @cached_property
+    def _is_sparse(self) -> bool:
         sides = () if self.terms is None else (self.terms.left, self.terms.right)
         return all(map(sp.issparse, (self.constant, *sides, *self.explicit.values()))) and all(
             np.median(np.diff(sp.csr_array(side).indptr)) <= _LONG_ROW or side.shape[0] <= _LONG_ROW

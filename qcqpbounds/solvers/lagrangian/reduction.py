@@ -14,6 +14,7 @@ from ...model.arrays import Array, Matrix, scale_rows
 from ...model.errors import InputError
 from ...model.symmetry import Mirror
 from ...numerics.algebra import main_directions, probes, product
+from ...numerics.clock import check_time
 from .dual import Cones, Dual
 from .groups import Group, as_matrix, commute, invariants, leaders, normalised, times
 from .lifting import Lifted
@@ -36,10 +37,6 @@ class Reduced:
     expand: Matrix
     bases: list[list[Matrix]]
     mirrors: int
-
-    def restrict(self, y: Array) -> Array:
-        """The symmetric part of the original's multipliers."""
-        return np.asarray(self.expand.T @ y / self.expand.multiply(self.expand).sum(axis=0))
 
     def factor(self, factors: list[Array]) -> Array | None:
         """A factor of the original's primal matrix, from those of the blocks."""
@@ -67,6 +64,7 @@ def reduce(lifted: Lifted, mirrors: Sequence[Mirror]) -> Reduced:
         if not isinstance(mirror, Mirror) or mirror.size != pencil.order - 1:
             raise InputError(f"symmetry {number} must be a Mirror of {pencil.order - 1} unknowns")
         element = np.append((mirror.permutation + 1) * mirror.signs.real, pencil.order).astype(int)
+        check_time()
         if (action := _action_on_constraints(dual, as_matrix(element), number)) is not None:
             group = group.with_generator(element, action)
             if all(commute(element, other) for other, _ in commuting.generators):
@@ -79,14 +77,14 @@ def reduce(lifted: Lifted, mirrors: Sequence[Mirror]) -> Reduced:
     pencils, bases = [], []
     for basis in group.blocks(_independent_rows(pencil)):
         # Within a block, a constraint differs only from those images that move the block.
+        check_time()
         images = group.images(basis)
         mixing = sum(as_matrix(group.actions[n][chosen], dual.count) for n in images)
         bases.append([normalised(times(group.elements[n], basis)) for n in images])
         pencils.append(_restricted(pencil, sp.csr_array(mixing) / len(images), bases[-1][0]))
     cones = [Cones(sp.csr_array(cone.operator @ expand), cone.order) for cone in dual.cones]
-    whole = Reduced(lifted, expand, bases, len(commuting.elements).bit_length() - 1)
-    guesses, sums = (list(map(whole.restrict, ys)) for ys in (lifted.guesses, lifted.sums))
-    return replace(whole, lifted=Lifted(Dual(pencils, cones), guesses, sums))
+    symmetric = lifted.mapped(Dual(pencils, cones), lambda y: as_matrix(orbits).T @ y)
+    return Reduced(symmetric, expand, bases, len(commuting.elements).bit_length() - 1)
 
 
 def _independent_rows(pencil: Pencil) -> Array:

@@ -34,9 +34,9 @@ class Separation:
     parts: list[Part]
     split: Split | None = None
 
-    def engine(self, make: Callable[[Part], Engine]) -> Engine:
+    def engine(self, make: Callable[[Lifted], Engine]) -> Engine:
         """An engine for the whole dual, from one for each part."""
-        engines = [make(part) for part in self.parts]
+        engines = [make(part.lifted) for part in self.parts]
         return engines[0] if self.split is None else _SideBySide(self.parts, self.split, engines)
 
 
@@ -45,9 +45,9 @@ def separate(lifted: Lifted) -> Separation:
     whole = Separation(
         [Part(lifted, np.arange(lifted.dual.count), np.arange(len(lifted.dual.pencils)))]
     )
-    pieces = split(lifted.dual)
+    pieces = split(lifted.dual, _MOST_PARTS)
     dual, levels = pieces.dual, pieces.dual.levels
-    if not 1 < levels <= _MOST_PARTS or pieces.singles:
+    if levels == 1 or pieces.singles:
         return whole
     members = [cone.members() for cone in dual.cones]
     uses = sp.vstack([*map(_used, dual.pencils), *members], format="csr")
@@ -66,11 +66,9 @@ def separate(lifted: Lifted) -> Separation:
             for cone, among in zip(dual.cones, of_cones, strict=True)
             if (among == label).any()
         ]
-        guesses, sums = (
-            [np.pad(y, (0, levels - 1))[own] for y in ys] for ys in (lifted.guesses, lifted.sums)
-        )
         small = Dual([_some_forms(dual.pencils[number], own) for number in numbers], cones)
-        parts.append(Part(Lifted(small, guesses, [y for y in sums if y.any()]), own, numbers))
+        places = sp.eye_array(dual.count, lifted.dual.count, format="csr")[own]
+        parts.append(Part(lifted.mapped(small, places.dot), own, numbers))
     return Separation(parts, pieces)
 
 
@@ -103,7 +101,9 @@ class _SideBySide:
         best: list[Iterate | None] = [None] * len(self._parts)
         ceilings = np.full(len(best), np.inf)  # the least primal objective of each part
         with ExitStack() as stack:
-            running = {n: stack.enter_context(closing(e.__iter__())) for n, e in enumerate(self._engines)}
+            running = {
+                n: stack.enter_context(closing(e.__iter__())) for n, e in enumerate(self._engines)
+            }
             while running:
                 gaps = ceilings - [-np.inf if own is None else own.value for own in best]
                 gaps = np.where(gaps >= 0, gaps, np.inf)

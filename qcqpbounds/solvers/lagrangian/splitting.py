@@ -48,15 +48,16 @@ class Split:
         return whole
 
 
-def split(dual: Dual) -> Split:
-    """The same dual in the smallest blocks that pay."""
+def split(dual: Dual, most: float = np.inf) -> Split:
+    """The same dual in the smallest blocks that pay, unless those are more than `most`."""
     blocks, singles = [], []
     for number, pencil in enumerate(dual.pencils):
         own, alone = _blocks(number, pencil)
         blocks += own
         singles += [_Block(number, alone, False)] if len(alone) else []
-    if len(blocks) == len(dual.pencils) and not singles:
-        return Split(dual, dual, blocks, [])
+    if (len(blocks) == len(dual.pencils) and not singles) or len(blocks) > most:
+        rows = [np.arange(pencil.order) for pencil in dual.pencils]
+        return Split(dual, dual, [_Block(n, own, not n) for n, own in enumerate(rows)], [])
     blocks.sort(key=lambda block: not block.lifted)
     levels = sum(block.lifted for block in blocks)
     count = dual.count + levels - 1
@@ -93,9 +94,9 @@ def _blocks(number: int, pencil: Pencil) -> tuple[list[_Block], Array]:
             if bins[-1] and counts[[*bins[-1], label]].sum() > LEAST_ORDER:
                 bins.append([])
             bins[-1].append(label)
-    blocks = []
+    blocks, of_label = [], np.split(np.argsort(labels, kind="stable"), np.cumsum(counts))
     for members in bins:
-        rows = np.flatnonzero(np.isin(labels, members))
+        rows = np.sort(np.concatenate([none, *(of_label[label] for label in members)]))
         own = lifted and bool(linear[members].any() or (not linear.any() and members is bins[0]))
         blocks.append(_Block(number, np.append(rows, size) if own else rows, own))
     if sum(float(len(block.rows)) ** 3 for block in blocks) > _WORTHWHILE * pencil.order**3:
@@ -105,10 +106,12 @@ def _blocks(number: int, pencil: Pencil) -> tuple[list[_Block], Array]:
 
 def components(pencil: Pencil, size: int) -> tuple[Array, Array]:
     """Labels shared by the unknowns that products link, and which have linear terms."""
+    if (terms := pencil.terms) is not None and _links_everything(terms, size):
+        return np.zeros(size, int), np.ones(size, bool)
     forms = sum((abs(matrix) for matrix in pencil.explicit.values()), abs(pencil.constant))
     forms = sp.csr_array(forms != 0, dtype=float)
     links, touching = forms[:size, :size], forms[:size, size:].sum(axis=1)
-    if (terms := pencil.terms) is not None:
+    if terms is not None:
         left, right = (sp.csr_array(side != 0, dtype=float) for side in (terms.left, terms.right))
         sides = [(left, terms.left_rows), (right, terms.right_rows)]
         used = abs(terms.weights).sum(axis=0) > 0
@@ -127,6 +130,18 @@ def components(pencil: Pencil, size: int) -> tuple[Array, Array]:
             offset = (opposite[:, size:].sum(axis=1) > 0)[opposite_rows] & used
             touching = touching + side[np.unique(rows[offset])][:, :size].sum(axis=0)
     return connected_components(links, directed=False)[1], touching > 0
+
+
+def _links_everything(terms: RankOneTerms, size: int) -> bool:
+    """A quick look for a full row in a product, as an integral equation has."""
+    if not terms.weights.nnz:
+        return False
+    first = terms.weights.indices[:1]
+    counts = [
+        np.count_nonzero(dense(side[rows[first]])[:, :size])
+        for side, rows in ((terms.left, terms.left_rows), (terms.right, terms.right_rows))
+    ]
+    return bool(max(counts) == size and min(counts))
 
 
 def _restricted(pencil: Pencil, block: _Block, count: int, first: bool) -> Pencil:

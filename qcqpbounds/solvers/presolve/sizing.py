@@ -9,6 +9,7 @@ from ...model.arrays import Array, Matrix
 from ...model.projectors import Projectors
 from ...model.quadratic import Constraint, Objective
 
+MOST_WRITTEN_ENTRIES = 2e7  # which take a few gigabytes
 _REAL_PRODUCTS = 16  # that a product of two complex entries makes, for both parts of a constraint
 
 

@@ -1,11 +1,12 @@
-"""A sparse Lagrangian, factorised at one point, and the small subspaces that stand in for it."""
+"""A Lagrangian, factorised at one point, and the small subspaces that stand in for it."""
 
 from typing import Any
 
 import numpy as np
 
 from ...model.arrays import Array
-from ...numerics.algebra import adjoint_product, hermitian, probes, product
+from ...numerics.algebra import Cholesky, adjoint_product, hermitian, probes, product
+from ...numerics.clock import check_time
 from ...proof.definiteness import positive_lu
 from ..lagrangian.dual import Iterate
 from ..lagrangian.pencil import Pencil
@@ -22,10 +23,14 @@ class SparseSlack:
 
     def __init__(self, pencil: Pencil, y: Array, lifted: bool) -> None:
         self.pencil, self.y, self.size = pencil, y, pencil.order - lifted
-        self.matrix, self._combined = pencil.sparse_at(y), pencil.operator(y)
-        self._lu: Any = positive_lu(self.matrix[: self.size, : self.size])
+        check_time()
+        sparse, self._combined = pencil.is_sparse() or not self.size, pencil.operator(y)
+        self.matrix = pencil.sparse_at(y) if sparse else pencil.at(y)
+        quadratic = self.matrix[: self.size, : self.size]
+        self._lu: Any = positive_lu(quadratic) if sparse else Cholesky(quadratic)
         if self._lu is None:
             raise np.linalg.LinAlgError("the quadratic part is not positive definite")
+        self.entries = self._lu.nnz if sparse else self.size**2  # of the factors
         # The minimiser [x, 1] of the Lagrangian, as a column, and the least value.
         self.minimiser, self.value = np.zeros((pencil.order, int(lifted)), pencil.dtype), 0.0
         if lifted:
@@ -41,13 +46,16 @@ class SparseSlack:
     def solve(self, vectors: Array) -> Array:
         """`Q⁻¹` times columns; the constant's row comes back zero."""
         result = np.zeros(vectors.shape, self.pencil.dtype)
-        result[: self.size] = self._lu.solve(np.asarray(vectors[: self.size], self.pencil.dtype))
+        if vectors.size:
+            result[: self.size] = self._lu.solve(
+                np.asarray(vectors[: self.size], self.pencil.dtype)
+            )
         return result
 
     def orthonormal(self, vectors: Array) -> Array:
         """A `Q`-orthonormal basis of the columns' span."""
         for _ in range(2):
-            gram = hermitian(adjoint_product(vectors, self.matrix @ vectors))
+            gram = hermitian(adjoint_product(vectors, product(self.matrix, vectors)))
             vectors = product(vectors, whitening(gram, _DEPENDENT))
         return vectors
 
@@ -72,6 +80,7 @@ class SparseSlack:
         pushed = change(probes(self.pencil.order, self.pencil.dtype, 1, seed))[:, 0]
         done = 0
         for step in range(steps + 1):
+            check_time()
             vector = self.solve(pushed)
             before = abs(np.vdot(vector, pushed))
             for _ in range(2):
