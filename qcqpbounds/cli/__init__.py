@@ -104,11 +104,14 @@ def bound(
     out: Out = None,
     time_limit: Limit = None,
     tighten: Tighten = False,
+    start: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Start from a like problem's saved bound.")
+    ] = None,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
     """Compute a certified bound."""
-    _run("bound", as_json, file, _settings(sets, tighten), out, time_limit, quiet)
+    _run("bound", as_json, file, _settings(sets, tighten), out, time_limit, start, quiet)
 
 
 @app.command()
@@ -191,6 +194,9 @@ def sweep(
         float | None, typer.Option(metavar="SECONDS", help="For each point.")
     ] = None,
     tighten: Tighten = False,
+    warm_start: Annotated[
+        bool, typer.Option("--warm-start", help="Start each bound from a finished point's.")
+    ] = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
@@ -200,6 +206,7 @@ def sweep(
         "workers": workers,
         "scheduler": scheduler,
         "time_limit": time_limit,
+        "warm_start": warm_start,
     }
     _run("sweep", as_json, file, _settings(sets, tighten), out, options, quiet)
 

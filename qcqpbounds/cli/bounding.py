@@ -5,6 +5,7 @@ from typing import Any
 
 from ..design.outcome import Design
 from ..model.digits import safe_digits
+from ..model.errors import InputError
 from ..photonics import PhotonicProblem
 from ..solvers import ascent, comparison
 from ..solvers.points.rounding import meeting_distance
@@ -21,11 +22,17 @@ from .wording import describe_bound
 
 
 def bound(
-    file: str, sets: list[str], out: Path | None, time_limit: float | None, quiet: bool
+    file: str,
+    sets: list[str],
+    out: Path | None,
+    time_limit: float | None,
+    start: Path | None,
+    quiet: bool,
 ) -> Report:
     _, job = open_job(file, sets, out)
+    options = {**job.solver, "start": start and _saved_bound(start)}
     with live_progress(quiet) as progress:
-        result = ascent.bound(job.problem, time_limit=time_limit, progress=progress, **job.solver)
+        result = ascent.bound(job.problem, time_limit=time_limit, progress=progress, **options)
     if photonic := isinstance(job.problem, PhotonicProblem):
         keep(result, out)
     data, lines = result.summary(), describe_bound(result)
@@ -35,6 +42,14 @@ def bound(
     if not job.solver.get("tighten") and _leaves_room(result) and could_tighten(result):
         lines.append("Implied constraints cut off this relaxed solution: try --tighten.")
     return finish(result, data, lines, out, result.certified)
+
+
+def _saved_bound(folder: Path) -> Result:
+    with warnings_after():
+        saved = load(folder)
+    if isinstance(saved, Sweep):
+        raise InputError(f"{folder} holds a sweep: start from a folder that results.csv lists")
+    return saved.bound if isinstance(saved, Design) else saved
 
 
 def _leaves_room(result: Result) -> bool:

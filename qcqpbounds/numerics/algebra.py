@@ -24,7 +24,8 @@ _SPARSE_PRODUCTS_BELOW = 0.03  # the density at which sparse products lose to BL
 _NEGLIGIBLE, _MOST_DIRECTIONS = 3e-3, 300  # a column's share of the rows' sizes; of all columns
 _TILE = 128  # the side of a square that is transposed within a core's own cache
 
-Item, Answer = TypeVar("Item"), TypeVar("Answer")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 
 @functools.cache

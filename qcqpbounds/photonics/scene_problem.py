@@ -5,13 +5,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..design.grid import DesignGrid, Permittivities
 from ..model.arrays import Array, as_count, check_choice
 from ..model.errors import InputError, TooLargeError
 from ..model.regions import region_weights
-from ..solvers.choice import prefers_sparse
+from ..model.statement import state
+from ..solvers.choice import SparseForm, prefers_sparse
 from ..solvers.result import Result
+from ..solvers.starts import UnlikeStartError
 from .geometry.scene import Scene
 from .materials import is_perfect_conductor
 from .maxwell.discretisation import Discretisation, choose_subcells
@@ -21,6 +24,7 @@ from .qcqp.mirrors import GridMirror, generated, grid_mirrors
 from .qcqp.sizing import Job
 
 _LATTICE_FROM = 2000  # resolved design cells; with fewer, dense matrices take only seconds
+_SPARSE_FORM_FROM = 1300  # cells on the lattice, from which the adaptive method is the faster
 
 
 class SceneProblem(FillProblem):
@@ -118,19 +122,42 @@ class SceneProblem(FillProblem):
             "or set a bandwidth above zero."
         )
 
+    def sparse_form(self) -> SparseForm | None:
+        """The same problem in sparse unknowns, where those are much faster. It is not public."""
+        own = type(self)
+        if (
+            self._sparse
+            or self._scene.cut
+            or self.formulation != "auto"
+            or len(self._frequencies) > 1
+            or self._cell_count < _SPARSE_FORM_FROM
+            or self.replaces_objective
+            or own.constraints is not FillProblem.constraints
+            or own.symmetries is not FillProblem.symmetries
+        ):
+            return None
+        other = self._blank_copy()
+        vars(other).update(_sparse=True, _merit=self._merit)
+        try:
+            polarisation = other._symmetric[0].bands[0].maps.polarisation
+        except InputError:  # an enclosed region resonates
+            return None
+        return SparseForm(state(other), sp.block_diag([polarisation, [[1.0]]], format="csr"))
+
     def carried_multipliers(self, earlier: Result) -> dict[str, Any]:
         """An earlier result's multipliers, for this grid and these regions. It is not public."""
         other = earlier.problem
         if not isinstance(other, SceneProblem):
             return earlier.multipliers
         if other.dimensions != self.dimensions:
-            raise InputError(f"the start is {other.dimensions}D, and the problem is not")
-        places = [problem.positions * problem.wavelength for problem in (other, self)]
+            raise UnlikeStartError(f"the start is {other.dimensions}D, and the problem is not")
+        old, new = (problem.positions * problem.wavelength for problem in (other, self))
         # Beside a power, the constraint of a cell counts as much as the cell's volume.
         scale = (other.resolution / self.resolution) ** self.dimensions
+        scale *= (other.bare if other.relative else 1) / (self.bare if self.relative else 1)
         regions = region_weights(self.region_labels, self._cell_count)
         return earlier.multipliers | {
-            name: scale * carried(np.asarray(values)[other.region_labels], *places, regions)
+            name: scale * carried(np.asarray(values)[other.region_labels], old, new, regions)
             for name, values in earlier.multipliers.items()
             if name.split()[0] == "power" and len(values) == other.region_labels.max() + 1
         }

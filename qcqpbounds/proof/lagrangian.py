@@ -17,6 +17,7 @@ from .errors import CertificateError
 
 _LONG_ROUNDOFF = float(np.finfo(np.longdouble).eps / 2)
 _SMALL = 200  # unknowns, below which dense storage and a second look cost nothing
+_LONG_ROW = 100  # entries on average, which no differential operator has
 _MOST_EXTENDED_ENTRIES = 2e5  # of two dense factors that are multiplied without BLAS
 # The share of a bound that the allowance for rounding may take before a second, slower look.
 _ALLOWANCE_SMALL, _ALLOWANCE_LARGE = 1e-9, 1e-5
@@ -74,7 +75,9 @@ class _Lagrangian:
             sp.issparse(p.left) or sp.issparse(p.right) or p.left.size < _MOST_EXTENDED_ENTRIES
             for p in products
         )
-        extended, self.sharp = sparse or (sharp and cheap), sharp
+        # Dense blocks in sparse storage, as of many sources, count as dense.
+        local = sparse and all(p.left.nnz <= _LONG_ROW * p.left.shape[0] for p in products)
+        extended, self.sharp = local or (sharp and cheap), sharp
         work: Any = np.clongdouble if extended else complex
         self._roundoff = _LONG_ROUNDOFF if extended else UNIT_ROUNDOFF
         self._summands = len(forms) + len(products)
@@ -96,8 +99,10 @@ class _Lagrangian:
         while len(thin) > 1:  # in pairs, since each sparse sum copies both of its parts
             thin = [sum(thin[n + 1 : n + 2], thin[n]) for n in range(0, len(thin), 2)]
         total = sum(thin, total)
+        if not sparse or (not local and density(total) > FULL):
+            total = dense(total)
         total = (total + total.T.conj()) / 2
-        self.matrix = total if sparse else dense(total)
+        self.matrix = total
         if dtype is float:
             self.matrix = self.matrix.real
 

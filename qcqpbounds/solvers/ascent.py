@@ -16,9 +16,9 @@ from ..model.symmetry import Mirror
 from ..numerics.algebra import numerics
 from . import tightening
 from .adaptive.engine import AdaptiveAscent
-from .choice import METHODS, choose_methods, suits_low_rank
+from .choice import METHODS, SparseForm, choose_methods, proof_seconds, sparse_form, suits_low_rank
 from .dense.engine import DenseAscent
-from .history import History
+from .history import Gap, History
 from .lagrangian.dual import Engine
 from .lagrangian.lifting import Lifted, lift, lift_presolved
 from .lagrangian.reduction import Reduced, reduce
@@ -28,7 +28,7 @@ from .low_rank.spheres import find_spheres
 from .outcome import outcome
 from .presolve.sizing import MOST_WRITTEN_ENTRIES, written_out_entries
 from .result import Progress, Result
-from .run import Ending, Run
+from .run import Bound, Ending, Run
 from .search import Search
 from .sparse.engine import SparseAscent
 from .starts import earlier_multipliers
@@ -78,8 +78,12 @@ def bound(
     search = Search(statement, run, "dense", lambda found: DenseAscent(lift_presolved(found)))
     with numerics(statement.size):
         with run.stoppable():
+            if start and near is not None and run.is_timed and (found := search.prove(near, True)):
+                run.best = Bound(found, Gap(), start.method, lambda: None)  # never end with less
             if method == "auto" and not mirrors:
                 _solve_on_spheres(search)
+            if method == "auto" and (form := sparse_form(problem, run.tolerance)):
+                _solve_in_sparse_form(search, form, symmetry, near)
             # Even with no time left, a start may give a bound.
             if run.iterations < 0 or not (run.over or _too_large_to_polish(search)):
                 method = _solve_in_stages(search, method, mirrors, near)
@@ -106,6 +110,16 @@ def _solve_on_spheres(search: Search) -> None:
     run.keep(history, "low-rank", lambda: search.in_own_unknowns(engine.primal_factors()[0]))
 
 
+def _solve_in_sparse_form(
+    search: Search, form: SparseForm, symmetry: bool, near: Array | None
+) -> None:
+    mirrors = form.statement.symmetries() if symmetry else ()
+    reduced = reduce(replace(lift(form.statement), near=near), mirrors)
+    # A certificate in the problem's own unknowns takes many steps' time, so there are no stages.
+    engine = AdaptiveAscent(reduced.lifted, search.run.tolerance, in_stages=False)
+    _solve_as_stated(search, replace(reduced, back=form.back), engine, "adaptive")
+
+
 def _solve_in_stages(
     search: Search, requested: str, mirrors: Sequence[Mirror], near: Array | None
 ) -> str:
@@ -122,6 +136,8 @@ def _solve_in_stages(
             run.ending = Ending.STALLED
         if run.over:
             return method
+        if near is None and run.best is not None:
+            near = np.append(statement.real_multipliers(run.best.certificate.multipliers), 0.0)
     return _solve_lifted(search, requested, reduce(replace(lift(statement), near=near), mirrors))
 
 
@@ -178,7 +194,14 @@ def _solve_densely(search: Search, reduced: Reduced, parts: Separation) -> None:
 def _solve_as_stated(
     search: Search, reduced: Reduced, engine: Engine, method: str, whole: bool = True
 ) -> None:
-    history = History(lambda y, objective: search.prove(reduced.expand @ y, objective), whole)
+    expected = 0.0  # for sparse data, only a first certificate can tell
+    if search.run.is_timed and (
+        reduced.back is not None or not reduced.lifted.dual.pencils[0].is_sparse()
+    ):
+        expected = proof_seconds(search.statement, reduced.parts)
+    history = History(
+        lambda y, objective: search.prove(reduced.expand @ y, objective), whole, expected
+    )
     with numerics(0 if method == "sparse" else search.statement.size):
         search.run.ascend(engine, history)
     search.run.keep(

@@ -1,11 +1,15 @@
 """Which methods to run, from estimates of their memory and their time."""
 
 import math
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import scipy.sparse as sp
 
+from ..model.arrays import Matrix
 from ..model.errors import InputError
+from ..model.problem import Problem
 from ..model.statement import Statement
 from ..numerics.clock import time_left
 from ..numerics.memory import require_memory, usable_memory
@@ -28,10 +32,34 @@ _SPHERE_ENTRIES = 10  # for each unknown; constraints with more are not spheres
 _MOST_UNASKED = 100_000  # unknowns; more take the adaptive method hours, so it has to be asked for
 # The adaptive method takes more steps than the dense one, so they must be this much cheaper.
 _ADAPTIVE_MARGIN, _TIMED_MARGIN = 4.0, 2.0
+_LEAST_ADAPTIVE_TOLERANCE = 1e-5
 _USEFUL_STEPS = 10  # that the dense method needs to come near the optimum
 # Measured costs, in the flops of a matrix product. Those of dense steps are for real numbers.
 _BLOCK_FLOPS, _TERM_PAIR_FLOPS, _COMPLEX = 20.0, 250.0, 4.0
+_PROOF_ENTRY_FLOPS = 3000.0
 _SPARSE_UNKNOWN_FLOPS, _DENSE_ENTRY_FLOPS, _SPARE_COLUMNS = 5e6, 1e4, 8
+
+
+@dataclass(frozen=True)
+class SparseForm:
+    """A problem in other unknowns, with the same multipliers. `back` takes `[x, 1]` to its own."""
+
+    statement: Statement
+    back: Matrix
+
+
+@runtime_checkable
+class HasSparseForm(Protocol):
+    """A problem of dense data that may know unknowns in which its data is sparse."""
+
+    def sparse_form(self) -> SparseForm | None:
+        """That form, if it is faster to solve."""
+
+
+def sparse_form(problem: Problem, tolerance: float) -> SparseForm | None:
+    """The form for the adaptive method, if the problem has one and that method can finish."""
+    able = tolerance >= _LEAST_ADAPTIVE_TOLERANCE
+    return problem.sparse_form() if able and isinstance(problem, HasSparseForm) else None
 
 
 def prefers_sparse(unknowns: int, constraints: int) -> bool:
@@ -78,6 +106,13 @@ def choose_methods(requested: str, statement: Statement, parts: Separation) -> l
     job = f"the dense method with {size:,} unknowns and {count:,} constraints"
     require_memory(needed, job, remedy)
     return ["dense"]
+
+
+def proof_seconds(statement: Statement, parts: int) -> float:
+    """About how long a certificate of dense data takes, for so many independent parts."""
+    order = statement.size / parts
+    flops = _PROOF_ENTRY_FLOPS * order**2 + order**3
+    return seconds_for(parts * flops * (_COMPLEX if statement.dtype is complex else 1))
 
 
 def _dense_memory(statement: Statement, duals: list[Dual], sparse: bool) -> float:

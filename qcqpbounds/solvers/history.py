@@ -51,9 +51,9 @@ class History:
     Unless the solve is of the `whole` problem, its gaps say nothing about that.
     """
 
-    def __init__(self, prove: Prove, whole: bool = True) -> None:
+    def __init__(self, prove: Prove, whole: bool = True, expected_seconds: float = 0.0) -> None:
         self._check, self.whole = prove, whole
-        self.proof_seconds = 0.0  # of the slowest check so far
+        self.proof_seconds = expected_seconds  # of the last check that passed
         self.rising: list[Iterate] = []  # each better than the one before
         self.primal_objective, self._scale = np.inf, 0.0
         self.best: Certificate | None = None
@@ -131,7 +131,8 @@ class History:
     def _prove(self, y: Array, with_objective: bool) -> Certificate | None:
         started = time.perf_counter()
         found = self._check(y, with_objective)
-        self.proof_seconds = max(self.proof_seconds, time.perf_counter() - started)
+        if found is not None:
+            self.proof_seconds = time.perf_counter() - started
         return found
 
     def _keep(self, found: Certificate) -> None:

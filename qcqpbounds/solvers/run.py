@@ -12,7 +12,7 @@ import numpy as np
 
 from ..model.arrays import Array, as_positive
 from ..model.errors import InputError
-from ..numerics.clock import OutOfTimeError, until
+from ..numerics.clock import OutOfTimeError, check_time, until
 from .history import Certificate, Gap, History
 from .lagrangian.dual import Engine, Iterate
 from .result import Progress
@@ -100,19 +100,20 @@ class Run:
 
         `reserve` gives the seconds that a certificate takes, once there is something to certify.
         """
-        self.ending, last_moment = Ending.STALLED, np.inf
+        self.ending, seconds = Ending.STALLED, reserve()
         ended = suppress(StopIteration, np.linalg.LinAlgError)  # the latter, if numbers overflowed
         with self.stoppable(), ended, closing(engine.__iter__()) as iterates:
             for number in itertools.count():
                 began = time.perf_counter()
-                with until(last_moment):
+                last_moment = self.deadline + _OVERTIME * self._seconds - (seconds or 0.0)
+                with until(np.inf if seconds is None else last_moment):
+                    check_time()
                     iterate = next(iterates)
                 step = time.perf_counter() - began if number else 0.0  # a start is no step
                 self.iterations += 1
                 if enough(iterate if iterate and np.isfinite(iterate.value) else None):
                     return
-                if (seconds := reserve()) is not None:
-                    last_moment = self.deadline + _OVERTIME * self._seconds - seconds
+                seconds = reserve()
                 if time.perf_counter() + step / 2 > self.deadline - (seconds or 0.0):
                     raise OutOfTimeError
 

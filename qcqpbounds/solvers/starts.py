@@ -12,6 +12,10 @@ from ..model.statement import Statement
 from .result import Result
 
 
+class UnlikeStartError(InputError):
+    """The start is of a problem whose multipliers do not fit."""
+
+
 @runtime_checkable
 class Carrying(Protocol):
     """A problem that can take over multipliers whose shapes differ from its own."""
@@ -30,13 +34,15 @@ def earlier_multipliers(problem: Problem, statement: Statement, start: Result) -
     if isinstance(problem, Carrying):
         given = problem.carried_multipliers(start)
     if statement.named and not given.keys() & statement.named.keys():
-        raise InputError("the start is of another problem: none of its constraints' names match")
+        raise UnlikeStartError(
+            "the start is of another problem: none of its constraints' names match"
+        )
     values = {}
     for name, constraint in statement.named.items():
         shape = constraint.multiplier_shape if isinstance(constraint, Projectors) else ()
         values[name] = np.asarray(given.get(name, np.zeros(shape)))
         if values[name].shape != shape:
-            raise InputError(
+            raise UnlikeStartError(
                 f"the start is of another problem: its multipliers of {name!r} have shape "
                 f"{values[name].shape}, and this one needs {shape}"
             )

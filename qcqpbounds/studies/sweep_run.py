@@ -1,5 +1,6 @@
 """One run of a sweep: which points are missing, and the folder that they are saved in."""
 
+import contextlib
 import functools
 import json
 import logging
@@ -22,7 +23,8 @@ from ..model.errors import InputError
 from ..model.problem import Problem
 from ..solvers.ascent import bound
 from ..solvers.result import Result
-from ..storage.records import RECORD, identity, pack, read_record
+from ..solvers.starts import UnlikeStartError
+from ..storage.records import RECORD, identity, pack, read_record, unpack
 from ..storage.sealing import digest_of
 from ..storage.sweep_table import (
     SWEEP_RECORD,
@@ -110,7 +112,7 @@ class SweepRun:
                 if len(self._jobs) < _MOST_KEPT_JOBS:
                     self._jobs[name] = job
 
-    def missing(self) -> Iterator[Task]:
+    def missing(self, warm_start: bool) -> Iterator[Task]:
         """The work for each point that is not saved yet."""
         for name, (index, *_) in self._indices.items():
             if self.points[index].status == "pending":
@@ -119,7 +121,16 @@ class SweepRun:
                 except Exception as error:
                     self.finish(name, error)
                 else:
-                    yield name, functools.partial(_compute, job, self._design)
+                    start = self._nearest_result(index) if warm_start else None
+                    yield name, functools.partial(_compute, job, self._design, start)
+
+    def _nearest_result(self, index: int) -> Result | None:
+        finished = [n for n, point in enumerate(self.points) if point.bound is not None]
+        if not finished:
+            return None
+        nearest = self.points[min(finished, key=lambda number: abs(number - index))]
+        saved = unpack(self._folder / str(nearest.folder))
+        return saved.bound if isinstance(saved, Design) else saved
 
     def finish(self, name: str, answer: Files | BaseException) -> None:
         """Save what came of a task. A failure leaves an earlier result of that point standing."""
@@ -188,8 +199,11 @@ def _captions(problem: Problem, grid: DesignGrid | None, design: bool) -> tuple[
     return label, fills, model, f"{grid.resolution:g} pixels a wavelength", unit
 
 
-def _compute(job: Job, design: bool) -> Files:
+def _compute(job: Job, design: bool, start: Result | None) -> Files:
     """One point, as the files that hold it. Half a point must not pass for a finished one."""
+    if start is not None:
+        with contextlib.suppress(UnlikeStartError):  # as when the number of sources is swept
+            return _compute(replace(job, solver={**job.solver, "start": start}), design, None)
     outcome: Result | Design
     if design:
         solver = dict(job.solver)

@@ -30,6 +30,7 @@ def sweep(
     time_limit: float | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    warm_start: bool = False,
     plot: bool = True,
     progress: Callable[[SweepPoint], None] | None = None,
 ) -> Sweep:
@@ -44,6 +45,7 @@ def sweep(
         time_limit: seconds for each point.
         workers: a number of local processes. By default, points run in this one.
         scheduler: the address of a dask scheduler, whose workers need no shared disk.
+        warm_start: whether each bound starts from that of the nearest finished point in the list.
         plot: whether to draw sweep.png and sweep.pdf.
         progress: called with each point as it ends.
     """
@@ -66,7 +68,7 @@ def sweep(
 
     run.plan()
     try:
-        complete(run.missing())
+        complete(run.missing(warm_start))
         nested = NestedRegions(run)
         while tasks := nested.second_searches():
             complete(tasks)

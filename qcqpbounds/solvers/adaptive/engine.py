@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from ...model.arrays import Array
 from ...numerics.algebra import probes, product, step_to_boundary
 from ..lagrangian.dual import Cones, Iterate
+from ..lagrangian.guesses import blended, definite
 from ..lagrangian.lifting import Lifted
 from ..sparse.engine import SparseAscent
 from ..sparse.subspace import SparseSlack
@@ -44,9 +45,10 @@ class AdaptiveAscent:
     """The columns of `V` adapt: each vector that cuts a step short joins them, and idle ones merge.
 
     The gap is measured only when it may meet the `tolerance`, since that costs a step or two.
+    `in_stages` asks for a certificate every few steps.
     """
 
-    def __init__(self, lifted: Lifted, tolerance: float) -> None:
+    def __init__(self, lifted: Lifted, tolerance: float, in_stages: bool = True) -> None:
         dual = replace(lifted.dual, pencils=[in_terms(p) for p in lifted.dual.pencils])
         self._sparse, self.tolerance = SparseAscent(replace(lifted, dual=dual)), tolerance
         self._sums = np.column_stack([*lifted.sums, *lifted.guesses])
@@ -60,6 +62,7 @@ class AdaptiveAscent:
         self.dual, self._cones = dual, [diagonal, *dual.cones]
         self._weights = [min(_CONES_WEIGHT * c.order / c.operator.shape[0], 1) for c in self._cones]
         self._factors: list[Array] = []
+        self._in_stages = in_stages
         self._preconditioner = Preconditioner(dual)
 
     def primal_factors(self) -> list[Array]:
@@ -78,12 +81,20 @@ class AdaptiveAscent:
                     break
         if last is None:
             return
-        yield replace(last, duality_gap=np.inf, ends_stage=True)
+        yield replace(last, duality_gap=np.inf, ends_stage=self._in_stages)
         if self.dual.count > 1:
-            gap = _FIRST_GAP * (size or last.scale or 1.0)
+            y, gap = last.y, _FIRST_GAP * (size or last.scale or 1.0)
+            if (near := self._sparse.lifted.near) is not None:
+                y, gap = blended(self._value, y, near) or (y, gap)
+                self._sparse.factorise(y)
+                yield self._sparse.slacks[0].iterate()
             yield from self._follow_path(self._sparse.slacks, gap)
         else:
             yield replace(last, duality_gap=0.0)
+
+    def _value(self, y: Array) -> float:
+        feasible = all(definite(cone.at(y)) for cone in self.dual.cones)
+        return self._sparse.slacks[0].value if feasible and self._sparse.factorise(y) else -np.inf
 
     def _follow_path(self, slacks: list[SparseSlack], gap: float) -> Generator[Iterate, None, None]:
         point, step, iterations = self._first_point(slacks, gap), 0.5, _FIRST_ITERATIONS
@@ -101,17 +112,11 @@ class AdaptiveAscent:
             enlargements = 0
             dy, changes = newton.corrected(dy, changes, step, decrement, iterations)
             step, moved, cuts = self._dual_step(point, dy, number)
-            print(
-                number,
-                f"f {moved[0].value:.7e} gap {gap:.1e} dec {decrement:.1e} al {step:.2f} cg {newton.its}",
-                self._preconditioner.columns,
-                [v.shape[1] for v in point.factors],
-                flush=True,
-            )
             after, shares = point.moved(changes, step, moved), newton.shares
-            converged, newton = newton.converged, None  # its factors go before the next are made
+            converged = newton.converged
+            del newton  # its factors go before the next are made
             self._factors, iterate = after.factors, moved[0].iterate()
-            yield replace(iterate, ends_stage=number % _STAGE_STEPS == 0)
+            yield replace(iterate, ends_stage=self._in_stages and number % _STAGE_STEPS == 0)
             gaps.append(after.complementarity + (1 - step) * decrement)
             stalled = not step or min(gaps[-_IDLE_STEPS:]) > _PROGRESS * min(gaps[:-_IDLE_STEPS])
             wanted = max(_MEASURE_FROM * self.tolerance * abs(iterate.value), 1e-13 * iterate.scale)
@@ -191,10 +196,8 @@ class AdaptiveAscent:
             gaps = np.vecdot(new.T, product(slack.matrix, new).T).real
             spreads.append(np.hstack([spread, new * np.sqrt(_CUT_WEIGHT * mu / np.abs(gaps))]))
         stacks = []
-        for weight, slack, stack in zip(
-            self._weights, point.cone_slacks, point.stacks, strict=True
-        ):
-            floor = _LEAST_CONE * weight * mu * np.linalg.inv(slack)
+        for weight, dual, stack in zip(self._weights, point.cone_slacks, point.stacks, strict=True):
+            floor = _LEAST_CONE * weight * mu * np.linalg.inv(dual)
             lacking = np.maximum(1 - relative_spectra(floor, stack)[:, 0], 0)
             stacks.append(stack + lacking[:, None, None] * floor)
         return point.with_spreads(spreads, stacks)

@@ -30,13 +30,13 @@ def measured_gap(newton: Newton, point: Point) -> tuple[float, Point]:
         if len(errors) > _PATIENCE and not errors[-1] < errors[-1 - _PATIENCE] / 2:
             break
         point = point.moved(newton.projection(point), 1.0, point.slacks)
-    print(np.array(errors), best[0], newton.its if hasattr(newton, "its") else 0)
     return best
 
 
 def _allowed_residuals(point: Point) -> Array:
-    sizes = sum(own.sizes() for own in point.linearised)
-    sizes = sizes + sum(c.term_sizes(z) for c, z in zip(point.cones, point.stacks, strict=True))
+    parts = [own.sizes() for own in point.linearised]
+    parts += [cone.term_sizes(z) for cone, z in zip(point.cones, point.stacks, strict=True)]
+    sizes = np.sum(parts, axis=0)
     entries = sum(
         slack.pencil.term_sizes(np.linalg.norm(factor, axis=1))
         for slack, factor in zip(point.slacks, point.factors, strict=True)

@@ -1,5 +1,7 @@
 """Newton's equations at one point, solved by conjugate gradients in the multipliers."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -39,7 +41,7 @@ class Newton:
         sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
         ranked = self._ranked_columns(self._random.choice([-1, 1], len(sizes)) * sizes**-0.5)
         self.shares = [shares for shares, _ in ranked]
-        self._approximate = lambda vector: vector / sizes
+        self._approximate: Callable[[Array], Array] = lambda vector: vector / sizes
         if preconditioner.columns:
             counts = _heaviest(self.shares, preconditioner.columns)
             kept = [folded(columns, n) for (_, columns), n in zip(ranked, counts, strict=True)]
@@ -141,7 +143,7 @@ class Newton:
         solution, direction = np.zeros((2, len(residual)))
         for number in range(most):
             smoothed = self._precondition(residual)
-            size = residual @ smoothed
+            size = float(residual @ smoothed)
             direction, before = smoothed + size / before * direction, size
             image = self._times(direction)
             if not (size > 0 and (curvature := direction @ image) > 0):
@@ -154,7 +156,6 @@ class Newton:
                 break
         else:
             self.converged = False
-        self.its = len(gains) + getattr(self, "its", 0)
         return np.append(solution, 0.0)
 
 
@@ -162,4 +163,4 @@ def _heaviest(shares: list[Array], count: int) -> list[int]:
     """How many columns of each block are among those with the largest shares of all."""
     blocks = np.repeat(np.arange(len(shares)), [len(own) for own in shares])
     chosen = blocks[np.argsort(-np.concatenate(shares), kind="stable")[:count]]
-    return np.bincount(chosen, minlength=len(shares)).tolist()
+    return [int((chosen == block).sum()) for block in range(len(shares))]

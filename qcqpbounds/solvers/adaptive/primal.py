@@ -50,9 +50,9 @@ class Point:
     @cached_property
     def residual(self) -> Array:
         """By how much the primal matrix misses each constraint; the level's entry is zero."""
-        total = sum(own.values() for own in self.linearised)
-        total = total + sum(c.measure(z) for c, z in zip(self.cones, self.stacks, strict=True))
-        return np.append(total[:-1], 0.0)
+        parts = [own.values() for own in self.linearised]
+        parts += [cone.measure(z) for cone, z in zip(self.cones, self.stacks, strict=True)]
+        return np.append(np.sum(parts, axis=0)[:-1], 0.0)
 
     @property
     def spreads(self) -> list[Array]:

@@ -15,7 +15,7 @@ from ..lagrangian.lifting import Lifted
 from ..lagrangian.splitting import split
 from .interior_point import InteriorPoint, Start
 from .memory import ascent_memory
-from .start import feasible_start, padded_start, warm_start
+from .start import feasible_start, nearby_start, padded_start, warm_start
 
 _BOLDNESS = (10.0, 1e5)  # of padded starts, beside the objective: one near, and one surely beyond
 _POOR_START = 2  # short steps, from which a padded start would do better
@@ -98,6 +98,10 @@ class DenseAscent:
     def _starts(self) -> Iterator[Start]:
         if self._warm_start is not None:
             yield self._warm_start
+        if self.feasible_start is not None and self._near is not None:
+            near = np.pad(self._near, (0, self.dual.levels - 1))
+            self._warm_start = nearby_start(self.dual, self.feasible_start, near)
+            yield from filter(None, [self._warm_start])
         if self.feasible_start is not None:
             yield self.feasible_start
         for boldness in _BOLDNESS if self.padded_starts else ():

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...model.arrays import Array
-from ...numerics.algebra import Cholesky, probes
+from ...numerics.algebra import Cholesky, inner, probes
 from ...numerics.clock import check_time
 from ..lagrangian.dual import Cones, Dual
-from ..lagrangian.guesses import candidates, definite
+from ..lagrangian.guesses import blended, candidates, definite
 from ..lagrangian.pencil import Pencil
 from ..lagrangian.scaling import unknown_scales
 from .interior_point import Start
@@ -41,6 +41,18 @@ def feasible_start(dual: Dual, guesses: list[Array]) -> Start | None:
     mu = gap / sum(pencil.order for pencil in dual.pencils)
     y[-dual.levels :] = values - mu
     return Start(y, mu) if np.isfinite(mu) else None
+
+
+def nearby_start(dual: Dual, safe: Start, near: Array) -> Start | None:
+    """A strictly feasible start towards the multipliers of a like problem, if they help."""
+    inner_point = safe.y.copy()
+    inner_point[-dual.levels :] = 0
+    found = blended(lambda y: float(_least_values(dual, y).sum()), inner_point, near)
+    if found is None:
+        return None
+    y, mu = found[0], found[1] / sum(pencil.order for pencil in dual.pencils)
+    y[-dual.levels :] = _least_values(dual, y) - mu
+    return Start(y, mu)
 
 
 def _least_values(dual: Dual, y: Array) -> Array:
@@ -113,7 +125,7 @@ def warm_start(dual: Dual, y: Array, primals: list[Array], gap: float) -> Start 
     operators: list[Pencil | Cones] = [*dual.pencils, *dual.cones]
     y = y.copy()
     for level, pencil, primal in zip(range(-dual.levels, 0), dual.pencils, primals, strict=False):
-        y[level] = np.sum(pencil.at(y) * primal)  # the Lagrangian's mean under the primal matrix
+        y[level] = inner(pencil.at(y), primal)  # the Lagrangian's mean under the primal matrix
     slacks = [operator.at(y) for operator in operators]
     mu = gap / sum(slack.size // slack.shape[-1] for slack in slacks)
     paddings, inside = [], []

@@ -22,6 +22,7 @@ from .pencil import Pencil
 from .splitting import LEAST_ORDER, components
 
 _MATCH = 1e-9  # the relative difference up to which a form and its image count as equal
+_FEW_COLUMNS = 50
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,16 @@ class Reduced:
     Attributes:
         bases: for each block, its basis in the original's unknowns, and those of its copies.
         mirrors: how many independent mirrors commute with one another.
+        parts: into how many independent parts the original's unknowns fall.
+        back: takes the original's unknowns to the problem's own, if those are others.
     """
 
     lifted: Lifted
     expand: Matrix
     bases: list[list[Matrix]]
     mirrors: int
+    parts: int = 1
+    back: Matrix | None = None
 
     def factor(self, factors: list[Array]) -> Array | None:
         """A factor of the original's primal matrix, from those of the blocks."""
@@ -51,9 +56,10 @@ class Reduced:
         columns = [self.bases[0][0] @ factors[0][:, :1]]
         for number, (own, part) in enumerate(blocks):
             # Blocks are cheap to compress, and most of an interior point's columns are noise.
-            spread = main_directions(part[:, not number :], np.sqrt(own[0].power(2).T @ squares))
+            if (spread := part[:, not number :]).shape[1] > _FEW_COLUMNS:
+                spread = main_directions(spread, np.sqrt(own[0].power(2).T @ squares))
             columns += [basis @ spread / np.sqrt(len(own)) for basis in own]
-        return np.hstack(columns)
+        return np.hstack(columns) if self.back is None else self.back @ np.hstack(columns)
 
 
 def reduce(lifted: Lifted, mirrors: Sequence[Mirror]) -> Reduced:
@@ -69,13 +75,16 @@ def reduce(lifted: Lifted, mirrors: Sequence[Mirror]) -> Reduced:
             group = group.with_generator(element, action)
             if all(commute(element, other) for other, _ in commuting.generators):
                 commuting = commuting.with_generator(element, action)
+    labels = _independent_rows(pencil)
+    parts = len(np.unique(labels)) - 1
     if len(group.elements) == 1:
-        return Reduced(lifted, as_matrix(group.actions[0]), [[as_matrix(group.elements[0])]], 0)
+        same = as_matrix(group.actions[0]), [[as_matrix(group.elements[0])]]
+        return Reduced(lifted, *same, 0, parts)
 
     orbits = invariants(group.actions)
     chosen, expand = leaders(orbits), normalised(orbits, 1)
     pencils, bases = [], []
-    for basis in group.blocks(_independent_rows(pencil)):
+    for basis in group.blocks(labels):
         # Within a block, a constraint differs only from those images that move the block.
         check_time()
         images = group.images(basis)
@@ -84,7 +93,7 @@ def reduce(lifted: Lifted, mirrors: Sequence[Mirror]) -> Reduced:
         pencils.append(_restricted(pencil, sp.csr_array(mixing) / len(images), bases[-1][0]))
     cones = [Cones(sp.csr_array(cone.operator @ expand), cone.order) for cone in dual.cones]
     symmetric = lifted.mapped(Dual(pencils, cones), lambda y: as_matrix(orbits).T @ y)
-    return Reduced(symmetric, expand, bases, len(commuting.elements).bit_length() - 1)
+    return Reduced(symmetric, expand, bases, len(commuting.elements).bit_length() - 1, parts)
 
 
 def _independent_rows(pencil: Pencil) -> Array:
@@ -135,7 +144,7 @@ def _action_on_constraints(dual: Dual, mirror: Matrix, number: int) -> Array | N
             sorted(part[index], key=lambda n: (n % dual.count, n)) for part in (copies, matching)
         )
         matches[index] = found[same.index(index)]
-    return (matches % dual.count + 1) * np.where(matches < dual.count, 1, -1)
+    return np.asarray((matches % dual.count + 1) * np.where(matches < dual.count, 1, -1))
 
 
 def _restricted(pencil: Pencil, mixing: Matrix, basis: Matrix) -> Pencil:

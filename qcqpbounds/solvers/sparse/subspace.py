@@ -30,7 +30,7 @@ class SparseSlack:
         self._lu: Any = positive_lu(quadratic) if sparse else Cholesky(quadratic)
         if self._lu is None:
             raise np.linalg.LinAlgError("the quadratic part is not positive definite")
-        self.entries = self._lu.nnz if sparse else self.size**2  # of the factors
+        self.entries = int(getattr(self._lu, "nnz", self.size**2))  # of the factors
         # The minimiser [x, 1] of the Lagrangian, as a column, and the least value.
         self.minimiser, self.value = np.zeros((pencil.order, int(lifted)), pencil.dtype), 0.0
         if lifted:
