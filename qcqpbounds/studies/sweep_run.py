@@ -112,7 +112,7 @@ class SweepRun:
                 if len(self._jobs) < _MOST_KEPT_JOBS:
                     self._jobs[name] = job
 
-    def missing(self, warm_start: bool) -> Iterator[Task]:
+    def missing(self, warm_start: bool = False) -> Iterator[Task]:
         """The work for each point that is not saved yet."""
         for name, (index, *_) in self._indices.items():
             if self.points[index].status == "pending":

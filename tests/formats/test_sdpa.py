@@ -26,7 +26,7 @@ def written(tmp_path):
     [
         TEXT,
         TEXT.replace("\n", "\r\n").encode("utf-16"),
-        gzip.compress(TEXT.encode()),
+        gzip.compress(TEXT.encode(), mtime=0),
         '"A title, with 3 numbers"\n* and a comment\n\n' + TEXT.rstrip(),
         "2 = mDIM\n2 =nBLOCK\n(2, -1) = bLOCKsTRUCT\n{+1.0,+4.0}\n" + TEXT.split("4.0\n")[1],
         "2 constraints\n2 blocks\n" + TEXT[4:].replace("1.0 4.0", "1.0\n4.0"),

@@ -18,19 +18,19 @@ from .linearised import in_terms
 from .newton import Newton
 from .preconditioner import Preconditioner
 from .primal import Changes, Point, principal, relative_spectra, rotated
+from .schedule import Schedule
 
 # The plain sums of the constraints are solved first: to this gap, beside their value or this share
 # of its rise.
 _COARSE_GAP, _COARSE_GAIN = 0.3, 1e-4
-_FIRST_GAP, _MOST_ENLARGEMENTS = 30.0, 4  # in dual values; it grows until it exceeds the decrement
-_MOST_STEPS, _IDLE_STEPS, _PROGRESS = 300, 25, 0.7  # the gap must fall by this within so many
+# The first gap, in dual values. While it is under the decrement, it grows past their mean.
+_FIRST_GAP, _ENLARGEMENT, _MOST_ENLARGEMENTS = 30.0, 3.0, 4
+_MOST_STEPS = 300  # a run that converges takes a few dozen
 _FIRST_ITERATIONS, _MOST_ITERATIONS = 50, 400  # of conjugate gradients for a direction
 _STAGE_STEPS = 4  # between certificates
 # A stack of cones weighs as much in the barrier as so many columns, and no cone more than one.
 _CONES_WEIGHT = 8.0
 _LEAST_CONE = 1 / 30  # of a cone's share of the gap, below which its primal matrix is topped up
-# The gap aimed at, beside the present one: after a full step, and more the shorter the step was.
-_CENTRING, _CENTRING_GROWTH, _MOST_CENTRING = 0.2, 1.6, 3.0
 # How far towards the boundary a step goes, when that is near and when it is over a full step away.
 # Bolder steps leave the path, and then creep along the curved boundary.
 _BOUNDARIES, _FRACTIONS = (0.4, 1.2), (0.5, 0.75)
@@ -38,7 +38,7 @@ _BACKTRACK, _MOST_BACKTRACKS = 0.7, 12
 _LANCZOS_STEPS, _MOST_CUTS = 20, 3
 _CUT_WEIGHT, _CUT_FROM = 0.3, 0.4  # of `mu`; the share of a vector's slack that the step took
 _SPARE_COLUMNS, _IDLE_SHARE = 4, 1e-3  # kept beside those that bear on the Schur complement
-_MEASURE_FROM = 0.7  # of the tolerance
+_MEASURE_FROM, _ZERO = 0.7, 1e-13  # of the tolerance; of the objective's terms
 
 
 class AdaptiveAscent:
@@ -97,36 +97,34 @@ class AdaptiveAscent:
         return self._sparse.slacks[0].value if feasible and self._sparse.factorise(y) else -np.inf
 
     def _follow_path(self, slacks: list[SparseSlack], gap: float) -> Generator[Iterate, None, None]:
-        point, step, iterations = self._first_point(slacks, gap), 0.5, _FIRST_ITERATIONS
-        gaps, enlargements, measure_below = [np.inf] * _IDLE_STEPS, _MOST_ENLARGEMENTS, np.inf
+        point, schedule = self._first_point(slacks, gap), Schedule()
+        iterations, enlargements = _FIRST_ITERATIONS, _MOST_ENLARGEMENTS
         for number in range(1, _MOST_STEPS):
             gap = point.complementarity
-            centring = min(_CENTRING + _CENTRING_GROWTH * (1 - step) ** 2, _MOST_CENTRING)
-            mu = centring * gap / self._degree(point.spreads)
+            mu = schedule.aim(gap) / self._degree(point.spreads)
             newton = Newton(point, self._preconditioner, self._sums, number)
             dy, changes, decrement = newton.direction(self._centred(point, mu), iterations)
             if enlargements and decrement > gap:
-                point = self._first_point(slacks, 3 * np.sqrt(gap * decrement))
+                point = self._first_point(slacks, _ENLARGEMENT * np.sqrt(gap * decrement))
                 enlargements -= 1
                 continue
-            enlargements = 0
-            dy, changes = newton.corrected(dy, changes, step, decrement, iterations)
-            step, moved, cuts = self._dual_step(point, dy, number)
-            after, shares = point.moved(changes, step, moved), newton.shares
-            converged = newton.converged
+            dy, changes = newton.corrected(dy, changes, schedule.step, decrement, iterations)
+            enlargements, shares, converged = 0, newton.shares, newton.converged
             del newton  # its factors go before the next are made
-            self._factors, iterate = after.factors, moved[0].iterate()
+            step, moved, cuts = self._dual_step(point, dy, number)
+            point = point.moved(changes, step, moved)
+            self._factors, iterate = point.factors, moved[0].iterate(factor=point.factors[0])
             yield replace(iterate, ends_stage=self._in_stages and number % _STAGE_STEPS == 0)
-            gaps.append(after.complementarity + (1 - step) * decrement)
-            stalled = not step or min(gaps[-_IDLE_STEPS:]) > _PROGRESS * min(gaps[:-_IDLE_STEPS])
-            wanted = max(_MEASURE_FROM * self.tolerance * abs(iterate.value), 1e-13 * iterate.scale)
-            if stalled or gaps[-1] < min(wanted, measure_below):
-                measured, feasible = self._measured(after)
-                self._factors, measure_below = feasible.factors, _PROGRESS * gaps[-1]
+            schedule.record(step, point.complementarity + (1 - step) * decrement)
+            wanted = max(_MEASURE_FROM * self.tolerance * abs(iterate.value), _ZERO * iterate.scale)
+            if schedule.should_measure(wanted):
+                measured, feasible = self._measured(point)
+                self._factors = feasible.factors
+                schedule.record_measurement(measured)
                 yield replace(iterate, duality_gap=measured)
-            if stalled or not gaps[-1] > 1e-16 * iterate.scale:
+            if schedule.stalled or not point.complementarity > _ZERO**2 * iterate.scale:
                 return
-            point = self._renewed(after, cuts, shares, mu)
+            point = self._renewed(point, cuts, shares, mu)
             if not converged and not self._preconditioner.strengthen(point):
                 iterations = min(2 * iterations, _MOST_ITERATIONS)
 

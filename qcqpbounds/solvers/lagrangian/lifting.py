@@ -20,6 +20,7 @@ from .thin_forms import ThinForms
 # When all forms together have few different entries, a term for each is the cheapest storage.
 _SHARED_ENTRIES, _CHEAP_ENTRIES = 2, 300  # for each form; in all
 _IDLE_WEIGHT = 1e-2  # shared among the inequalities that cannot help to make a start definite
+_DOUBT = 1e-4  # in a second guess, the weight that is left to constraints that may not help
 _ROUNDING_NOISE = 4e-16
 
 
@@ -88,6 +89,7 @@ class _Builder:
         self.explicit: dict[int, Matrix] = {}
         self.cones: dict[int, list[Matrix]] = {}
         self.inequalities: list[int] = []
+        self.doubtful: list[int] = []
         self.sums: list[Array] = []
         # One guess for each phase that a family without a hint might need.
         self.guesses = {phase: np.zeros(self.count) for phase in (1, -1, 1j, -1j)}
@@ -101,9 +103,12 @@ class _Builder:
         weight = 0.0
         if diagonal.any() and diagonal.min() * diagonal.max() >= 0:
             weight = sign / diagonal[np.argmax(np.abs(diagonal))]
+            if sp.issparse(form) and not _could_be_semidefinite(form, diagonal):
+                self.doubtful.append(index)
         if constraint.relation != "==":
             self.inequalities.append(index)
             if weight <= 0:  # it cannot help, but its multiplier must start above zero
+                self.doubtful.append(index)
                 weight = _IDLE_WEIGHT / self.count / (np.abs(form.data).max() or 1.0)
         for guess in self.guesses.values():
             guess[index] = weight
@@ -158,11 +163,21 @@ class _Builder:
             identity = sp.eye_array(self.count, format="csr", dtype=complex)
             self.cones.setdefault(1, []).append(identity[self.inequalities])
         cones = [Cones(sp.vstack(parts, format="csr"), k) for k, parts in self.cones.items()]
-        distinct = {guess.tobytes(): guess for guess in self.guesses.values()}
+        trust = np.ones(self.count)
+        trust[self.doubtful] = _DOUBT
+        guesses = [guess * share for share in (1, trust) for guess in self.guesses.values()]
+        distinct = {guess.tobytes(): guess for guess in guesses}
         return Lifted(Dual([pencil], cones), list(distinct.values()), self.sums)
 
     def _form(self, form: Matrix) -> Matrix:
         return form.real if self.real and np.iscomplexobj(form) else form
+
+
+def _could_be_semidefinite(form: Matrix, diagonal: Array) -> bool:
+    """Whether no entry of a COO matrix's quadratic part outweighs the two on its diagonal."""
+    sizes = np.append(np.abs(diagonal), 0)
+    inside = np.maximum(form.row, form.col) < len(diagonal)
+    return bool((np.abs(form.data) ** 2 <= 1.001 * sizes[form.row] * sizes[form.col])[inside].all())
 
 
 def _stack(parts: list[Matrix]) -> Matrix:

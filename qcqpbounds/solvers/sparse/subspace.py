@@ -13,6 +13,7 @@ from ..lagrangian.pencil import Pencil
 
 _DEPENDENT = 1e-11  # an eigenvalue of a scaled Gram matrix that two passes cannot resolve
 _EXHAUSTED = 1e-20  # the share of a squared length that is left when a Krylov space is complete
+_VANISHING = 0.05  # of the constant 1: the least size that an unknown is taken at
 
 
 class SparseSlack:
@@ -65,9 +66,11 @@ class SparseSlack:
             return vectors
         return self.solve(np.hstack([self.pencil.operator(y)(vectors) for y in directions.T]))
 
-    def iterate(self, primal_objective: float = np.inf) -> Iterate:
-        """The multipliers of a lifted pencil."""
+    def iterate(self, primal_objective: float = np.inf, factor: Array | None = None) -> Iterate:
+        """The multipliers of a lifted pencil, with a primal factor if there is one."""
         sizes = np.abs(self.minimiser[:, 0])
+        if factor is not None:
+            sizes = np.maximum(np.linalg.norm(factor, axis=1), _VANISHING)
         scale = float(sizes @ (abs(self.pencil.constant) @ sizes))
         return Iterate(self.y, self.value, max(primal_objective - self.value, 0.0), scale)
 
