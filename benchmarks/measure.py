@@ -2,17 +2,22 @@
 
 import importlib
 import json
+import os
 import resource
 import subprocess
 import sys
 import time
 
 
-def measure(name, *arguments):
-    """What `module.function` returns, with its seconds (imports left out) and peak gigabytes."""
+def measure(name, *arguments, checkout=None):
+    """What `module.function` returns, with its seconds (imports left out) and peak gigabytes.
+
+    `checkout` is the folder of another version of qcqpbounds, to be measured in place of this one.
+    """
+    env = os.environ | ({"PYTHONPATH": str(checkout)} if checkout else {})
     print(f"running {name}{arguments}", file=sys.stderr, flush=True)
     command = [sys.executable, "-W", "ignore", __file__, name, json.dumps(arguments)]
-    output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+    output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, env=env).stdout
     return json.loads(output.splitlines()[-1])
 
 

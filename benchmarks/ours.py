@@ -67,3 +67,22 @@ def gradients(resolution, count):
 
 def design(chi, bandwidth):
     return inverse_design(disk(20, complex(chi), bandwidth=bandwidth), time_limit=300).summary()
+
+
+def with_options(resolution, options, solver=None):
+    """The lattice disk, with further arguments of the problem and of `bound`."""
+    return find_bound(disk(resolution, **options), **solver or {}).summary()
+
+
+def singles(angles):
+    """One solve for each angle."""
+    values = [find_bound(disk(12, bandwidth=1e-3, angles=[angle])).value for angle in angles]
+    return {"bound": np.mean(values), "status": "a solve each"}
+
+
+def warm(earlier, later):
+    """The seconds and steps of a bound, from a cold start and from an earlier problem's result."""
+    start = find_bound(disk(**earlier), tolerance=1e-3)
+    runs = [find_bound(disk(**later), tolerance=1e-3, start=own) for own in (None, start)]
+    assert all(run.status == "optimal" for run in runs)
+    return {"runs": [(run.seconds, run.iterations) for run in runs]}

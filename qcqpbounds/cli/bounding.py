@@ -1,11 +1,15 @@
 """The commands that compute and check bounds."""
 
+import math
+import time
 from pathlib import Path
 from typing import Any
 
 from ..design.outcome import Design
+from ..model.arrays import as_positive
 from ..model.digits import safe_digits
 from ..model.errors import InputError
+from ..numerics.clock import until
 from ..photonics import PhotonicProblem
 from ..solvers import ascent, comparison
 from ..solvers.points.rounding import meeting_distance
@@ -20,6 +24,9 @@ from .point_wording import add_feasible_point
 from .report import Report, finish, keep, open_job
 from .wording import describe_bound
 
+# Of a time limit: for the feasible point, and for the bound however long the reading took.
+_POINT_SHARE, _LEAST_SHARE = 0.1, 0.2
+
 
 def bound(
     file: str,
@@ -29,14 +36,23 @@ def bound(
     start: Path | None,
     quiet: bool,
 ) -> Report:
+    began = time.perf_counter()
+    seconds = math.inf if time_limit is None else as_positive(time_limit, "the time limit")
     _, job = open_job(file, sets, out)
+    photonic = isinstance(job.problem, PhotonicProblem)
+    if time_limit is not None:
+        if isinstance(job.problem, PhotonicProblem):
+            job.problem.model_error  # noqa: B018 (the summary's own solve, within the limit)
+        left = seconds * (1 if photonic else 1 - _POINT_SHARE) - (time.perf_counter() - began)
+        time_limit = max(left, _LEAST_SHARE * seconds)
     options = {**job.solver, "start": start and _saved_bound(start)}
     with live_progress(quiet) as progress:
         result = ascent.bound(job.problem, time_limit=time_limit, progress=progress, **options)
-    if photonic := isinstance(job.problem, PhotonicProblem):
+    if photonic:
         keep(result, out)
     data, lines = result.summary(), describe_bound(result)
-    add_feasible_point(result, job.search.get("seed", 0), data, lines)
+    with until(max(began + seconds, time.perf_counter() + max(_POINT_SHARE * seconds, 1.0))):
+        add_feasible_point(result, job.search.get("seed", 0), data, lines)
     if not photonic:  # its feasible point is saved with it
         keep(result, out)
     if not job.solver.get("tighten") and _leaves_room(result) and could_tighten(result):

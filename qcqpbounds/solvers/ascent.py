@@ -80,10 +80,10 @@ def bound(
         with run.stoppable():
             if start and near is not None and run.is_timed and (found := search.prove(near, True)):
                 run.best = Bound(found, Gap(), start.method, lambda: None)  # never end with less
-            if method == "auto" and not mirrors:
-                _solve_on_spheres(search)
             if method == "auto" and (form := sparse_form(problem, run.tolerance)):
                 _solve_in_sparse_form(search, form, symmetry, near)
+            elif method == "auto" and not mirrors:
+                _solve_on_spheres(search)
             # Even with no time left, a start may give a bound.
             if run.iterations < 0 or not (run.over or _too_large_to_polish(search)):
                 method = _solve_in_stages(search, method, mirrors, near)
@@ -93,7 +93,10 @@ def bound(
 
 
 def _too_large_to_polish(search: Search) -> bool:
-    return search.run.best is not None and search.statement.size > _TOO_LARGE_TO_POLISH
+    """Whether to leave a gap open. The adaptive method only ever stands in for the dense one."""
+    best = search.run.best
+    own = best is not None and best.method in ("sparse", "low-rank")
+    return own and search.statement.size > _TOO_LARGE_TO_POLISH
 
 
 def _solve_on_spheres(search: Search) -> None:

@@ -7,6 +7,7 @@ from scipy.optimize import Bounds, minimize
 from scipy.sparse.linalg import lsmr
 
 from ...model.arrays import Array, Matrix, dense, scale_rows
+from ...numerics.clock import check_time
 from .functions import Constraints, Cost
 
 FEASIBLE = 1e-13  # the violation allowed, relative to the sum of a constraint's absolute terms
@@ -46,6 +47,7 @@ class LocalSolver:
         u = np.where(u - lower < negligible, lower, np.where(upper - u < negligible, upper, u))
         pinned, sizes, worst = lower == upper, self.row_sizes(u), np.inf
         for _ in range(_RESTORING_STEPS):
+            check_time()
             self.evaluations += 1
             values = self.constraints(u)
             if not (broken := self._broken(u, values)).any():
@@ -100,6 +102,7 @@ class _Scaled:
         self.unit, self.base = np.max(slopes[free] * self.scales) or 1.0, self.cost(u)
 
     def point(self, move: Array) -> Array:
+        check_time()
         u = self.start.copy()
         u[self.free] += self.scales * move
         return u

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from ...model.arrays import Array
 from ...model.statement import Statement
+from ...numerics.clock import OutOfTimeError, check_time
 from .coordinates import costs, descend
 from .domains import Domains, read_domains
 from .flips import search_flips
@@ -35,7 +36,8 @@ def search_point(statement: Statement, draws: Array, enough: float, seed: int) -
         warnings.simplefilter("ignore", RuntimeWarning)  # SciPy's, about steps that it clips
         points = np.vstack([draws.real, draws.imag]) if is_complex else draws
         search = _Search(statement, points, enough, np.random.default_rng(seed))
-        search.run()
+        with suppress(OutOfTimeError):  # the best so far stands
+            search.run()
     u = search.best
     return u[: statement.size] + 1j * u[statement.size :] if is_complex and u is not None else u
 
@@ -113,6 +115,7 @@ class _Search:
     def _offer(self, u: Array | None) -> None:
         if u is not None and (value := self.cost(u)) < self.least and self.judge.is_feasible(u):
             self.best, self.least = u, value
+        check_time()
 
     def _done(self) -> bool:
         allowed = _EVALUATIONS_WITHOUT_A_POINT if self.best is None else _EVALUATIONS
