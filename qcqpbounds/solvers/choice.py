@@ -92,12 +92,13 @@ def choose_methods(requested: str, statement: Statement, parts: Separation) -> l
     if requested in ("sparse", "adaptive"):
         return [requested]
     sparse = all(dual.pencils[0].is_sparse() for dual in duals)
+    few = requested == "auto" and sparse and prefers_sparse(size // len(duals), count)
     blocks = duals
-    if size >= _SPARSE_PAYS_FROM and count**2 < usable_memory():
+    if size >= _SPARSE_PAYS_FROM and not few and count**2 < usable_memory():
         blocks = [split(dual).dual for dual in duals]
     needed = _dense_memory(statement, blocks, sparse)
     fallback = ["dense"] if needed <= usable_memory() else []
-    if requested == "auto" and sparse and prefers_sparse(size // len(duals), count):
+    if few:
         return ["sparse", *fallback]
     wins = _adaptive_wins(blocks, sparse) if fallback else sparse
     if requested == "auto" and size <= _MOST_UNASKED and wins:

@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from ...model.arrays import Array, Matrix
+from ...model.arrays import Array, Matrix, dense
 from ...numerics.algebra import adjoint_product, product
 from .schur import SchurKernel, chunks
+
+_FEW_PRODUCTS = 5e5
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,9 @@ class RankOneTerms:
 
     def combine(self, y: Array) -> Matrix:
         """A matrix whose Hermitian part is the forms' sum under `y`."""
+        if self._rows_of_terms is not None:
+            left, right = self._rows_of_terms
+            return adjoint_product(left, (self._transposed @ y)[:, None] * right)
         coupling = self.coupling(y)
         if sp.issparse(self.right):
             return adjoint_product(coupling @ self.right, self.left)
@@ -97,6 +102,14 @@ class RankOneTerms:
     @cached_property
     def _schur(self) -> SchurKernel:
         return SchurKernel(self.left, self.right, self.left_rows, self.right_rows, self.weights)
+
+    @cached_property
+    def _rows_of_terms(self) -> tuple[Array, Array] | None:
+        """Both rows of each term, if they are dense and so few that sparse products would lose."""
+        few = len(self.left_rows) * self.left.shape[1] ** 2 <= _FEW_PRODUCTS
+        if not few or (sp.issparse(self.left) and sp.issparse(self.right)):
+            return None
+        return dense(self.left)[self.left_rows], dense(self.right)[self.right_rows]
 
     @cached_property
     def _transposed(self) -> Matrix:

@@ -116,7 +116,7 @@ def components(pencil: Pencil, size: int) -> tuple[Array, Array]:
         sides = [(left, terms.left_rows), (right, terms.right_rows)]
         used = abs(terms.weights).sum(axis=0) > 0
         # One unknown of each row stands for all the others in it.
-        leaders = [side[:, :size].argmax(axis=1)[rows] for side, rows in sides]
+        leaders = [_first_columns(side[:, :size])[rows] for side, rows in sides]
         varying = [(side[:, :size].sum(axis=1) > 0)[rows] & used for side, rows in sides]
         products = varying[0] & varying[1]
         pairs = leaders[0][products], leaders[1][products]
@@ -130,6 +130,11 @@ def components(pencil: Pencil, size: int) -> tuple[Array, Array]:
             offset = (opposite[:, size:].sum(axis=1) > 0)[opposite_rows] & used
             touching = touching + side[np.unique(rows[offset])][:, :size].sum(axis=0)
     return connected_components(links, directed=False)[1], touching > 0
+
+
+def _first_columns(matrix: Matrix) -> Array:
+    """A column in which each row has an entry; any at all for an empty row."""
+    return np.asarray(np.append(matrix.indices, 0)[matrix.indptr[:-1]])
 
 
 def _links_everything(terms: RankOneTerms, size: int) -> bool:
