@@ -139,7 +139,8 @@ class PlaneWaveProblem(PhotonicProblem):
     def _sources_for(self, scene: Scene) -> tuple[Source, ...]:
         if self._all:
             resonant = self._direction is Maximize and scene.dimensions == 2
-            self.sources, self.weights = every_direction(scene, resonant)
+            centred = not self.bandwidth or self.average == "lorentzian"
+            self.sources, self.weights = every_direction(scene, resonant, centred)
             self.weights.flags.writeable = False
         return self.sources
 

@@ -39,7 +39,7 @@ logger = logging.getLogger("qcqpbounds")
 _TOO_LARGE_TO_POLISH = 3000  # unknowns; the dense method is too slow just to close a gap
 _ALWAYS_PRESOLVED = 50  # unknowns, up to which a further try costs little
 _MOST_INSPECTED_ENTRIES = 1e6  # up to here, a look at the scaling costs little beside the solve
-_UNCROSSED_FROM = 20_000  # constraints, beside which a solve without the cross ones costs little
+_UNCROSSED_FROM = 5000  # constraints, beside which a solve without the cross ones costs little
 
 
 def bound(

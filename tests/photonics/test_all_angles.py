@@ -24,8 +24,12 @@ def test_it_is_the_mean_over_many_angles(options):
 @pytest.mark.parametrize(("width", "waves"), [(0.2, 8), (3.0, 32)])
 def test_a_wider_scene_takes_more_waves_wherever_it_lies(width, waves):
     design = Body(Rectangle((width, 0.2), center=(2, -1)), 2 + 0.1j)
-    every, listed = (Extinction(resolution=10, design=design, angles=a) for a in ("all", MANY))
+    every, listed = (
+        Extinction(resolution=10, design=design, bandwidth=0.02, angles=own)
+        for own in ("all", MANY)
+    )
     assert len(every.sources) == waves
+    assert len(every.symmetries()) >= 2
     assert every.evaluate(1) == pytest.approx(listed.evaluate(1), rel=1e-5)
 
 

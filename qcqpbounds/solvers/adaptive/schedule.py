@@ -4,6 +4,7 @@ import math
 
 # The gap aimed at, beside the present one: after a full step, and more the shorter the step was.
 _CENTRING, _CENTRING_GROWTH, _MOST_CENTRING = 0.2, 1.6, 3.0
+_MEMORY = 0.6
 _IDLE_STEPS, _PROGRESS = 25, 0.7  # within so many steps, the gap must fall to this share
 _RETREAT, _MOST_RETREATS = 30.0, 2  # by which the gap grows again once the path is lost
 
@@ -25,7 +26,8 @@ class Schedule:
 
     def record(self, step: float, gap: float) -> None:
         """Take note of a step's length, and of the gap after it."""
-        self.step = step
+        # Following the last step alone would swing between a blocked step and an idle one.
+        self.step = step and _MEMORY * self.step + (1 - _MEMORY) * step
         self._gaps.append(gap)
 
     @property
