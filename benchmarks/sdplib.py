@@ -26,16 +26,18 @@ def ours(path):
     return bound(read_problem(path)).summary()
 
 
-def peer_seconds(name, path, patience):
-    """The peer's time, or None if it has not finished when the patience runs out."""
+def peer_time(name, path, patience):
+    """The peer's time as text, unless it has not finished when the patience runs out."""
     with tempfile.TemporaryDirectory() as folder:  # some peers write files where they run
         command = [shutil.copy(path, folder) if part == "FILE" else part for part in PEERS[name]]
         start = time.perf_counter()
         try:
-            subprocess.run(command, cwd=folder, capture_output=True, timeout=patience, check=True)
+            run = subprocess.run(command, cwd=folder, capture_output=True, timeout=patience)
         except subprocess.TimeoutExpired:
-            return None
-        return time.perf_counter() - start
+            return f"over {patience:g} s"
+        # CSDP reports reduced accuracy by its exit status.
+        status = f" (exit status {run.returncode})" if run.returncode else ""
+        return f"{time.perf_counter() - start:.2f} s{status}"
 
 
 def main():
@@ -51,9 +53,7 @@ def main():
         run = measure("sdplib.ours", str(path))
         cells = [path.name.split(".")[0], f"{run['bound']:.7g}, {run['status']}", run["method"]]
         cells.append(f"{run['seconds']:.2f} s, {run['gigabytes']:.2f} GB")
-        for name in options.peers:
-            seconds = peer_seconds(name, path, options.patience)
-            cells.append(f"over {options.patience:g} s" if seconds is None else f"{seconds:.2f} s")
+        cells += [peer_time(name, path, options.patience) for name in options.peers]
         print("| " + " | ".join(cells) + " |", flush=True)
 
 
