@@ -20,7 +20,7 @@ _ZERO, _ZERO_ONCE_STALLED = 1e-13, 1e-9
 # A dual value this many times the objective's terms suggests that no point is feasible.
 _RUNAWAY, _RETRY_AFTER, _HOPELESS = 10.0, 30.0, 1e12
 _BLENDS = (0.03, 0.3)  # shares of the way back to an earlier iterate
-_WORTHWHILE = 0.01  # of the tolerance, which a further check must be able to gain
+_WORTHWHILE = 0.1  # of the tolerance, which a further check must be able to gain
 _EARLIER = 3  # steps back, to an iterate that lies clearly deeper in the definite set
 
 

@@ -131,7 +131,7 @@ class AdaptiveAscent:
     def _measured(self, point: Point) -> tuple[float, Point]:
         if not self._preconditioner.columns:
             self._preconditioner.strengthen(point)
-        return measured_gap(Newton(point, self._preconditioner, self._sums, 0), point)
+        return measured_gap(lambda own: Newton(own, self._preconditioner, self._sums, 0), point)
 
     def _degree(self, spreads: list[Array]) -> float:
         """The gap at a centred point, in units of `mu`."""

@@ -14,7 +14,7 @@ from .preconditioner import Preconditioner
 from .primal import Changes, Point, folded, principal, rotated
 
 _STEP_ACCURACY, _PROJECTION_ACCURACY = 0.03, 0.01  # in the norm of the Schur complement
-_MOST_ITERATIONS = 1000
+_STALE_FROM, _MOST_ITERATIONS = 30, 1000  # iterations
 _LOOKBACK, _LOOKBACK_SHARE = 3, 0.2  # of the iterations, over which the error is estimated
 _PROBES = 16  # for the diagonal, which they give to about a third
 _DEPENDENT = 1e-12
@@ -27,13 +27,14 @@ class Newton:
 
     Attributes:
         shares: how much each principal column of each factor bears on the Schur complement.
+        is_stale: whether the last solve was so slow that a new preconditioner would pay.
         converged: whether every solve so far has reached its accuracy.
     """
 
     def __init__(
         self, point: Point, preconditioner: Preconditioner, coarse: Array, seed: int
     ) -> None:
-        self.converged, self._random = True, np.random.default_rng(seed)
+        self.converged, self.is_stale, self._random = True, False, np.random.default_rng(seed)
         self._inverses = [np.linalg.inv(stack) for stack in point.cone_slacks]
         self._point, self._cones = point, self._from_cones(point)
         cones, own = self._cones[:-1, :-1], self._diagonal()
@@ -156,6 +157,7 @@ class Newton:
                 break
         else:
             self.converged = False
+        self.is_stale = len(gains) > _STALE_FROM
         return np.append(solution, 0.0)
 
 
