@@ -72,11 +72,11 @@ def bounds(options):
             cell(peer),
             ratio or "never passes it",
         )
-        steps["40 px"] = alone("`pixel`, 40 px", measure("ours.bound", 40, "pixel"), pixel, "20 px")
+        alone("`pixel`, 40 px", measure("ours.bound", 40, "pixel"), pixel, "20 px")
         alone("`pixel`, rectangle, two angles, 32 px", measure("ours.rectangle", 32))
         alone("`global`, 160 px", measure("ours.bound", 160, "global"), coarse, "80 px")
 
-    heading("`pixel` step", "seconds", "Gflop/s", "share of a matrix product's rate")
+    heading("dense step", "seconds", "Gflop/s", "share of a matrix product's rate")
     for label, run in steps.items():
         blocks = 2 ** run["mirrors"]
         order, newton = run["unknowns"] // blocks, run["constraints"] / blocks
