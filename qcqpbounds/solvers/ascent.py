@@ -141,7 +141,15 @@ def _solve_in_stages(
             return method
         if near is None and run.best is not None:
             near = np.append(statement.real_multipliers(run.best.certificate.multipliers), 0.0)
-    return _solve_lifted(search, requested, reduce(replace(lift(statement), near=near), mirrors))
+    try:
+        return _solve_lifted(
+            search, requested, reduce(replace(lift(statement), near=near), mirrors)
+        )
+    except TooLargeError as error:
+        if run.best is None:
+            raise
+        run.remarks.append(f"It went no further, since {error}")
+        return requested
 
 
 def _solve_lifted(search: Search, requested: str, reduced: Reduced) -> str:

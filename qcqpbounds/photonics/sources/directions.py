@@ -32,10 +32,11 @@ class _CentredWave(PlaneWave):
         self._centre = Boxes(centre[None], 0.0)
 
     def field(self, space: FreeSpace, boxes: Boxes) -> Array:
-        return super().field(space, boxes) / space.waves(self._centre, self.direction[None])[0]
+        at_centre = complex(space.waves(self._centre, self.direction[None])[0, 0])
+        return super().field(space, boxes) / at_centre
 
     def continued_conjugate(self, space: FreeSpace, boxes: Boxes) -> Array:
-        at_centre = space.waves(self._centre, -self.direction[None])[0]
+        at_centre = complex(space.waves(self._centre, -self.direction[None])[0, 0])
         return super().continued_conjugate(space, boxes) / at_centre
 
 
