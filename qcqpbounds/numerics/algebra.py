@@ -22,7 +22,7 @@ _LANCZOS_PAYS_FROM = 90  # the order below which a full eigendecomposition is fa
 _EXHAUSTED = 1e-12  # the share of a length that is left when a Krylov space is complete
 _SPARSE_PRODUCTS_BELOW = 0.03  # the density at which sparse products lose to BLAS
 _NEGLIGIBLE, _MOST_DIRECTIONS = 3e-3, 300  # a column's share of the rows' sizes; of all columns
-_TILE = 128  # the side of a square that is transposed within a core's own cache
+TILE = 128  # the side of a square that is transposed within a core's own cache
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -105,11 +105,11 @@ def _gemm(a: Array, b: Array, transpose_a: int, transpose_b: int) -> Array:
 
 def adjoint(matrix: Array) -> Array:
     """A row-major copy of the conjugate transpose."""
-    if min(matrix.shape) <= 2 * _TILE:
+    if min(matrix.shape) <= 2 * TILE:
         return np.asarray(np.conjugate(matrix.T, order="C"))
     result = np.empty(matrix.shape[::-1], matrix.dtype)
-    for row, column in itertools.product(*(range(0, size, _TILE) for size in matrix.shape)):
-        rows, columns = slice(row, row + _TILE), slice(column, column + _TILE)
+    for row, column in itertools.product(*(range(0, size, TILE) for size in matrix.shape)):
+        rows, columns = slice(row, row + TILE), slice(column, column + TILE)
         np.conjugate(matrix[rows, columns].T, out=result[columns, rows])
     return result
 

@@ -100,8 +100,8 @@ def choose_methods(requested: str, statement: Statement, parts: Separation) -> l
     fallback = ["dense"] if needed <= usable_memory() else []
     if few:
         return ["sparse", *fallback]
-    wins = _adaptive_wins(blocks, sparse) if fallback else sparse
-    if requested == "auto" and size <= _MOST_UNASKED and wins:
+    may_adapt = requested == "auto" and size <= _MOST_UNASKED
+    if may_adapt and (_adaptive_wins(blocks, sparse) if fallback else sparse):
         return ["adaptive", *fallback]
     remedy = 'The "adaptive" method would fit.' if sparse else "Use fewer unknowns, or sparse data."
     job = f"the dense method with {size:,} unknowns and {count:,} constraints"

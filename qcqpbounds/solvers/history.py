@@ -115,7 +115,7 @@ class History:
         """The best certified bound, brought up to date.
 
         It goes back over every iterate that could still do better by a share of the tolerance,
-        so a run for a tighter tolerance never ends with less.
+        so no iterate that it passes over is better by more than that share.
         """
         for number in reversed(range(self._checked, len(self.rising))):
             value = self.rising[number].value

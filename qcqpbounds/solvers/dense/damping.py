@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from ...model.arrays import Array
+from ...numerics.algebra import TILE
 from ...numerics.speed import require_time_for
 
 _DAMPINGS = 10.0 ** np.arange(-14, 1, 1.5)  # of a matrix with a unit diagonal
-_TILE = 128
 
 
 def damped_solver(schur: Array) -> Callable[[Array], Array]:
@@ -20,7 +20,7 @@ def damped_solver(schur: Array) -> Callable[[Array], Array]:
     """
     diagonal, order = np.abs(schur.diagonal()), len(schur)
     scales = np.divide(1, np.sqrt(diagonal), out=np.zeros(order), where=diagonal > 0)
-    spans = [slice(start, start + _TILE) for start in range(0, order, _TILE)]
+    spans = [slice(start, start + TILE) for start in range(0, order, TILE)]
     tiles = [(rows, columns) for columns, rows in itertools.combinations(spans, 2)]
     squares = [(schur[own, own] + schur[own, own].T) / 2 for own in spans]
     for rows, columns in tiles:
