@@ -86,6 +86,67 @@ def problems():
     }
 
 
+class Boxed(Problem):
+    def __init__(self):
+        super().__init__()
+        self.shares = self.variable("shares", 4, lower=0, upper=1)
+        self.count = self.variable("count", lower=0, upper=3, integer=True)
+
+    def objective(self):
+        return Maximize(self.shares[:2] @ self.shares[2:] - self.shares[0] * self.count)
+
+    def constraints(self):
+        return {"budget": self.shares.sum() <= 1 + self.count}
+
+
+def later_problems():
+    """The kinds that format 2 added: true shapes, TE, 3D, problems from parts and variables."""
+    te, core = {"resolution": 8, "polarization": "TE"}, Body(Disk(0.12), 3 + 0.1j)
+    ball, cube = Body(photonics.Sphere(0.2), 2 + 0.1j), photonics.Box((0.25,) * 3, (0.25, 0, 0))
+    return {
+        "resolved": photonics.Cloaking(
+            object=core, design=Body(Disk(0.3), 2 + 0.1j), model="resolved", resolution=8
+        ),
+        "te": photonics.Cloaking(
+            object=core, design=Body(Disk(0.3), 2 + 0.1j), bandwidth=0.01, subcells=3, **te
+        ),
+        "te_grey": photonics.Absorption(design=Body(Disk(0.2), -4 + 1j), fill="grey", **te),
+        "te_ldos": photonics.LDOS(design=Body(Rectangle((0.25, 0.25), (0.25, 0)), 5 + 0.1j), **te),
+        "every_direction": photonics.Scattering(
+            design=Body(Disk(0.15), (2 + 0.1j, 3 + 0.1j, 1)),
+            angles="all",
+            cross=False,
+            medium={"index": 1.1},
+            **te,
+        ),
+        "sphere": photonics.Extinction(design=ball, resolution=8, constraints=2),
+        "sphere_cloak": photonics.Cloaking(
+            object=Body(photonics.Sphere(0.08), 3), design=ball, resolution=8, subcells=2
+        ),
+        "box_ldos": photonics.LDOS(design=Body(cube, 3 + 0.1j), orientation="x", resolution=8),
+        "parts": photonics.PhotonicProblem(
+            design=Body(Disk(0.2), 2 + 0.1j),
+            sources=photonics.PlaneWave(),
+            objective=lambda light: Maximize(light.intensity((0.4, 0))),
+            **te,
+        ),
+        "matrices": photonics.MatrixProblem(
+            green=0.1j * np.ones((3, 3)),
+            chi=2 + 0.1j,
+            incident=[1, 1j, -1],
+            objective=lambda t: Maximize((abs(t) ** 2).sum()),
+        ),
+        "variables": Boxed(),
+    }
+
+
+def te_cloak(bandwidth):
+    bodies = {"object": Body(Disk(0.12), 3), "design": Body(Disk(0.3), 2 + 0.1j)}
+    return photonics.Cloaking(
+        resolution=8, polarization="TE", subcells=2, bandwidth=bandwidth, **bodies
+    )
+
+
 def cloak(bandwidth):
     shell = Body(Disk(0.45), 2 + 0.1j)
     return photonics.Cloaking(
@@ -153,6 +214,8 @@ def json_keys(folder):
         "compare": ["compare", file, "--solver", "clarabel", "--set", "design.radius=0.5"],
         "export": ["export", file, folder / "cloak.dat-s"],
         "design": ["design", file, "--out", folder / "design"],
+        "export a design": ["export", folder / "design", folder / "cloak.gds"],
+        "bound an emitter": ["bound", file, "--set", "kind=ldos", "--set", "source=[1, 0]"],
         "sweep": ["sweep", file, "--out", folder / "sweep"],
         "verify a sweep": ["verify", folder / "sweep"],
         "plot": ["plot", folder / "bound"],
@@ -166,8 +229,14 @@ def json_keys(folder):
 
 
 def record(folder):
-    for name, problem in problems().items():
-        qcqpbounds.save(qcqpbounds.bound(problem), folder / "kinds" / name)
+    for name, problem in (problems() | later_problems()).items():
+        result = qcqpbounds.bound(problem, tighten=name == "variables")
+        qcqpbounds.save(result, folder / "kinds" / name)
+    for name in ("te", "sphere_cloak", "parts"):
+        design = qcqpbounds.inverse_design(later_problems()[name], evaluations=20)
+        qcqpbounds.save(design, folder / "designs" / name)
+        (folder / "designs" / name / "design.png").unlink()
+    qcqpbounds.sweep(te_cloak, {"bandwidth": [0, 0.01]}, folder / "sweeps" / "te", plot=False)
     for name, (factory, axes) in SWEEPS.items():
         qcqpbounds.sweep(factory, axes, folder / "sweeps" / name, plot=False)
     qcqpbounds.sweep(*SWEEPS["cloaks"], folder / "sweeps" / "designs", design=True, plot=False)

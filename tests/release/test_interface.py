@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 import release_surface
 
-RELEASE = Path(__file__).parent / "format_1"
+RELEASES = [Path(__file__).parent / name for name in ("format_1", "format_2")]
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
 def released(name):
-    return json.loads((RELEASE / f"{name}.json").read_text("utf-8"))
+    return [json.loads((folder / f"{name}.json").read_text("utf-8")) for folder in RELEASES]
 
 
 def breaks(old, new):
@@ -43,8 +43,9 @@ def test_the_check_tells_additions_from_breaks():
     assert breaks([b], [["b", POSITIONAL[1], "2"]]) == ["b"]
 
 
-def test_released_names_keep_their_parameters():
-    old, new = released("signatures"), release_surface.signatures()
+@pytest.mark.parametrize("old", released("signatures"), ids=[own.name for own in RELEASES])
+def test_released_names_keep_their_parameters(old):
+    new = release_surface.signatures()
     assert old.keys() <= new.keys()
     broken = {name: breaks(old[name], new[name] or []) for name in old if old[name] is not None}
     assert not {name: parameters for name, parameters in broken.items() if parameters}
@@ -53,5 +54,6 @@ def test_released_names_keep_their_parameters():
 @pytest.mark.parametrize("name", ["flags", "json"])
 def test_released_commands_keep_their_flags_and_json_keys(name, tmp_path):
     new = release_surface.flags() if name == "flags" else release_surface.json_keys(tmp_path)
-    for command, entries in released(name).items():
-        assert set(entries) <= set(new[command]), command
+    for release in released(name):
+        for command, entries in release.items():
+            assert set(entries) <= set(new[command]), command
