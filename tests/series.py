@@ -12,9 +12,13 @@ CONDUCTOR = None
 
 def cylinder_coefficients(layers, polarization, orders):
     """Each order's scattered over incident amplitude. `layers` are (radius, chi), inmost first."""
+    waves = (bessel.jv, bessel.jvp), (bessel.hankel1, bessel.h1vp)
+    return _coefficients(layers, polarization, orders, *waves)
 
+
+def _coefficients(layers, polarization, orders, standing, travelling):
     def wave(kind, slope, chi, radius):
-        """The field along z, and its radial derivative as it is continuous across a surface."""
+        """The field, and its radial derivative as it is continuous across a surface."""
         index = np.sqrt(1 + chi + 0j)
         weight = index if polarization == "TM" else 1 / index
         return np.array(
@@ -25,38 +29,45 @@ def cylinder_coefficients(layers, polarization, orders):
     if chi is CONDUCTOR:
         inside = np.array([[0], [1]] if polarization == "TM" else [[1], [0]])
     else:
-        inside = wave(bessel.jv, bessel.jvp, chi, radius)
+        inside = wave(*standing, chi, radius)
     for outer, chi in [*layers[1:], (radius, 0)]:
-        regular = wave(bessel.jv, bessel.jvp, chi, radius)
-        outgoing = wave(bessel.hankel1, bessel.h1vp, chi, radius)
+        regular = wave(*standing, chi, radius)
+        outgoing = wave(*travelling, chi, radius)
         ratio = -(regular[0] * inside[1] - regular[1] * inside[0])
         ratio /= outgoing[0] * inside[1] - outgoing[1] * inside[0]
-        inside = wave(bessel.jv, bessel.jvp, chi, outer)
-        inside += ratio * wave(bessel.hankel1, bessel.h1vp, chi, outer)
+        inside = wave(*standing, chi, outer)
+        inside += ratio * wave(*travelling, chi, outer)
         radius = outer
     return ratio
 
 
-def cylinder(layers, polarization="TM"):
+def cylinder(layers, polarization="TM", kind="extinction"):
     highest = int(8 + 1.5 * K * layers[-1][0])
     orders = np.arange(-highest, highest + 1)
-    return -2 / K * cylinder_coefficients(layers, polarization, orders).real.sum()
+    return 2 / K * _shares(cylinder_coefficients(layers, polarization, orders), kind).sum()
+
+
+def layered_sphere(layers, kind="extinction"):
+    orders = np.arange(1, int(8 + 1.5 * K * layers[-1][0]))
+
+    def riccati(function):
+        return (
+            lambda n, z: z * function(n, z),
+            lambda n, z: function(n, z) + z * function(n, z, derivative=True),
+        )
+
+    def outgoing(n, z, derivative=False):
+        return bessel.spherical_jn(n, z, derivative) + 1j * bessel.spherical_yn(n, z, derivative)
+
+    waves = riccati(bessel.spherical_jn), riccati(outgoing)
+    both = (_coefficients(layers, polarization, orders, *waves) for polarization in ("TM", "TE"))
+    return np.pi / K**2 * np.sum((2 * orders + 1) * sum(_shares(own, kind) for own in both))
 
 
 def sphere(radius, chi):
-    size = K * radius
-    orders = np.arange(1, int(8 + 1.5 * size))
+    return layered_sphere([(radius, chi)])
 
-    def riccati(kind, z):
-        return z * kind(orders, z), kind(orders, z) + z * kind(orders, z, derivative=True)
 
-    regular = riccati(bessel.spherical_jn, size)
-    outgoing = np.add(regular, 1j * np.array(riccati(bessel.spherical_yn, size)))
-    if chi is CONDUCTOR:
-        return np.pi / K**2 * np.sum((2 * orders + 1) * (regular / outgoing).real)
-    index, total = np.sqrt(1 + chi + 0j), 0
-    inner = riccati(bessel.spherical_jn, index * size)
-    for weight in (index, 1 / index):
-        above = weight * inner[0] * regular[1] - regular[0] * inner[1]
-        total += above / (weight * inner[0] * outgoing[1] - outgoing[0] * inner[1])
-    return np.pi / K**2 * np.sum((2 * orders + 1) * total.real)
+def _shares(ratios, kind):
+    taken, scattered = -ratios.real, abs(ratios) ** 2
+    return {"extinction": taken, "scattering": scattered, "absorption": taken - scattered}[kind]

@@ -39,6 +39,9 @@ Limit = Annotated[
 ]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 Tighten = Annotated[bool, typer.Option("--tighten", help="Add implied constraints, in rounds.")]
+NoCheck = Annotated[
+    bool, typer.Option("--no-check", help="Do not estimate a photonic bound's error.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
@@ -77,8 +80,8 @@ def _sigterm_as_ctrl_c() -> Iterator[None]:
         signal.signal(signal.SIGTERM, earlier or signal.SIG_DFL)
 
 
-def _settings(sets: list[str] | None, tighten: bool) -> list[str]:
-    return [*(sets or []), *(["bound.tighten=true"] if tighten else [])]
+def _settings(sets: list[str] | None, tighten: bool, no_check: bool) -> list[str]:
+    return [*(sets or []), *["bound.tighten=true"] * tighten, *["bound.check=false"] * no_check]
 
 
 def _show_version(wanted: bool) -> None:
@@ -104,6 +107,7 @@ def bound(
     out: Out = None,
     time_limit: Limit = None,
     tighten: Tighten = False,
+    no_check: NoCheck = False,
     start: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Start from a like problem's saved bound.")
     ] = None,
@@ -111,7 +115,7 @@ def bound(
     as_json: Json = False,
 ) -> None:
     """Compute a certified bound."""
-    _run("bound", as_json, file, _settings(sets, tighten), out, time_limit, start, quiet)
+    _run("bound", as_json, file, _settings(sets, tighten, no_check), out, time_limit, start, quiet)
 
 
 @app.command()
@@ -133,6 +137,7 @@ def compare(
     out: Out = None,
     time_limit: Limit = None,
     tighten: Tighten = False,
+    no_check: NoCheck = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
@@ -141,7 +146,7 @@ def compare(
         "compare",
         as_json,
         file,
-        _settings(sets, tighten),
+        _settings(sets, tighten, no_check),
         solver or ["clarabel", "scs"],
         out,
         time_limit,
@@ -169,11 +174,12 @@ def design(
     sets: Sets = None,
     out: Out = None,
     time_limit: Limit = None,
+    no_check: NoCheck = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
     """Design a structure that approaches the bound."""
-    _run("design", as_json, file, sets or [], out, time_limit, quiet)
+    _run("design", as_json, file, _settings(sets, False, no_check), out, time_limit, quiet)
 
 
 @app.command()
@@ -194,6 +200,7 @@ def sweep(
         float | None, typer.Option(metavar="SECONDS", help="For each point.")
     ] = None,
     tighten: Tighten = False,
+    no_check: NoCheck = False,
     warm_start: Annotated[
         bool, typer.Option("--warm-start", help="Start each bound from a finished point's.")
     ] = False,
@@ -208,7 +215,7 @@ def sweep(
         "time_limit": time_limit,
         "warm_start": warm_start,
     }
-    _run("sweep", as_json, file, _settings(sets, tighten), out, options, quiet)
+    _run("sweep", as_json, file, _settings(sets, tighten, no_check), out, options, quiet)
 
 
 @app.command()

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..design.outcome import Design
 from ..model.arrays import as_positive
+from ..model.cautions import told_elsewhere
 from ..model.digits import safe_digits
 from ..model.errors import InputError
 from ..numerics.clock import until
@@ -21,7 +22,7 @@ from ..studies.saved import load
 from .live import live_progress, warnings_after
 from .photonic_wording import model_lines
 from .point_wording import add_feasible_point
-from .report import Report, finish, keep, open_job
+from .report import Report, finish, keep, open_job, warning_lines
 from .wording import describe_bound
 
 # Of a time limit: for the feasible point, and for the bound however long the reading took.
@@ -46,7 +47,7 @@ def bound(
         left = seconds * (1 if photonic else 1 - _POINT_SHARE) - (time.perf_counter() - began)
         time_limit = max(left, _LEAST_SHARE * seconds)
     options = {**job.solver, "start": start and _saved_bound(start)}
-    with live_progress(quiet) as progress:
+    with told_elsewhere(), live_progress(quiet) as progress:
         result = ascent.bound(job.problem, time_limit=time_limit, progress=progress, **options)
     if photonic:
         keep(result, out)
@@ -110,9 +111,11 @@ def verify(folder: Path) -> Report:
             proven = safe_digits(checks[0].bound, result.sense)
             passed += f", and prove the {side} bound {proven}"
     data |= {"certified": failure is None, "message": failure or passed}
-    return Report(
-        data, f"Check failed: {failure}." if failure else f"Verified: {passed}.", failure is None
-    )
+    data["warnings"] = [
+        *filter(None, [saved.warning] if isinstance(saved, Sweep) else saved.warnings)
+    ]
+    line = f"Check failed: {failure}." if failure else f"Verified: {passed}."
+    return Report(data, "\n".join([line, *warning_lines(data["warnings"])]), failure is None)
 
 
 def compare(
@@ -124,12 +127,12 @@ def compare(
     quiet: bool,
 ) -> Report:
     _, job = open_job(file, sets, out)
-    with live_progress(quiet) as progress:
+    with told_elsewhere(), live_progress(quiet) as progress:
         table = comparison.compare(
             job.problem, solvers, time_limit=time_limit, progress=progress, **job.solver
         )
     keep(table["dual"], out)
     lines = [repr(table)]
     if isinstance(job.problem, PhotonicProblem):
-        lines += model_lines(job.problem)
+        lines += model_lines(job.problem, table["dual"])
     return finish(table["dual"], table.summary(), lines, out, table.agree)

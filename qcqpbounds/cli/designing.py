@@ -6,20 +6,24 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..design.outcome import Design, printed_bound, ratio_to_bound
+from ..design.outcome import Design, certified_value, covered_by, printed_bound, ratio_to_bound
 from ..formats.inputs import open_source
 from ..formats.problem_file.templates import template
 from ..formats.sdpa_writer import write_sdpa
 from ..formats.writing import write_file
+from ..model.cautions import told_elsewhere
 from ..model.errors import InputError
+from ..photonics import PhotonicProblem
+from ..photonics.checks.fits import percent
 from ..solvers.result import Result
 from ..storage.records import RECORD
 from ..storage.sweep_table import Sweep, SweepPoint, as_text, shown_bound
 from ..studies import sweeps
 from ..studies.saved import load, require_free
 from .live import live_progress, warnings_after
-from .report import Report, finish, keep, open_job
-from .wording import describe_bound
+from .photonic_wording import error_line, trivial_line
+from .report import Report, finish, keep, open_job, warning_lines
+from .wording import bound_headline
 
 _GDSII_SUFFIXES = (".gds", ".gds2", ".gdsii")
 
@@ -90,15 +94,12 @@ def design(
         folders = (Path(f"{name}-design{f'-{n}' if n > 1 else ''}") for n in itertools.count(1))
         out = next(folder for folder in folders if not folder.exists())
         require_free(out, job.problem)
-    with warnings_after(), live_progress(quiet) as progress:
+    with warnings_after(), told_elsewhere(), live_progress(quiet) as progress:
         found = inverse_design(
             job.problem, time_limit=time_limit, progress=progress, **job.solver, **job.search
         )
     keep(found, out)
-    report = finish(found, found.summary(), describe_design(found), out, found.bound.certified)
-    if found.warning:
-        report.data["warnings"] = [*report.data.get("warnings", ()), found.warning]
-    return report
+    return finish(found, found.summary(), describe_design(found), out, found.bound.certified)
 
 
 def sweep(
@@ -113,7 +114,7 @@ def sweep(
             f"point {next(counter)}: {where}: {point.status}, {what}", file=sys.stderr, flush=True
         )
 
-    with warnings_after():
+    with warnings_after() as told:
         source = open_source(file, sets)
         out = out or Path(f"{source.name}-sweep")
         try:
@@ -125,8 +126,11 @@ def sweep(
                 f"interrupted. Every finished point is saved in {out}, and a rerun of the same "
                 "command resumes the sweep"
             ) from None
+        told.add(table.warning)
     failed = [point for point in table.points if point.bound is None]
+    warnings = [*filter(None, [table.warning])]
     lines = [
+        *warning_lines(warnings),
         repr(table),
         *(f"No bound at {as_text(point.values)}: {point.message}" for point in failed[:10]),
     ]
@@ -138,6 +142,7 @@ def sweep(
     data = {
         "points": [asdict(point) for point in table.points],
         "failed": len(failed),
+        "warnings": warnings,
         "out": str(out),
     }
     return Report(
@@ -146,17 +151,16 @@ def sweep(
 
 
 def _trust_in_model(table: Sweep) -> list[str]:
-    """The model's error at the worst point, and how many points have a warning."""
-    worst = max(table.points, key=lambda point: (bool(point.warning), point.model_error or 0))
-    if worst.warning:
-        count = sum(bool(point.warning) for point in table.points)
-        return [
-            f"Warning at {count} of the points, most at {as_text(worst.values)}: {worst.warning}"
-        ]
-    errors = [point.model_error for point in table.points if point.model_error is not None]
-    if not errors:
-        return []
-    return [f"The model's estimated error on the bare object is at most {max(errors):.1%}."]
+    """The estimated errors at the worst points."""
+    lines = []
+    if errors := [p.bound_error for p in table.points if p.bound_error is not None]:
+        lines.append(f"A real structure could pass these bounds by up to {percent(max(errors))}.")
+    bounded = [p for p in table.points if p.bound is not None and p.model_error is not None]
+    if unknown := sum(point.bound_error is None for point in bounded):
+        lines.append(f"{unknown} of the bounds were not checked against real structures.")
+    if worst := max((point.model_error or 0 for point in table.points), default=0):
+        lines.append(f"The model's estimated error on the bare object is at most {worst:.1%}.")
+    return lines
 
 
 def plot(folder: Path, out: Path | None) -> Report:
@@ -187,40 +191,35 @@ def new(kind: str) -> Report:
 
 
 def describe_design(design: Design) -> list[str]:
-    """The refined value, the bounds, and then each design beside the bound that covers it."""
-    lines = []
+    """The bound, the refined value and the errors; then the values on the search's own grid."""
+    result, problem = design.bound, design.problem
+    lines = [bound_headline(result)]
+    if result.certified:
+        pixels = "" if design.grid is None or design.grid.in_region else " of the pixels"
+        lines[0] += f", on {covered_by(result)}{pixels}."
     if design.refined is not None:
         lines.append(
-            f"Refined value of the binary design: {design.refined:.4g}, around the true object at "
-            f"{design.refined_resolution:g} pixels a wavelength."
+            f"Refined value of the binary design: {_beside(design.refined, result)}, with true "
+            f"shapes at {design.refined_resolution:g} pixels a wavelength."
         )
+    if isinstance(problem, PhotonicProblem):
+        lines += filter(None, [error_line(problem, result)])
+        if result.certified and problem.is_trivial(result.value or 0.0):
+            lines.append(trivial_line(problem))
+    grey = f"grey {design.grey_value:.4g}"
+    if certified_value(design.grey_bound) is not None:
+        grey += f", whose certified bound is {printed_bound(design.grey_bound)}"
+    own = f"On the problem's own model: binary {_beside(design.binary_value, result)}; {grey}"
+    if design.grid is not None and design.feature_size:
+        own += f"; smallest feature {design.feature_size:.3g} {design.grid.unit or ''}".rstrip()
+    lines.append(f"{own}.")
     if design.interrupted:
         lines.append("The search was interrupted and cut short, so a full one may do better.")
-    lines += describe_bound(design.bound)
+    elif result.certified and result.status != "optimal":
+        lines.append(result.message)
+    return lines
 
-    ratio = ratio_to_bound(design.binary_value, design.bound)
-    binary = f"Binary design: {design.binary_value:.6g}"
-    binary += f", {ratio:.3f} times the bound" if ratio else ""
-    if design.grid is not None:
-        binary += f"; smallest feature {design.feature_size:.3g} {design.grid.unit or ''}".rstrip()
-        binary += "" if design.feature_size else " (min_feature sets a least width)"
-    lines.append(f"{binary}.")
-    if design.refined is not None and design.bound.certified:
-        lines[-1] += " The bound is proven for this value, and not for the refined one."
-    if design.searched_value not in (None, design.binary_value):
-        lines[-1] += (
-            " The design was made for the finer model, so this value holds the grid's error."
-        )
 
-    grey = f"Grey design: {design.grey_value:.6g}"
-    if design.grey_bound is not None and design.grey_bound.certified:
-        ratio = ratio_to_bound(design.grey_value, design.grey_bound)
-        times, limit = f"{ratio:.3f} times" if ratio else "beside", printed_bound(design.grey_bound)
-        lines.append(f"{grey}, {times} the certified bound on grey fills, {limit}.")
-    else:
-        ratio = ratio_to_bound(design.grey_value, design.bound)
-        lines.append(
-            f"{grey}{f', {ratio:.3f} times the binary bound' if ratio else ''}. That bound is not "
-            "proven for grey fills: --set bound.fill=grey adds one that is."
-        )
-    return [*lines, f"Warning: {design.warning}."] if design.warning else lines
+def _beside(value: float, result: Result) -> str:
+    ratio = ratio_to_bound(value, result)
+    return f"{value:.4g}" + (f" ({ratio:.3g} times the bound)" if ratio else "")

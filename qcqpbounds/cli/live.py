@@ -19,13 +19,18 @@ _LOG_EVERY_SECONDS = 1.0
 
 
 @contextlib.contextmanager
-def warnings_after() -> Iterator[None]:
-    """Show each distinct warning as one line, unless an error ends the work and says more."""
+def warnings_after() -> Iterator[set[str]]:
+    """Show each distinct warning as one line, unless an error ends the work and says more.
+
+    Those that are added to the set which this yields are left out.
+    """
+    told: set[str] = set()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        yield
+        yield told
     for message in dict.fromkeys(str(warning.message) for warning in caught):
-        print(f"warning: {message}", file=sys.stderr)
+        if message not in told:
+            print(f"warning: {message}", file=sys.stderr)
 
 
 @contextlib.contextmanager

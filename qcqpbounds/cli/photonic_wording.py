@@ -1,16 +1,13 @@
 """Photonic results in the words of photonics."""
 
-from collections.abc import Iterator
 from typing import Any
 
+from ..design.outcome import covered_by, is_earned
 from ..model.digits import safe_digits
-from ..photonics import LDOS, Cloaking, Measured, PhotonicProblem, PlaneWaveProblem
-from ..photonics.materials import Wavelength
-from ..photonics.materials.evaluation import isotropic_parts
-from ..photonics.materials.fitting import PoleFit
+from ..photonics import LDOS, Cloaking, PhotonicProblem, PlaneWaveProblem
+from ..photonics.checks.fits import percent
 from ..solvers.result import Result
 
-_TRUSTED_FIT_ERROR = 0.05  # as for the model's error
 _DIGITS = 5  # of a cross section or a Purcell factor
 
 
@@ -19,58 +16,71 @@ def photonic_keys(problem: PhotonicProblem, result: Result) -> dict[str, Any]:
     return problem.summary(result.value if result.certified else None) | {
         "resolution": problem.resolution,
         "fill": problem.fill,
-        "fit_error": max((fit.error for _, fit in _fits(problem)), default=None),
-        "warnings": _warnings(problem),
+        "fit_error": max((fit.error for _, fit in problem.pole_fits()), default=None),
+        "bound_error": result.bound_error,
     }
 
 
 def photonic_claim(problem: PhotonicProblem, result: Result, value: str) -> list[str]:
     """What a bound, printed as `value`, says of the device, and how far to trust the model."""
     if problem.is_trivial(result.value or 0.0):
-        return [_trivial(problem), *model_lines(problem)]
-    claims = [_claim(problem, result.sense, value), _in_units(problem, result), _waves(problem)]
-    return [*filter(None, claims), *model_lines(problem)]
+        return [trivial_line(problem), *model_lines(problem, result)]
+    claims = [_claim(problem, result, value), _in_units(problem, result), _waves(problem)]
+    return [*filter(None, claims), *model_lines(problem, result)]
 
 
-def model_lines(problem: PhotonicProblem) -> list[str]:
-    """The model that a result holds for, its estimated errors, and any warnings about them."""
-    grid = f"the grid of {problem.resolution:g} pixels a wavelength"
+def model_lines(problem: PhotonicProblem, result: Result) -> list[str]:
+    """The model that a result holds for, and its estimated errors."""
+    grid = f"{problem.resolution:g} pixels a wavelength"
     if problem.unit:
         grid += f" ({problem.wavelength / problem.resolution:.4g} {problem.unit} a pixel)"
     fields = "3D" if problem.dimensions == 3 else problem.polarization
-    lines = [f"This holds for {grid}; another grid has another bound."]
-    model = f"The {problem.model} model ({fields})"
-    if (error := problem.model_error) is not None:
-        untested = "" if problem.objects else ", but with no object that says little of a design"
-        lines.append(
-            f"{model} has an estimated error of {_percent(error)} in the bare value{untested}."
-        )
-    for material, fit in _fits(problem):
+    lines = [f"It is proven for the {problem.model} model ({fields}) at {grid}."]
+    if errors := error_line(problem, result):
+        lines.append(errors)
+    for material, fit in problem.pole_fits():
         lines.append(
             f"{material.name} is fitted with {len(fit.model.poles) - 1} passive poles, to "
-            f"{_percent(fit.error)} in permittivity; its data cover "
+            f"{percent(fit.error)} in permittivity; its data cover "
             f"{material.coverage(fit):.1%} of the window."
         )
-    return lines + [f"Warning: {warning}" for warning in _warnings(problem)]
+    return lines if result.certified else lines[1:]
 
 
-def _claim(problem: PhotonicProblem, sense: str, value: str) -> str:
+def error_line(problem: PhotonicProblem, result: Result) -> str:
+    """The estimated errors of the bound and of the bare value, where there are such things."""
+    parts = []
+    if result.bound_error:
+        parts.append(
+            f"a real structure could pass the bound by about {percent(result.bound_error)}"
+        )
+    elif result.certified and result.bound_error is None:
+        parts.append("unknown for the bound, which was not checked against real structures")
+    if problem.objects and (error := problem.model_error) is not None:
+        parts.append(f"{percent(error)} in the bare value")
+    return f"Estimated error: {'; '.join(parts)}." if parts else ""
+
+
+def _claim(problem: PhotonicProblem, result: Result, value: str) -> str:
     band = ""
     if problem.bandwidth:
         average = problem.average if isinstance(problem, PlaneWaveProblem) else "lorentzian"
         band = f", in the {average} average over a bandwidth of {problem.bandwidth:g}"
     if _is_from_all_directions(problem):
         band = f", averaged over every direction{band and ' and'}{band[1:]}"
-    fills, bare = "binary" if problem.fill == "binary" else "grey or binary", f"{problem.bare:.6g}"
-    verb, side = ("brings", "below") if sense == "min" else ("raises", "above")
+    bare, noun = f"{problem.bare:.6g}", "cloak" if isinstance(problem, Cloaking) else "structure"
+    subject = f"{'grey or ' * (problem.fill == 'grey')}binary {noun} of these pixels"
+    if problem.fill == "any":
+        subject = f"{noun} in {'the region' if is_earned(result) else 'this model'}"
+    verb, side = ("brings", "below") if result.sense == "min" else ("raises", "above")
     if problem.replaces_objective:
-        return f"No {fills} structure {verb} the objective {side} {value}."
+        return f"No {subject} {verb} the objective {side} {value}."
     limit = (
         f"{side} {value} of the bare {bare}" if problem.relative else f"from {bare} {side} {value}"
     )
     if isinstance(problem, Cloaking):
-        return f"No {fills} cloak brings the extinction {limit}{band}."
-    return f"No {fills} structure {verb} the {problem.quantity} {limit}{band}."
+        return f"No {subject} brings the extinction {limit}{band}."
+    return f"No {subject} {verb} the {problem.quantity} {limit}{band}."
 
 
 def _is_from_all_directions(problem: PhotonicProblem) -> bool:
@@ -85,7 +95,8 @@ def _waves(problem: PhotonicProblem) -> str | None:
     return f"That average is taken over {len(problem.sources)} plane waves, with {tied}."
 
 
-def _trivial(problem: PhotonicProblem) -> str:
+def trivial_line(problem: PhotonicProblem) -> str:
+    """Why a bound says nothing, and what would tighten it."""
     reason = (
         "extinction is never negative"
         if isinstance(problem, Cloaking) and not problem.replaces_objective
@@ -110,9 +121,10 @@ def _in_units(problem: PhotonicProblem, result: Result) -> str | None:
     if summary[key] is None:
         return None
     limit = safe_digits(summary[key], result.sense, _DIGITS)
+    pixels = "" if problem.fill == "any" else " of its pixels"
     return (
         f"The {name} is {summary[f'bare_{key}']:.{_DIGITS}g}{unit} with the design region empty, "
-        f"and at {'least' if result.sense == 'min' else 'most'} {limit}{unit} with any structure."
+        f"and at {'least' if result.sense == 'min' else 'most'} {limit}{unit} with {covered_by(result)}{pixels}."
     )
 
 
@@ -122,30 +134,3 @@ def _unit(problem: PhotonicProblem) -> str:
         return f" {problem.unit}" if planar else f" {problem.unit}²"
     name = "wavelengths" if problem.wavelength == 1 else "length units"
     return f" {name}" if planar else f" square {name}"
-
-
-def _percent(error: float) -> str:
-    if error < 1e-4:
-        return "under 0.01%"
-    return f"{error:.0%}" if error >= 0.1 else f"{100 * error:.2g}%"
-
-
-def _fits(problem: PhotonicProblem) -> Iterator[tuple[Measured, PoleFit]]:
-    """Each measured material that a bandwidth needs as poles, with its least accurate fit."""
-    if not problem.bandwidth:
-        return
-    parts = (part for b in (*problem.objects, problem.design) for part in isotropic_parts(b.chi))
-    wavelength = Wavelength(problem.wavelength, problem.unit)
-    for material in dict.fromkeys(part for part in parts if isinstance(part, Measured)):
-        fits = (material.fit(frequency, wavelength) for frequency in problem.frequencies)
-        yield material, max(fits, key=lambda fit: fit.error)
-
-
-def _warnings(problem: PhotonicProblem) -> list[str]:
-    poor_fits = [
-        f"The passive poles miss the data of {material.name} by {_percent(fit.error)} over this "
-        "band. Its n and k may be noisy or inconsistent: try other data, or a narrower band."
-        for material, fit in _fits(problem)
-        if fit.error > _TRUSTED_FIT_ERROR
-    ]
-    return [*filter(None, [problem.model_warning]), *poor_fits]

@@ -47,6 +47,11 @@ def keep(outcome: Result | Design, out: Path | None) -> None:
         raise InputError(f"{error}. Not saved: {answer}") from None
 
 
+def warning_lines(warnings: list[str]) -> list[str]:
+    """Warnings as a summary shows them."""
+    return [f"Warning: {warning}" for warning in warnings]
+
+
 def finish(
     outcome: Result | Design,
     data: dict[str, Any],
@@ -57,6 +62,8 @@ def finish(
     """The report of an outcome that `keep` has saved in `out`."""
     if isinstance(problem := outcome.problem, PhotonicProblem):
         data |= photonic_keys(problem, outcome.bound if isinstance(outcome, Design) else outcome)
+        data["warnings"] = list(dict.fromkeys([*outcome.warnings, *problem.model_warnings()]))
+        lines[:0] = warning_lines(data["warnings"])
     if out is not None:
         data["out"] = str(out)
         lines.append(f"Saved in {out}; `qcqpbounds verify {out}` rechecks it.")

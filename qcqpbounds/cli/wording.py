@@ -20,7 +20,8 @@ def bound_headline(result: Result) -> str:
 def describe_bound(result: Result) -> list[str]:
     """What the result proves, for what model, and how it was reached."""
     if not result.certified:
-        model = model_lines(result.problem) if isinstance(result.problem, PhotonicProblem) else []
+        problem = result.problem
+        model = model_lines(problem, result) if isinstance(problem, PhotonicProblem) else []
         return [bound_headline(result), *model]
     lower, value = result.sense == "min", safe_digits(result.value or 0, result.sense)
     lines = [bound_headline(result)]

@@ -83,11 +83,12 @@ def gaps_to_objects(grid: DesignGrid) -> Array:
 def feature_size(grid: DesignGrid, binary: Array, side: int = 1) -> float:
     """The side of the largest square or cube that can draw both a design's solid and its void.
 
-    It is zero if cells touch only at a corner, or an object cuts one. `side` is a width in cells
+    It is zero if cells touch only at a corner, or an outline cuts one. `side` is a width in cells
     that the design has by construction, though its corners may be round.
     """
     solid = binary > 0.5
-    if Necks(grid.indices).any_in(solid) or (grid.cut and (gaps_to_objects(grid)[solid] < 0).any()):
+    cut = grid.cut and ((gaps_to_objects(grid) < 0) | grid.clipped_cells())[solid].any()
+    if cut or Necks(grid.indices).any_in(solid):
         return 0.0
 
     def can_draw(width: int) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from ..model.arrays import Array
 
 _MOST_POINTS = 1_000_000  # shapes are sampled at no more, to bound the time and the memory
+_CLIP_SAMPLES, _INSET = 5, 1e-6  # along a cell's side; in cells, from its faces
 _ON_EDGE = 1e-9  # in cells: a box that ends on a cell's edge does not reach the next cell
 
 
@@ -36,6 +37,8 @@ class DesignGrid:
         cut: whether a filled cell keeps only its part outside the objects.
         object_at: for each row of points, the number of the true shape that holds it, or -1.
         box: the lowest and the highest corner of a box around the objects and the cells.
+        in_region: if a filled cell keeps only its part inside the region's true outline, whether
+            that holds each row of points.
     """
 
     indices: Array
@@ -46,6 +49,7 @@ class DesignGrid:
     object_at: Callable[[Array], Array]
     box: tuple[Array, Array]
     permittivities: Permittivities
+    in_region: Callable[[Array], Array] | None = None
 
     @property
     def dimension(self) -> int:
@@ -59,7 +63,18 @@ class DesignGrid:
 
     def cell_at(self, points: Array) -> Array:
         """The number of the design cell that holds each row of points, or -1."""
-        return find_rows(self.indices, np.floor(points * self.resolution).astype(int))
+        cells = find_rows(self.indices, np.floor(points * self.resolution).astype(int))
+        if self.in_region is None:
+            return cells
+        inside = self.in_region(points.reshape(-1, self.dimension)).reshape(cells.shape)
+        return np.where(inside, cells, -1)
+
+    def clipped_cells(self) -> Array:
+        """Whether the region's outline takes a part of each cell away."""
+        steps = np.indices((_CLIP_SAMPLES,) * self.dimension).reshape(self.dimension, -1).T
+        offsets = np.linspace(_INSET, 1 - _INSET, _CLIP_SAMPLES)[steps]
+        points = (self.indices[:, None] + offsets) / self.resolution
+        return np.asarray((self.cell_at(points) < 0).any(axis=1))
 
     def sample_points(self, samples: int) -> tuple[Array, Array]:
         """The centres of sub-cells, `samples` to a cell's side, in whole cells that cover the box.

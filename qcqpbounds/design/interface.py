@@ -42,7 +42,10 @@ class DesignSpace:
     Attributes:
         sign: 1 if the objective is minimised, and -1 if it is maximised.
         grid: the problem's `design_grid()`.
-        covering: makes the problem, bounded over `"binary"` or `"grey"` fills.
+        sites: on a grid, where the response's unknowns lie: a row of integers for each run of
+            field components.
+        covering: makes the problem, bounded over `"binary"` fills or over its own.
+        remedy: says what to change when a real structure passes the bound by a given share.
         checked: turns a user's fill into one number for each cell.
         response: makes the dense model, which has `response_size` unknowns for each source.
         solves_sparsely: whether the problem's own `gradient` is cheaper than a dense solve.
@@ -53,7 +56,9 @@ class DesignSpace:
     sign: float
     cell_count: int
     grid: DesignGrid | None
+    sites: Array | None
     covering: Callable[[str], Problem]
+    remedy: Callable[[float], str]
     checked: Callable[[Array], Array]
     response: Callable[[], Response]
     response_size: int

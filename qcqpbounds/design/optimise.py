@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..model.arrays import Array, as_count, as_positive
+from ..model.cautions import warn_of_grid
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..numerics.algebra import numerics
@@ -16,7 +17,7 @@ from ..solvers.ascent import bound
 from ..solvers.result import Progress, Result
 from .features import feature_size
 from .interface import Designable
-from .outcome import Design, DesignProgress, refinement_warning
+from .outcome import Design, DesignProgress, as_sentence, certified_value, refinement_warning
 from .refinement import FinerModel
 from .search.incumbents import Incumbents
 from .search.stages import FULL_EFFORT, Search, time_after
@@ -28,6 +29,7 @@ _SEARCH_SHARE = 0.93  # of a time limit; the rest is for the last solves
 # After an interrupt, a short search. Schedulers wait about 30 s between SIGTERM and the kill.
 _CLOSING_SECONDS, _CLOSING_EVALUATIONS = 5.0, 100
 _MOST_CLOSING_CELLS = 5000  # past this, or in 3D, the refined solve would take too long
+_PASSED, _REFINED_NOISE = "The design's refined value is", 1e-3
 
 ProgressCallback = Callable[[Progress | DesignProgress], None]
 
@@ -54,7 +56,7 @@ def inverse_design(
         time_limit: seconds for everything, after which the best design so far is returned.
             Ctrl-C returns one too, after a few seconds spent on making it binary.
         progress: called with a `Progress` while bounding, and a `DesignProgress` after.
-        bound_options: `tolerance`, `method` and `symmetry`, as for `bound`.
+        bound_options: `tolerance`, `method`, `symmetry` and `check`, as for `bound`.
     """
     run = DesignRun(
         problem, SearchOptions(starts, seed, evaluations, min_feature), time_limit, progress
@@ -96,20 +98,20 @@ class DesignRun:
         self._starts = checked_starts(self._space, options.starts)
 
     def bounds(self, **options: Any) -> tuple[Result, Result | None]:
-        """The bound on binary fills, and the one on grey fills if the problem asks for it."""
+        """The bound that covers binary fills, and one on grey fills if the problem asks for it."""
         found: dict[str, Result] = {}
-        fills = dict.fromkeys(["binary", self._problem.fill])
+        fills = ["binary", "grey"] if self._problem.fill == "grey" else [self._problem.fill]
         for fill in fills:
             seconds = time_after(_BOUND_SHARE / len(fills), self._end) - time.perf_counter()
             found[fill] = bound(
                 self._space.covering(fill),
                 time_limit=max(seconds, 1e-6) if np.isfinite(seconds) else None,
                 progress=self._progress,
-                **options,
+                **options | ({"check": False} if found else {}),
             )
             if found[fill].interrupted:
                 break
-        return found["binary"], found.get("grey")
+        return found[fills[0]], found.get("grey")
 
     def design(
         self,
@@ -159,6 +161,8 @@ class DesignRun:
                 raise
             warning = "the design was not refined: that solve was interrupted"
             design = replace(design, warning=warning, interrupted=True)
+        if design.warning:
+            warn_of_grid(as_sentence(design.warning))
         return replace(design, seconds=time.perf_counter() - self._started)
 
     def _described(
@@ -205,5 +209,21 @@ class DesignRun:
         assert design.searched_value is not None
         warning = refinement_warning(refined, design.searched_value, grid)
         return replace(
-            design, refined=refined, refined_resolution=finer.resolution, warning=warning
+            design,
+            bound=self._beside(design.bound, refined),
+            refined=refined,
+            refined_resolution=finer.resolution,
+            warning=warning,
         )
+
+    def _beside(self, result: Result, refined: float) -> Result:
+        """The bound, with a warning first if the design's refined value passes it."""
+        kept = tuple(own for own in result.warnings if not own.startswith(_PASSED))
+        if not (limit := certified_value(result)):
+            return result
+        if (excess := self._space.sign * (limit - refined) / abs(limit)) <= _REFINED_NOISE:
+            return replace(result, warnings=kept)
+        error = max(excess, result.bound_error or 0.0)
+        message = f"{_PASSED} {refined:.4g}, which passes the bound by {excess:.1%}."
+        warn_of_grid(message := f"{message} {self._space.remedy(error)}")
+        return replace(result, bound_error=error, warnings=(message, *kept))

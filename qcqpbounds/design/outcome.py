@@ -35,7 +35,8 @@ class Design:
     """A grey and a binary design, beside their bounds.
 
     Attributes:
-        bound: the bound on binary fills, on the problem's own grid. A grey fill may beat it.
+        bound: the bound on binary fills of the problem's own grid, which a grey fill may beat; or
+            with `fill="any"`, the bound on any structure.
         grey_bound: the bound on grey fills, if the problem asked for `fill="grey"`.
         x, y, z: the centres of the design cells, in wavelengths. `z` is None in 2D. Cells that
             lie on no grid are numbered along `x`.
@@ -73,8 +74,13 @@ class Design:
 
     @property
     def problem(self) -> Problem:
-        """The problem, as bounded over binary fills."""
+        """The problem, as `bound` covers it."""
         return self.bound.problem
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the bound, and then `warning`."""
+        return (*self.bound.warnings, *filter(None, [as_sentence(self.warning)]))
 
     def verify(self) -> Verification:
         """Recheck the bounds from their multipliers, and the designs' values by forward solves."""
@@ -122,6 +128,7 @@ class Design:
             "seconds": self.seconds,
             "interrupted": self.interrupted,
             "warning": self.warning,
+            "warnings": list(self.warnings),
         }
 
     def __repr__(self) -> str:
@@ -129,11 +136,28 @@ class Design:
         values = f"binary {self.binary_value:.5g}, grey {self.grey_value:.5g}"
         cut_short = "; cut short" if self.interrupted else ""
         bound = printed_bound(self.bound, 5)
-        return f"Design({refined}{values}; bound on binary fills {bound}{cut_short})"
+        return f"Design({refined}{values}; bound on {covered_by(self.bound)} {bound}{cut_short})"
 
     def _repr_html_(self) -> str:
         bounds = {"bound": printed_bound(self.bound), "grey_bound": printed_bound(self.grey_bound)}
         return html_table((self.summary() | bounds).items())
+
+
+def as_sentence(clause: str) -> str:
+    """A clause with a capital and a full stop, unless it is empty."""
+    return clause and f"{clause[0].upper()}{clause[1:].rstrip('.')}."
+
+
+def is_earned(result: Result) -> bool:
+    """Whether a bound was checked against real structures, and drew no warning."""
+    return result.bound_error is not None and not result.warnings
+
+
+def covered_by(result: Result) -> str:
+    """What a bound speaks of."""
+    if (fill := getattr(result.problem, "fill", "binary")) != "any":
+        return f"{fill} fills"
+    return "any structure" if is_earned(result) else "the structures of this model"
 
 
 def certified_value(result: Result | None) -> float | None:

@@ -34,7 +34,7 @@ class FinerModel:
     @classmethod
     def for_search(cls, coarse: DesignSpace) -> FinerModel | None:
         """The model on which a search of a resolved problem ends, if it is small enough."""
-        if (grid := coarse.grid) is None or not grid.cut:
+        if (grid := coarse.grid) is None or not grid.cut or grid.in_region is not None:
             return None
         if coarse.response_size * _SEARCH_DIVISION**grid.dimension > MOST_UNKNOWNS:
             return None

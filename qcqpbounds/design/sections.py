@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -59,27 +60,41 @@ class Section:
 
     @cached_property
     def outlines(self) -> list[Array]:
-        """Closed curves in wavelengths, traced on samples and moved onto the objects' edges."""
+        """Those of the objects."""
+        return self._traced(self.in_object)
+
+    @cached_property
+    def region_outlines(self) -> list[Array] | None:
+        """Those of the design region, if its cells are clipped to them."""
+        if (in_region := self.grid.in_region) is None:
+            return None
+        return self._traced(lambda points: in_region(self._placed(points)))
+
+    def _traced(self, holds: Callable[[Array], Array]) -> list[Array]:
+        """Closed curves in wavelengths, traced on samples and moved onto a shape's edges."""
         low, high = (corner[self.along] for corner in self.grid.box)
         step = max(1 / (_SAMPLES_A_CELL * self.grid.resolution), (high - low).max() / _MOST_SAMPLES)
         origin = (np.floor(low / step) - 1.5) * step
         shape = np.ceil((high - origin) / step).astype(int) + 2
-        samples = self.in_object(origin + step * np.indices(shape).reshape(2, -1).T)
+        samples = holds(origin + step * np.indices(shape).reshape(2, -1).T)
         curves = []
         for line in contourpy.contour_generator(z=1.0 * samples.reshape(shape).T).lines(0.5):
             # Each vertex lies midway between a sample inside and one outside.
             places = np.round(2 * np.asarray(line)) / 2
             one, other = origin + step * np.floor(places), origin + step * np.ceil(places)
-            one_inside = self.in_object(one)
+            one_inside = holds(one)
             for _ in range(_BISECTIONS):
                 middle = (one + other) / 2
-                same = (self.in_object(middle) == one_inside)[:, None]
+                same = (holds(middle) == one_inside)[:, None]
                 one, other = np.where(same, middle, one), np.where(same, other, middle)
             curves.append(one)
         return curves
 
     def in_object(self, points: Array) -> Array:
         """Whether an object holds each point of the plane, given in wavelengths."""
+        return self.grid.object_at(self._placed(points)) >= 0
+
+    def _placed(self, points: Array) -> Array:
         placed = np.full((len(points), self.grid.dimension), self.height)
         placed[:, self.along] = points
-        return self.grid.object_at(placed) >= 0
+        return placed

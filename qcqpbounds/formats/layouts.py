@@ -31,13 +31,20 @@ def gdsii(grid: DesignGrid, binary: Array) -> bytes:
     precision = 10.0 ** np.floor(np.log10(side / _DATABASE_UNITS_A_CELL))
     library = gdstk.Library("qcqpbounds", unit=1e-6, precision=1e-6 * precision)
     cell = library.new_cell("design")
+
+    def enclosed(outlines: list[Array]) -> list[gdstk.Polygon]:
+        polygons: list[gdstk.Polygon] = []
+        for outline in outlines:
+            polygons = gdstk.boolean(polygons, gdstk.Polygon(scale * outline), "xor", precision)
+        return polygons
+
     layers = np.unique(grid.indices[:, 2]) if grid.dimension == 3 else [0]
     for section in (Section(grid, "xy", layer) for layer in layers):
         corners = section.indices[binary[section.cells] > 0.5]
         squares = [gdstk.rectangle(tuple(side * low), tuple(side * (low + 1))) for low in corners]
-        objects: list[gdstk.Polygon] = []
-        for outline in section.outlines if grid.cut else ():
-            objects = gdstk.boolean(objects, gdstk.Polygon(scale * outline), "xor", precision)
+        if section.region_outlines is not None:
+            squares = gdstk.boolean(squares, enclosed(section.region_outlines), "and", precision)
+        objects = enclosed(section.outlines if grid.cut else [])
         number = int(1 + section.layer - layers[0])
         cell.add(*gdstk.boolean(squares, objects, "not", precision, layer=number))
     with tempfile.TemporaryDirectory() as folder:

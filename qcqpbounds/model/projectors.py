@@ -30,6 +30,13 @@ class Projectors:
         name: the key of this family's multipliers in a result.
     """
 
+    slacks: Array | None = None
+    """A stack of matrices `B` that widens `"<="` with cross constraints. It is not public.
+
+    The matrix of sums is then minus a sum of terms `conj(B f) fᵀ`, for any vectors `f`. So each
+    `Bᴴ Λ` of the multipliers `Λ` needs a semidefinite Hermitian part. Plain `"<="` has `B = 1`.
+    """
+
     def __init__(
         self,
         left: Expression | Sequence[Expression],
@@ -94,6 +101,9 @@ class Projectors:
         """Under `"<="`: groups of basis indices, and the matrices they must keep semidefinite."""
         if self.relation == "==":
             return []
+        if self.slacks is not None:
+            turned = self.slacks.mT.conj()[:, None] @ basis
+            return [(np.arange(len(basis)), (own + own.mT.conj()) / 2) for own in turned]
         hermitian = np.flatnonzero((basis == basis.conj().transpose(0, 2, 1)).all(axis=(1, 2)))
         if self.cross:
             return [(hermitian, basis[hermitian])]

@@ -1,5 +1,6 @@
 """Bounds on photonic devices in two and three dimensions, as `Problem` subclasses."""
 
+from ..model.cautions import CoarseGridWarning
 from .base import PhotonicProblem
 from .emission import LDOS
 from .fields import Fields
@@ -10,7 +11,6 @@ from .light import Light
 from .materials import DispersionWarning, Drude, Lorentz, Measured
 from .matrix_problem import MatrixProblem
 from .plane_wave import Absorption, Cloaking, Extinction, PlaneWaveProblem, Scattering
-from .setting import CoarseGridWarning
 from .sources import Current, Dipole, GaussianBeam, IncidentField, PlaneWave
 
 __all__ = [

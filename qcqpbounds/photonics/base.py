@@ -1,14 +1,22 @@
 """A photonic problem, stated from a scene, sources and an objective."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..model.arrays import Array, as_array
+from ..model.cautions import warn_of_grid
 from ..model.errors import InputError, TooLargeError
 from ..model.quadratic import Objective
+from ..numerics.clock import OutOfTimeError
+from ..solvers.result import Result
+from .checks.fits import Fits, fit_warnings, pole_fits
+from .checks.second_solve import second_solve
+from .checks.verdict import TRUSTED_ERROR, Judge, Verdict
 from .fields import Fields, joined
 from .geometry.body import Body
 from .geometry.scene import Scene
@@ -16,12 +24,13 @@ from .light import Light, incident_fields, scene_merit
 from .materials import warn_if_dispersive
 from .maxwell.accuracy import least_error, reference, remedy_for
 from .maxwell.discretisation import Discretisation
+from .qcqp.fill_problem import FillProblem
 from .qcqp.merit import Merit, call_objective
 from .scene_problem import SceneProblem
 from .setting import as_bandwidth, as_medium, make_scene, warn_of_coarse_grid
 from .sources import Source
 
-_TRUSTED_ERROR, _ROUNDING = 0.05, 1e-9
+_ROUNDING = 1e-9
 _SHOWN = (
     "resolution wavelength design bandwidth formulation model polarization medium subcells sources"
 )
@@ -42,12 +51,14 @@ class PhotonicProblem(SceneProblem):
         wavelength: the centre wavelength in the unit of the shapes' lengths, such as `"1550 nm"`.
         constraints: `"pixel"`, `"global"`, a block size in pixels, or `"adaptive"`.
         cross: whether constraints also tie the sources to one another.
-        fill: whether the bound covers `"binary"` fills, or `"grey"` ones too.
+        fill: what the bound covers: `"any"` structure inside the region's true outline, `"binary"`
+            fills of its pixels, or `"grey"` ones too.
         formulation: `"dense"` or `"sparse"` unknowns; `"auto"` suits the size and the constraints.
-        model: `"resolved"`, or `"lattice"`, which is the default for isotropic scenes in TM.
+        model: `"resolved"`, or `"lattice"`, which is the default for isotropic pixels in TM.
         polarization: in two dimensions, `"TM"` (or `"Ez"`), the default, or `"TE"` (or `"Hz"`).
         medium: the transparent material around everything, such as `{"index": 1.33}`.
-        subcells: on the resolved model, the objects' sub-cells along the side of a pixel.
+        subcells: on the resolved model, the sub-cells along the side of a pixel, which resolve the
+            objects, and with `fill="any"` the region's outline.
     """
 
     _keywords: ClassVar[Mapping[str, str]] = {
@@ -88,7 +99,9 @@ class PhotonicProblem(SceneProblem):
                 "give either objective=, a function of each source's light that returns Minimize "
                 "or Maximize, or a subclass with figure_of_merit"
             )
-        scene = make_scene(resolution, wavelength, object, design, model, polarization, self.medium)
+        scene = make_scene(
+            resolution, wavelength, object, design, model, polarization, self.medium, fill
+        )
         self.polarization: Any = {1: "TM", 2: "TE"}.get(len(scene.components))
         self.sources = self._sources_for(scene)
         frequencies = [own.frequency(scene) * (1 + 1j * self.bandwidth) for own in self.sources]
@@ -119,10 +132,30 @@ class PhotonicProblem(SceneProblem):
             return (
                 "The model's error is unknown, since no finer model of the object could be solved."
             )
-        if error <= _TRUSTED_ERROR:
+        if error <= TRUSTED_ERROR:
             return None
-        remedy = remedy_for(self._equations, error / _TRUSTED_ERROR)
+        remedy = remedy_for(self._equations, error / TRUSTED_ERROR)
         return f"This model is off by about {error:.0%} on the bare object. {remedy}"
+
+    def pole_fits(self) -> Fits:
+        """Each measured material that a bandwidth needs as poles. It is not public."""
+        return pole_fits((*self.objects, self.design), self._frequencies, self._scene.wavelength)
+
+    def model_warnings(self) -> list[str]:
+        """What to tell the user of the objects and the materials. It is not public."""
+        return [*filter(None, [self.model_warning]), *fit_warnings(self.pole_fits())]
+
+    def checked(self, result: Result, **options: Any) -> Result:
+        """A bound with its estimated error and its warnings, which it raises. It is not public."""
+        of_model, model_error = [], None
+        with suppress(OutOfTimeError):
+            of_model, model_error = self.model_warnings(), self.model_error
+        verdict = self._verdict(result, options)
+        messages = (*filter(None, [verdict.warning(self.remedy)]), *of_model)
+        for message in messages:
+            warn_of_grid(message)
+        error = verdict.error and max(verdict.error, model_error or 0.0)
+        return replace(result, bound_error=error, warnings=messages)
 
     def summary(self, value: float | None = None) -> dict[str, Any]:
         """The model, its error, and what a bound of that value says, ready for JSON."""
@@ -175,14 +208,31 @@ class PhotonicProblem(SceneProblem):
 
     @cached_property
     def _model_error(self) -> float | None:
+        if not self.objects:
+            return 0.0
         try:
             finer, scale = reference(self._equations, self._distinct_frequencies)
             better = self._on(finer).bare
         except TooLargeError:
             return None
-        # A bare value at rounding's level, as of an object like its medium, has no relative error.
-        measured = scale * abs(self.bare - better) / max(abs(better), _ROUNDING)
+        size = abs(better)
+        # A value that is zero, by symmetry or for want of contrast, is judged beside its terms.
+        if min(size, abs(self.bare)) <= _ROUNDING * (terms := self._merit.size_of_terms()):
+            size = terms
+        measured = scale * abs(self.bare - better) / max(size, _ROUNDING)
         return float(max(measured, least_error(self._equations, self._distinct_frequencies)))
+
+    def _verdict(self, result: Result, options: dict[str, Any]) -> Verdict:
+        if result.value is None or not result.certified:
+            return Verdict(None)
+        if self.is_trivial(result.value):
+            return Verdict(0.0)
+        if self.replaces_objective or type(self).constraints is not FillProblem.constraints:
+            return Verdict(None)  # they are functions of this grid's unknowns alone
+        model, frequencies = self._equations, self._distinct_frequencies
+        sparse, few = self._sparse or result.method == "adaptive", result.method == "sparse"
+        second = partial(second_solve, model, frequencies, self.crossed_sources, sparse, few)
+        return Judge(result, model, frequencies, self._on).verdict(second, options)
 
     def _subdivided(self, parts: int) -> Self | None:
         if self.replaces_objective:  # it is a function of this grid's unknowns alone
@@ -190,11 +240,16 @@ class PhotonicProblem(SceneProblem):
         return self._on(self._equations.subdivided(parts, self._distinct_frequencies))
 
     def _on(self, equations: Discretisation) -> Self:
-        """This problem on a finer model, for forward solves."""
+        """This problem on another model."""
         other, scene = self._blank_copy(), equations.scene
-        size = len(scene.cells) * len(scene.components) * len(self.sources)
-        vars(other).update(_scene=scene, _equations=equations, _sparse=False)
-        vars(other).update(size=size, model="resolved")
+        size = len(equations.sites) * len(scene.components) * len(self.sources)
+        vars(other).update(_scene=scene, _equations=equations, size=size, default_method="auto")
+        vars(other).update(_sparse=self._sparse and equations.on_lattice)
+        vars(other).update(model="resolved" if scene.cut else "lattice")
+        if not equations.for_checking:  # its bound is to be compared with this one's
+            tied = self.crossed_sources
+            vars(other).update(_crossed_sources=lambda *_: tied)
+            vars(other).update(fill="any" if scene.clipped else self.fill)
         return other
 
     def __repr__(self) -> str:

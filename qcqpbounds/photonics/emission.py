@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..model.arrays import as_vector
+from ..model.cautions import warn_of_grid
 from ..model.errors import InputError, TooLargeError
 from ..model.quadratic import Maximize, Objective
 from .base import PhotonicProblem
 from .geometry.scene import MOST_PIXELS_ACROSS
 from .light import Light
-from .setting import warn_of_grid
 from .sources import Dipole
 
 

@@ -31,7 +31,7 @@ class MatrixProblem(FillProblem):
         cells: a label for each unknown; those with one label are filled together. A fill runs in
             the order of the sorted labels. By default each unknown is a cell.
         constraints: `"pixel"` for every cell, `"global"`, or a number of cells to a region.
-        cross, fill, relative: as for `PhotonicProblem`.
+        cross, fill, relative: as for `PhotonicProblem`, but there is no `fill="any"`.
     """
 
     _keywords: ClassVar[Mapping[str, str]] = {
@@ -56,6 +56,11 @@ class MatrixProblem(FillProblem):
         arguments = {k: v for k, v in locals().items() if k not in ("self", "__class__")}
         if (green is None) == (impedance is None) or (green is None) != (chi is None):
             raise InputError("give either green and chi, or impedance")
+        if fill == "any":
+            raise InputError(
+                'fill = "any" needs the outline of a region, and matrices know only their own '
+                'cells: use "binary" or "grey"'
+            )
         if not callable(objective):
             raise InputError("objective must be a function that returns Minimize or Maximize")
         what = "impedance" if green is None else "green"

@@ -1,8 +1,9 @@
 """A design problem on a grid: its equations, its regions, its mirrors and its size."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,8 +16,10 @@ from ..model.statement import state
 from ..solvers.choice import SparseForm, prefers_sparse
 from ..solvers.result import Result
 from ..solvers.starts import UnlikeStartError
+from .checks.second_solve import resolution_for
 from .geometry.scene import Scene
 from .materials import is_perfect_conductor
+from .maxwell.clipped import SITES_A_SIDE
 from .maxwell.discretisation import Discretisation, choose_subcells
 from .qcqp.carrying import carried
 from .qcqp.fill_problem import FillProblem, as_partition
@@ -54,7 +57,9 @@ class SceneProblem(FillProblem):
         self.objects, self.design = scene.objects, scene.design
         count = len(scene.components)
         rough = self._job(
-            count == 1 and self._wants_sparse(10**6, 1 if constraints == "global" else 10**6)
+            count == 1
+            and not scene.clipped
+            and self._wants_sparse(10**6, 1 if constraints == "global" else 10**6)
         )
         try:
             scene.check_extent()
@@ -62,9 +67,7 @@ class SceneProblem(FillProblem):
             raise rough.with_remedy(error) from None
         rough.require_room_to_solve(on_lattice=not scene.cut)
         size = len(scene.cells) * count * len(frequencies)
-        super().__init__(size, constraints, cross, fill, relative)
-
-        wanted = self._wants_sparse(size, int(self.region_labels.max()) + 1)
+        wanted = self._wants_sparse(size, int(self.region_labels.max()) + 1) and not scene.clipped
         on_lattice = not scene.cut or (wanted and count == 1 and len(scene.cells) >= _LATTICE_FROM)
         self._sparse = wanted and on_lattice
         self.default_method = "adaptive" if self._sparse and constraints == "adaptive" else "auto"
@@ -72,6 +75,8 @@ class SceneProblem(FillProblem):
         parts = self.subcells or (choose_subcells(scene, distinct) if scene.cut else 1)
         self._job(self._sparse).require_room_for_subcells(parts)
         self._equations = Discretisation(scene, parts, on_lattice)
+        size = len(self._equations.sites) * count * len(frequencies)
+        super().__init__(size, constraints, cross, fill, relative)
         for frequency in distinct:  # so that a bad material or object is refused now
             self._equations.at(frequency)
 
@@ -122,6 +127,33 @@ class SceneProblem(FillProblem):
             "or set a bandwidth above zero."
         )
 
+    def remedy(self, error: float) -> str:
+        """What to change when a real structure can pass the bound by a share. It is not public."""
+        scene = self._scene.regridded(self.resolution, True)
+        wanted = resolution_for(self._scene, self._distinct_frequencies, error)
+        job = Job(scene, self._frequencies, self._block, self._crossed_sources, False)
+        if not job.fits_at(wanted):
+            return (
+                f'A bound on any structure needs fill = "any" at a resolution of about {wanted}, '
+                "which does not fit in memory: make the region smaller, or use this as a guide only."
+            )
+        if self._scene.clipped:
+            return f"Raise the resolution to {wanted}."
+        model = "" if self._scene.cut else ' and model = "resolved"'
+        return f'Set fill = "any"{model}, with a resolution of {wanted}.'
+
+    def with_uncorrected_pixels(self) -> Self:
+        """The problem in the equations that results of format 2 have. It is not public."""
+        other = self._blank_copy()
+        vars(other).update(_equations=replace(self._equations, corrected=False))
+        return other
+
+    @property
+    def pixels_are_corrected(self) -> bool | None:
+        """Whether they are, or None if the problem has no such correction. It is not public."""
+        applies = len(self._scene.components) > 1 and not self._scene.clipped
+        return self._equations.corrected if applies else None
+
     def sparse_form(self) -> SparseForm | None:
         """The same problem in sparse unknowns, where those are much faster. It is not public."""
         own = type(self)
@@ -144,6 +176,14 @@ class SceneProblem(FillProblem):
             return None
         return SparseForm(state(other), sp.block_diag([polarisation, [[1.0]]], format="csr"))
 
+    def by_region(self, multipliers: Array) -> Array:
+        """A family's multipliers, averaged over the nodes of each region. It is not public."""
+        if len(multipliers) != len(labels := self._constraint_labels):
+            return multipliers
+        sums = region_weights(self.region_labels[self._equations.basis.cells], len(labels))
+        means = sums @ multipliers.reshape(len(labels), -1) / sums.sum(axis=1)[:, None]
+        return np.reshape(means, (len(means), *multipliers.shape[1:]))
+
     def carried_multipliers(self, earlier: Result) -> dict[str, Any]:
         """An earlier result's multipliers, for this grid and these regions. It is not public."""
         other = earlier.problem
@@ -151,16 +191,30 @@ class SceneProblem(FillProblem):
             return earlier.multipliers
         if other.dimensions != self.dimensions:
             raise UnlikeStartError(f"the start is {other.dimensions}D, and the problem is not")
-        old, new = (problem.positions * problem.wavelength for problem in (other, self))
+        old, new = other._node_positions, self._node_positions
         # Beside a power, the constraint of a cell counts as much as the cell's volume.
         scale = (other.resolution / self.resolution) ** self.dimensions
         scale *= (other.bare if other.relative else 1) / (self.bare if self.relative else 1)
-        regions = region_weights(self.region_labels, self._cell_count)
+        labels = self._constraint_labels
+        regions = region_weights(labels, len(labels))
         return earlier.multipliers | {
-            name: scale * carried(np.asarray(values)[other.region_labels], old, new, regions)
+            name: scale * carried(np.asarray(values)[other._constraint_labels], old, new, regions)
             for name, values in earlier.multipliers.items()
-            if name.split()[0] == "power" and len(values) == other.region_labels.max() + 1
+            if name.split()[0] == "power" and len(values) == other._constraint_labels.max() + 1
         }
+
+    @property
+    def _constraint_labels(self) -> Array:
+        """Which of a family's multipliers each node has."""
+        cells = self._equations.basis.cells
+        each = self.partition in ("pixel", "adaptive")
+        return np.arange(len(cells)) if each else self.region_labels[cells]
+
+    @property
+    def _node_positions(self) -> Array:
+        """Roughly, in the unit of the shapes."""
+        sites_a_cell = SITES_A_SIDE if self._scene.clipped else 1
+        return np.asarray((self._equations.sites + 0.5) * self._scene.pitch / sites_a_cell)
 
     @cached_property
     def _region_labels(self) -> Array:
@@ -169,7 +223,8 @@ class SceneProblem(FillProblem):
             return np.zeros(len(cells), int)
         if self._block == 1:
             return np.arange(len(cells))
-        return np.unique(cells // self._block, axis=0, return_inverse=True)[1].ravel()
+        stated = np.floor((cells + 0.5) * self._scene.original.resolution / self.resolution)
+        return np.unique(stated // self._block, axis=0, return_inverse=True)[1].ravel()
 
     @property
     def _block(self) -> int | None:
@@ -195,10 +250,11 @@ class SceneProblem(FillProblem):
         return self.partition == "adaptive" or prefers_sparse(unknowns, constraints)
 
     def _job(self, sparse: bool) -> Job:
-        return Job(self._scene, len(self._frequencies), self._block, self._crossed_sources, sparse)
+        return Job(self._scene, self._frequencies, self._block, self._crossed_sources, sparse)
 
     def _grid_mirrors(self) -> Iterable[GridMirror]:
-        return grid_mirrors(self._scene.cells, self._scene.components, self.region_labels)
+        sites, cells = self._equations.sites, self._equations.basis.cells
+        return grid_mirrors(sites, self._scene.components, self.region_labels[cells])
 
     def _require_room_to_bound(self) -> None:
         # The grid's mirrors are the most that can hold. If fewer do, the solver checks again.
@@ -206,6 +262,9 @@ class SceneProblem(FillProblem):
         regions = int(self.region_labels.max()) + 1
         job = self._job(self._sparse)
         job.require_room_to_bound(self._equations.object_unknowns, regions, symmetries)
+
+    def _sites(self) -> Array:
+        return self._equations.sites
 
     def design_grid(self) -> DesignGrid:
         """Where the design cells lie. It is not public."""
@@ -225,6 +284,7 @@ class SceneProblem(FillProblem):
             scene.object_at,
             (np.minimum(scene.box[0], cells[0]), np.maximum(scene.box[1], cells[1])),
             Permittivities(scene.medium, design, objects),
+            scene.in_design if scene.clipped else None,
         )
 
 

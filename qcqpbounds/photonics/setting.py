@@ -1,15 +1,12 @@
 """From a photonic problem's arguments to its scene and its equations."""
 
-import inspect
-import itertools
-import traceback
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..model.arrays import as_positive, as_real, check_choice
+from ..model.cautions import warn_of_grid
 from ..model.errors import InputError
 from .geometry.body import Body
 from .geometry.scene import COMPONENTS, LEAST_RESOLUTION, Scene
@@ -23,12 +20,7 @@ from .materials import (
 )
 
 _POLARIZATIONS = {"TM": "TM", "Ez": "TM", "TE": "TE", "Hz": "TE"}
-_PIXELS_IN_MATERIAL = 4  # fewer to a wavelength, and the lattice misplaces the phase by over 15%
 _CLEAR = 1e-3  # a measured medium with a smaller loss tangent is taken as lossless
-
-
-class CoarseGridWarning(UserWarning):
-    """The grid has too few pixels to a wavelength inside a material."""
 
 
 def as_bandwidth(value: Any) -> float:
@@ -59,6 +51,7 @@ def make_scene(
     model: str | None,
     polarization: str | None,
     medium: Any,
+    fill: str,
 ) -> Scene:
     """The scene, once its arguments are known to agree."""
     resolution, centre = as_positive(resolution, "resolution"), as_wavelength(wavelength)
@@ -89,15 +82,22 @@ def make_scene(
         raise InputError("a 3D scene has no TM or TE: give each source its own polarization")
     if model is None:
         plain = polarization == "TM" and not any(is_anisotropic(b.chi) for b in (*fixed, design))
-        model = "lattice" if plain else "resolved"
+        model = "lattice" if plain and fill != "any" else "resolved"
     check_choice(model, ("lattice", "resolved"), "model")
     if model == "lattice" and polarization != "TM":
         raise InputError(
             'the lattice carries TM fields in two dimensions only: use model = "resolved"'
         )
+    if model == "lattice" and fill == "any":
+        raise InputError(
+            'fill = "any" needs the true outline of the region, and the lattice has whole pixels '
+            'only: use model = "resolved"'
+        )
     around = 1.0 if medium is None else _clear_permittivity(medium, centre)
     components = COMPONENTS[polarization]
-    return Scene(resolution, centre, fixed, design, components, around, model == "resolved")
+    return Scene(
+        resolution, centre, fixed, design, components, around, model == "resolved", fill == "any"
+    )
 
 
 def _clear_permittivity(medium: Any, wavelength: Any) -> float:
@@ -111,28 +111,12 @@ def _clear_permittivity(medium: Any, wavelength: Any) -> float:
     return float(permittivity.real)
 
 
-def warn_of_grid(message: str) -> None:
-    """Raise a `CoarseGridWarning` at the first caller outside this package."""
-    modules = (
-        frame.f_globals.get("__name__", "")
-        for frame, _ in traceback.walk_stack(inspect.currentframe())
-    )
-    inside = itertools.takewhile(lambda name: name.startswith(f"{__package__}."), modules)
-    warnings.warn(message, CoarseGridWarning, stacklevel=len(list(inside)) + 1)
-
-
 def warn_of_coarse_grid(scene: Scene, frequencies: Sequence[complex]) -> None:
     """The resolved model gives objects their own grid, so there only the design counts."""
-    bodies = (*scene.objects, scene.design)
-    counted = [not (scene.cut or is_perfect_conductor(body.chi)) for body in scene.objects] + [True]
-    index = 1.0
-    for frequency in frequencies:
-        chis = np.linalg.eigvals(scene.contrasts(frequency)[np.arange(len(bodies))[counted]])
-        own = np.sqrt(scene.medium * (1 + np.append(chis, 0))).real.max()
-        index = max(index, float(own) * frequency.real)
-    if scene.resolution < _PIXELS_IN_MATERIAL * index:
+    index = scene.highest_index(frequencies, objects=not scene.cut)
+    if scene.resolution < (least := scene.least_resolution(frequencies)):
         warn_of_grid(
             f"the grid is coarse: {scene.resolution / index:.2g} pixels to a wavelength in a "
             f"material of index {index:.3g}. The bound holds for this grid, but says little "
-            f"of a real device below a resolution of {np.ceil(_PIXELS_IN_MATERIAL * index):g}",
+            f"of a real device below a resolution of {np.ceil(least):g}",
         )

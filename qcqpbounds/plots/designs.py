@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..design.interface import Designable
-from ..design.outcome import Design, certified_value, printed_bound
+from ..design.outcome import Design, certified_value, covered_by, printed_bound
 from ..design.sections import Section
 from ..model.errors import InputError
 from ..photonics import Fields, PhotonicProblem
@@ -61,7 +61,7 @@ def _headline(design: Design) -> str:
         model = f"the {'resolved' if grid.cut else 'lattice'} model at {grid.resolution:g} pixels"
     lines = [
         f"On {model}: binary design {design.binary_value:.3g}, "
-        f"{side} bound on binary fills {printed_bound(design.bound, 3)}"
+        f"{side} bound on {covered_by(design.bound)} {printed_bound(design.bound, 3)}"
     ]
     if design.refined is not None:
         far = ", far from the search's own" if design.warning else ""
@@ -83,8 +83,9 @@ def _draw_search(axes: Axes, design: Design) -> list[Artist]:
         axes.step(
             seconds, curve, where="post", color=colour, ls=dashes, label=f"best {name} design"
         )
-        if (limit := certified_value(result)) is not None and (limit > 0 or min(values) <= 0):
-            label = f"bound on {name} fills: {printed_bound(result, 3)}"
+        limit = certified_value(result)
+        if result is not None and limit is not None and (limit > 0 or min(values) <= 0):
+            label = f"bound on {covered_by(result)}: {printed_bound(result, 3)}"
             axes.axhline(limit, color=colour, ls=bound_dashes, label=label)
     if design.refined is not None:
         axes.plot(seconds[-1], design.refined, "*", color="black", ms=10, label="refined value")
@@ -135,7 +136,7 @@ def multiplier_figure(result: Result) -> Figure:
     where = ""
     if grid is not None and isinstance(problem, PhotonicProblem) and "power" in result.multipliers:
         section, family = Section.central(grid), result.multipliers["power"]
-        first = family.reshape(len(family), -1)[:, 0][problem.region_labels]
+        first = problem.by_region(family).reshape(-1, family[0].size)[problem.region_labels, 0]
         for axes, part in zip(panels, (first.real, first.imag), strict=False):
             image = draw_cells(axes, section, part, "viridis", (part.min(), part.max()))
             figure.colorbar(image, ax=axes, shrink=0.85, label="multiplier")

@@ -50,6 +50,8 @@ def draw_cells(
     low, high = indices.min(axis=0) / grid.resolution, (indices.max(axis=0) + 1) / grid.resolution
     image = as_image(indices, values[section.cells].astype(float), np.nan)
     drawn = _draw_image(axes, section, image, (low, high), colours, limits, _OBJECT_TINT)
+    if section.region_outlines:
+        drawn.set_clip_path(_path(section.region_outlines, grid), axes.transData)
     corners = np.array([low, high, *(corner[section.along] for corner in grid.box)])
     margin = _MARGIN * np.ptp(corners, axis=0).max()
     window = np.array([corners.min(axis=0) - margin, corners.max(axis=0) + margin])
@@ -79,12 +81,10 @@ def _draw_image(
     extent = scale * low[0], scale * high[0], scale * low[1], scale * high[1]
     image = axes.imshow(values.T, colours, origin="lower", extent=extent, interpolation="nearest")
     image.set_clim(*limits)
-    edges = list(scale / grid.resolution * _region_edges(section))
+    edges = [scale * own for own in section.region_outlines or _region_edges(section)]
     axes.add_collection(LineCollection(edges, colors=_REGION_COLOUR, lw=1.2), autolim=False)
     if section.outlines:
-        shape = Path.make_compound_path(
-            *(Path(scale * own, closed=True) for own in section.outlines)
-        )
+        shape = _path(section.outlines, grid)
         axes.add_artist(PathPatch(shape, fc=object_face, ec=_OBJECT_COLOUR, ls="--", zorder=3))
     xlabel, ylabel = (
         rf"${name}/\lambda_0$" if grid.unit is None else f"${name}$ ({grid.unit})"
@@ -95,6 +95,11 @@ def _draw_image(
     return image
 
 
+def _path(outlines: list[Array], grid: DesignGrid) -> Path:
+    closed = (Path(length_scale(grid) * own, closed=True) for own in outlines)
+    return Path.make_compound_path(*closed)
+
+
 def _region_edges(section: Section) -> Array:
     """The sides of design cells that have no design cell beyond them, less those inside objects."""
     indices, segments = section.indices, []
@@ -102,5 +107,5 @@ def _region_edges(section: Section) -> Array:
     for axis, along in ((0, (0, 1)), (1, (1, 0))):
         starts = np.argwhere(np.diff(region, axis=axis)) - along + indices.min(axis=0)
         segments.append(np.stack([starts, starts + along], axis=1))
-    edges = np.concatenate(segments)
-    return np.asarray(edges[~section.in_object(edges.mean(axis=1) / section.grid.resolution)])
+    edges = np.concatenate(segments) / section.grid.resolution
+    return np.asarray(edges[~section.in_object(edges.mean(axis=1))])

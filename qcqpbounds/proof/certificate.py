@@ -14,7 +14,7 @@ from ..model.projectors import Projectors
 from ..model.quadratic import Constraint, Quadratic
 from ..model.statement import Statement
 from .cancellation import cancelling, equations
-from .definiteness import UNIT_ROUNDOFF
+from .definiteness import UNIT_ROUNDOFF, operations
 from .derivation import Derivation, Deriver
 from .errors import CertificateError
 from .lagrangian import Product, least_value
@@ -104,7 +104,12 @@ class Prover:
         if (y[problem.inequality] < 0).any():
             raise CertificateError("the multiplier of an inequality is negative")
         for forms, matrices in problem.cones:
-            _check_semidefinite(np.tensordot(y[forms].astype(float), matrices, 1)[None], "family")
+            own = y[forms].astype(float)
+            size = np.linalg.norm(np.tensordot(np.abs(own), np.abs(matrices), 1))
+            # Under a plain "<=" no entry is a sum, and so none is rounded.
+            summands = int(np.count_nonzero(matrices.real, axis=0).max()) - 1
+            roundoffs = 2 * operations(len(forms)) * size if summands else 0
+            _check_semidefinite(np.tensordot(own, matrices, 1)[None], "family", roundoffs)
         product = Product(terms.left[:, kept], terms.right[:, kept], terms.weights, y)
         nothing = Quadratic().homogeneous(int(kept.sum()) - 1)
         return least_value([(0.0, nothing)], [product], float)
@@ -159,10 +164,11 @@ def _constraint_forms(
             yield weight, Quadratic(constant=float(lost)).homogeneous(size)
 
 
-def _check_semidefinite(stack: Array, what: str, coupled: bool = True) -> None:
+def _check_semidefinite(stack: Array, what: str, roundoffs: Any = 0, coupled: bool = True) -> None:
+    """`roundoffs` bounds the error with which each matrix plus its adjoint was computed."""
     spectra = np.linalg.eigvalsh(stack + stack.conj().transpose(0, 2, 1))
     # LAPACK's eigenvalues are right to a few roundoffs of the largest; diagonal ones are exact.
-    margin = 32 * (stack.shape[1] - 1) * coupled * UNIT_ROUNDOFF * spectra[:, -1]
+    margin = UNIT_ROUNDOFF * (32 * (stack.shape[1] - 1) * coupled * spectra[:, -1] + roundoffs)
     if not (spectra[:, 0] >= margin).all():
         raise CertificateError(f"the multipliers of the inequality {what} are not positive")
 
@@ -176,8 +182,14 @@ def _family_products(name: str, family: Projectors, values: Array) -> Iterator[P
         raise CertificateError(f"{name!r} has a multiplier on a part that it does not constrain")
     if not family.cross and (values * (1 - np.eye(sources))).any():
         raise CertificateError(f"{name!r} has multipliers on cross constraints that it lacks")
-    if family.relation == "<=":
-        _check_semidefinite(values, repr(name), family.cross)
+    if family.slacks is not None:
+        for slack in family.slacks:
+            sizes = np.linalg.norm(np.abs(slack.T) @ np.abs(values), axis=(1, 2))
+            _check_semidefinite(
+                slack.T.conj() @ values, repr(name), 2 * operations(sources) * sizes
+            )
+    elif family.relation == "<=":
+        _check_semidefinite(values, repr(name), coupled=family.cross)
     lefts, rights = ([side.homogeneous() for side in own] for own in (family.left, family.right))
     for a, b in family.pairs():
         if a == b or values[:, a, b].any():

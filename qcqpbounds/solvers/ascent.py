@@ -16,6 +16,7 @@ from ..model.symmetry import Mirror
 from ..numerics.algebra import numerics
 from . import tightening
 from .adaptive.engine import AdaptiveAscent
+from .checking import checked, time_to_solve
 from .choice import METHODS, SparseForm, choose_methods, proof_seconds, sparse_form, suits_low_rank
 from .dense.engine import DenseAscent
 from .history import Gap, History
@@ -52,6 +53,7 @@ def bound(
     progress: Callable[[Progress], None] | None = None,
     tighten: bool = False,
     start: Result | None = None,
+    check: bool = True,
 ) -> Result:
     """The tightest certified bound that dual ascent finds.
 
@@ -67,8 +69,10 @@ def bound(
             linear constraints, and triangle inequalities of unknowns that have both limits.
         start: an earlier result of a like problem, whose multipliers the solve starts from. That of
             a photonic problem may be on another grid.
+        check: whether to set a photonic bound against a second solve and some real bodies, which
+            gives its `bound_error` and warns if that is large.
     """
-    run = Run(tolerance, time_limit, progress)
+    run = Run(tolerance, time_to_solve(problem, time_limit, check), progress)
     with numerics(getattr(problem, "size", 0)):
         statement = state(problem)
         check_choice(method := method or problem.default_method, METHODS, "method")
@@ -89,7 +93,8 @@ def bound(
                 method = _solve_in_stages(search, method, mirrors, near)
             if tighten and run.ending in (Ending.CONVERGED, Ending.STALLED):
                 tightening.tighten(search)
-        return outcome(problem, statement, run, method, search.diagnosis)
+        result = outcome(problem, statement, run, method, search.diagnosis)
+    return checked(result, time_limit, symmetry=symmetry) if check else result
 
 
 def _too_large_to_polish(search: Search) -> bool:

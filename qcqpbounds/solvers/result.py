@@ -75,6 +75,9 @@ class Result:
         gap_is_absolute: whether `gap` is a plain difference, as the optimum is zero to rounding.
         unbounded: with `"no_bound"`, whether the relaxation was shown to be unbounded. If not,
             the search failed, and a bound may still exist.
+        bound_error: for a photonic problem, the share by which a real structure is estimated to be
+            able to pass the bound. It is None if that is unknown, or was not checked.
+        warnings: why a photonic bound should not be trusted of the real device, with remedies.
     """
 
     problem: Problem
@@ -96,6 +99,8 @@ class Result:
     derivation: Derivation | None = None
     gap_is_absolute: bool = False
     unbounded: bool = False
+    bound_error: float | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def point(self) -> Candidate | None:
@@ -147,6 +152,8 @@ class Result:
             "gap_is_absolute": self.gap_is_absolute,
             "unbounded": self.unbounded,
             "message": self.message,
+            "bound_error": self.bound_error,
+            "warnings": list(self.warnings),
         }
 
     def __repr__(self) -> str:
@@ -157,7 +164,8 @@ class Result:
             side = "lower" if self.sense == "min" else "upper"
             what = f"certified {side} bound {safe_digits(self.value, self.sense, 7)}"
         gap = f"{'absolute ' * self.gap_is_absolute}gap {self.gap:.1e}"
-        return f"Result({what}, {self.status}, {gap}, {self.seconds:.2f} s)"
+        doubt = "; see its warnings" * bool(self.warnings)
+        return f"Result({what}, {self.status}, {gap}, {self.seconds:.2f} s{doubt})"
 
     def _repr_html_(self) -> str:
         shown = self.summary()

@@ -48,6 +48,8 @@ def uncrossed(statement: Statement) -> Uncrossed | None:
                 tuple(side[n] for n in np.flatnonzero(labels == label))
                 for side in (constraint.left, constraint.right)
             )
+            if constraint.slacks is not None:
+                part.slacks = constraint.slacks[:, labels == label][:, :, labels == label]
             places.append(own[:, ~touched[:, labels != label].any(axis=1)].ravel())
     for number, item in enumerate(kept):
         object.__setattr__(item, "name", str(number))

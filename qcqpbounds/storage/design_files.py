@@ -51,7 +51,11 @@ def _pack_surroundings(grid: DesignGrid) -> dict[str, Array]:
     first, samples, objects = grid.sample_objects(_OBJECT_SAMPLES)
     known = grid.permittivities
     materials = enumerate((known.medium, known.design, *known.objects))
+    region = {}
+    if grid.in_region is not None:
+        region["region"] = (grid.cell_at(grid.sample_points(samples)[1]) >= 0).astype(np.int8)
     return {
+        **region,
         "objects": objects.astype(np.min_scalar_type(-len(known.objects) - 1)),
         "objects_box": np.array([first, first + np.array(objects.shape) // samples]),
         **{f"permittivity_{number}": np.asarray(value, complex) for number, value in materials},
@@ -70,8 +74,15 @@ def _unpack_grid(entries: dict[str, Any], arrays: dict[str, Array]) -> DesignGri
         object_at=functools.partial(_look_up, arrays["objects"], low, high),
         box=(low, high),
         permittivities=Permittivities(medium, design, objects),
+        in_region=functools.partial(_marked, arrays["region"], low, high)
+        if "region" in arrays
+        else None,
         **entries,
     )
+
+
+def _marked(marks: Array, low: Array, high: Array, points: Array) -> Array:
+    return _look_up(marks, low, high, points) > 0
 
 
 def _look_up(objects: Array, low: Array, high: Array, points: Array) -> Array:

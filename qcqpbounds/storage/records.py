@@ -36,6 +36,11 @@ def identity(problem: Problem) -> str:
     return digest_of([_pack_problem(problem, pools), pools.digest()])
 
 
+def corrected_pixels(problem: Problem) -> bool | None:
+    """Whether pixels in TE or 3D have the equations of format 3, or None if there are none."""
+    return problem.pixels_are_corrected if isinstance(problem, PhotonicProblem) else None
+
+
 def pack(outcome: Result | Design) -> dict[str, bytes]:
     """The files that hold a result or a design, with the record last."""
     result = outcome.bound if isinstance(outcome, Design) else outcome
@@ -43,6 +48,7 @@ def pack(outcome: Result | Design) -> dict[str, bytes]:
     content = {"problem": _pack_problem(result.problem, pools)}
     content["identity"] = digest_of([content["problem"], pools.digest()])
     content["result"] = _pack_result(result, pools)
+    content["corrected_pixels"] = corrected_pixels(result.problem)
     if isinstance(outcome, Design):
         content["design"], arrays = pack_design(outcome)
         grey = outcome.grey_bound
@@ -76,12 +82,13 @@ def unpack(folder: Path) -> Result | Design:
     try:
         record, files = read_record(folder)
         pools = _arrays(files["certificate.npz"])
-        result = _unpack_result(record["result"], record["problem"], pools)
+        corrected = bool(record.get("corrected_pixels"))
+        result = _unpack_result(record["result"], record["problem"], pools, corrected)
         if "design" not in record:
             return result
         own, arrays = record["design"], _arrays(files["design.npz"])
         grey_bound = own["grey_bound"] and _unpack_result(
-            own["grey_bound"], own["grey_problem"], pools
+            own["grey_bound"], own["grey_problem"], pools, corrected
         )
         return unpack_design(result, grey_bound, own, arrays)
     except InputError:
@@ -115,10 +122,12 @@ def _pack_result(result: Result, pools: Pools) -> Tree:
     }
 
 
-def _unpack_result(tree: Tree, stated: Tree, pools: dict[str, Array]) -> Result:
+def _unpack_result(tree: Tree, stated: Tree, pools: dict[str, Array], corrected: bool) -> Result:
     problem: Problem
     if "photonic" in stated:
         problem = build(ProblemTable.read(stated["photonic"]), None)
+        if problem.pixels_are_corrected and not corrected:
+            problem = problem.with_uncorrected_pixels()
     else:
         problem = unpack_statement(stated["statement"], pools)
     fields = {
@@ -127,6 +136,7 @@ def _unpack_result(tree: Tree, stated: Tree, pools: dict[str, Array]) -> Result:
         if key not in ("bound", "estimate", "derived", "point")
     }
     fields["value"] = tree["bound"] if tree["certified"] else tree["estimate"]
+    fields["warnings"] = tuple(tree.get("warnings", ()))
     fields["gap"] = math.inf if tree["gap"] is None else tree["gap"]
     fields["multipliers"] = {
         name: fetch(place, pools)[()] for name, place in tree["multipliers"].items()

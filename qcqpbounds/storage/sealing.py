@@ -9,7 +9,7 @@ from typing import Any
 from ..formats.text import read_text
 from ..model.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MOST_RECORD_BYTES = 2**28
 
 

@@ -84,6 +84,7 @@ def pack_statement(statement: Statement, pools: Pools) -> Tree:
         shaped = item.multiplier_shape != item.weights.shape[:1] and len(left) == 1
         return {
             **({"shape": list(item.multiplier_shape)} if shaped else {}),
+            **({} if item.slacks is None else {"slacks": pools.add(item.slacks)}),
             "left": left,
             "right": right,
             "regions": pools.add(item.weights),
@@ -127,6 +128,7 @@ def unpack_statement(tree: Tree, pools: Mapping[str, Array]) -> Statement:
         options = {key: node[key] for key in ("cross", "part", "relation", "name")}
         family = Projectors(left, right, fetch(node["regions"], pools), **options)
         family.region_shape = tuple(node.get("shape", family.region_shape))
+        family.slacks = fetch(node.get("slacks"), pools)
         return family
 
     objective = {"min": Minimize, "max": Maximize}[tree["sense"]](quadratic(tree["objective"]))

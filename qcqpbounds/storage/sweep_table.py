@@ -38,8 +38,9 @@ _COLUMNS = (
     "folder",
     "refined",
     "model_error",
+    "bound_error",
 )
-_OPTIONAL_COLUMNS = ("grey", "binary", "grey_bound", "refined", "model_error")
+_OPTIONAL_COLUMNS = ("grey", "binary", "grey_bound", "refined", "model_error", "bound_error")
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ class SweepPoint:
 
     With a design, `bound` covers binary fills, `grey` and `binary` are the values achieved, and
     `refined` is the binary design's value on a much finer model. `model_error` is a photonic
-    problem's estimated relative error on the bare object, and `warning` says if it is large.
+    problem's estimated relative error on the bare object, and `bound_error` that of its bound.
+    `warning` says if either is large, or if the design passes the bound.
     """
 
     values: dict[str, Any]
@@ -66,6 +68,7 @@ class SweepPoint:
     sense: str | None = None
     model_error: float | None = None
     warning: str = ""
+    bound_error: float | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,6 +94,16 @@ class Sweep:
         if point.folder is None:
             raise InputError(f"the point is {point.status} and has no result. {point.message}")
         return unpack(_place(self.folder, point.folder))
+
+    @property
+    def warning(self) -> str:
+        """How many points have a warning, and that of the worst; or nothing."""
+        if not (warned := [point for point in self.points if point.warning]):
+            return ""
+        worst = max(warned, key=lambda point: max(point.bound_error or 0, point.model_error or 0))
+        return (
+            f"At {len(warned)} of the points, and most at {as_text(worst.values)}: {worst.warning}"
+        )
 
     def __repr__(self) -> str:
         return text_table(_shown(self))
@@ -141,6 +154,8 @@ def as_saved(point: SweepPoint, root: Path, folder: str, record: Mapping[str, An
         point = replace(point, model_error=model["model_error"], warning=model["warning"])
     names = ("status", "bound", "gap", "seconds", "message", "sense")
     point = replace(point, folder=folder, **{name: record["result"][name] for name in names})
+    warning = " ".join(record["result"].get("warnings", ())) or point.warning
+    point = replace(point, warning=warning, bound_error=record["result"].get("bound_error"))
     if (design := record.get("design")) is not None:
         point = replace(
             point,

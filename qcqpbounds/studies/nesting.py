@@ -18,6 +18,7 @@ from ..design.outcome import Design
 from ..design.starts import placed
 from ..formats.inputs import Job
 from ..model.arrays import Array
+from ..model.cautions import told_elsewhere
 from ..solvers.result import Result
 from ..storage.records import pack
 from ..storage.sweep_table import as_text
@@ -96,6 +97,7 @@ class NestedRegions:
         return self._run.names[index], work
 
 
+@told_elsewhere()
 def _search_again(
     job: Job, bounds: tuple[Result, Result | None], starts: list[Array], to_beat: list[Array]
 ) -> Files:

@@ -19,12 +19,13 @@ from ..design.outcome import Design
 from ..formats.inputs import Job
 from ..formats.problem_file.schema import UnknownKeyError
 from ..formats.writing import contents, interrupts_deferred, require_writable, write_folder
+from ..model.cautions import told_elsewhere
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..solvers.ascent import bound
 from ..solvers.result import Result
 from ..solvers.starts import UnlikeStartError
-from ..storage.records import RECORD, identity, pack, read_record, unpack
+from ..storage.records import RECORD, corrected_pixels, identity, pack, read_record, unpack
 from ..storage.sealing import digest_of
 from ..storage.sweep_table import (
     SWEEP_RECORD,
@@ -94,6 +95,7 @@ class SweepRun:
                 job = self.job(index)
                 method = {"method": job.problem.default_method} | job.solver
                 data = [identity(job.problem), portable(method), portable(job.search), self._design]
+                data += ["corrected pixels"] * bool(corrected_pixels(job.problem))
                 grid = job.problem.design_grid() if isinstance(job.problem, Designable) else None
             except UnknownKeyError:
                 raise
@@ -191,6 +193,7 @@ def _captions(problem: Problem, grid: DesignGrid | None, design: bool) -> tuple[
     if not isinstance(problem, Designable):
         return ("",) * 5
     fills = "binary fills" if design or problem.fill == "binary" else "grey and binary fills"
+    fills = 'fill = "any"' if problem.fill == "any" else fills
     label = getattr(problem, "quantity", "")
     if grid is None:
         return label, fills, "", "", ""
@@ -199,6 +202,7 @@ def _captions(problem: Problem, grid: DesignGrid | None, design: bool) -> tuple[
     return label, fills, model, f"{grid.resolution:g} pixels a wavelength", unit
 
 
+@told_elsewhere()
 def _compute(job: Job, design: bool, start: Result | None) -> Files:
     """One point, as the files that hold it. Half a point must not pass for a finished one."""
     if start is not None:

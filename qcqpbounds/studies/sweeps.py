@@ -12,6 +12,7 @@ from typing import Any
 from ..formats.inputs import Job
 from ..formats.problem_file.axes import MOST_POINTS
 from ..model.arrays import as_count, as_positive
+from ..model.cautions import warn_of_grid
 from ..model.errors import InputError, TooLargeError
 from ..model.problem import Problem
 from ..storage.sweep_table import Sweep, SweepPoint
@@ -33,6 +34,7 @@ def sweep(
     warm_start: bool = False,
     plot: bool = True,
     progress: Callable[[SweepPoint], None] | None = None,
+    check: bool = True,
 ) -> Sweep:
     """Bound `factory(**point)` at every point of the product of the axes, and save all in `folder`.
 
@@ -48,12 +50,14 @@ def sweep(
         warm_start: whether each bound starts from that of the nearest finished point in the list.
         plot: whether to draw sweep.png and sweep.pdf.
         progress: called with each point as it ends.
+        check: as for `bound`.
     """
     if workers is not None and scheduler is not None:
         raise InputError("give workers or a scheduler, not both")
     workers = None if workers is None else as_count(workers, "the number of workers")
     time_limit = None if time_limit is None else as_positive(time_limit, "the time limit")
     settings = {"tolerance": as_positive(tolerance, "tolerance"), "time_limit": time_limit}
+    settings |= {} if check else {"check": False}  # settings name a point, and names must last
     run = SweepRun(Path(folder), _product(axes), factory, settings, design, progress)
     execute: Callable[[Iterator[executors.Task]], executors.Answers] = executors.run_here
     if scheduler is not None:
@@ -79,6 +83,8 @@ def sweep(
         from ..plots.sweeps import save_sweep_plots
 
         save_sweep_plots(run.table())
+    if warning := run.table().warning:
+        warn_of_grid(warning)
     return run.table()
 
 

@@ -110,9 +110,8 @@ class Search:
         for fill in (best.fill, np.zeros_like(best.fill), *given):
             offer(self._tiling.drawn(fill))
         incumbents.stage, incumbents.finer = "finer", best
-        assert space.grid is not None
         responses = tiled_responses(
-            space.response(), space.grid.indices, finer.parents, self._tiling, space.sign
+            space.response(), space.sites, finer.parents, self._tiling, space.sign
         )
         effort = evaluations / FULL_EFFORT
         TabuSearch(best, offer, incumbents.check_time, self._random, effort, _FINER_FLIP_FLOPS).run(
@@ -122,9 +121,8 @@ class Search:
     @cached_property
     def _responses(self) -> list[TiledResponse]:
         space = self._space
-        indices = None if space.grid is None else space.grid.indices
         cells = np.arange(space.cell_count)
-        return tiled_responses(space.response(), indices, cells, self._tiling, space.sign)
+        return tiled_responses(space.response(), space.sites, cells, self._tiling, space.sign)
 
     def _grey_search(self) -> GreySearch:
         if not self._space.solves_sparsely and self._space.response_size <= MOST_UNKNOWNS:

@@ -42,7 +42,7 @@ def tiled_responses(
 ) -> list[TiledResponse]:
     """The response over all the variables, and then over symmetric fills if there is a mirror.
 
-    The response's cells lie at `indices`, and each is a part of the tiling's cell `parents`.
+    The response's unknowns lie at `indices`, and each of its cells is a part of the tiling's cell `parents`.
     """
     variables = tiling.labels[parents][response.cells]
     kept = np.flatnonzero(variables >= 0)
@@ -73,18 +73,14 @@ def tiled_responses(
 def _mirrors(response: Response, indices: Array) -> Iterator[Matrix]:
     """The signed permutations of the unknowns that mirror the grid and change nothing."""
     count, dimension = indices.shape
-    width, rest = divmod(len(response.cells), count)
-    if rest or width not in (1, dimension) or (np.bincount(response.cells) != width).any():
-        return
-    by_cell = sp.eye_array(width * count, format="csr")[np.argsort(response.cells, kind="stable")]
+    width = len(response.cells) // count
     twice_centre = indices.min(axis=0) + indices.max(axis=0)
     for matrix in _involutions(dimension):
         doubled = (2 * indices - twice_centre) @ matrix + twice_centre
         if (doubled % 2).any() or ((images := find_rows(indices, doubled // 2)) < 0).any():
             continue
         moves = sp.csr_array((np.ones(count), (np.arange(count), images)))
-        mirror = by_cell.T @ sp.kron(moves, matrix if width > 1 else np.eye(1)) @ by_cell
-        mirror = sp.csr_array(mirror)
+        mirror = sp.csr_array(sp.kron(moves, matrix if width > 1 else np.eye(1)))
         mirror.eliminate_zeros()
         yield from (own for own in (mirror, -mirror) if _keeps(response, own))
 

@@ -43,6 +43,7 @@ class Tiling:
         side = int(np.clip(np.ceil(size / grid.spacing - 1e-9), 1, 1e6))
         places, squares = np.unique(grid.indices // side, axis=0, return_inverse=True)
         squares, gaps = squares.ravel(), gaps_to_objects(grid)
+        gaps = np.where(grid.clipped_cells(), -1, gaps)
         usable = np.bincount(squares, gaps >= side) == side**grid.dimension
         if not usable.any():
             usable = np.bincount(squares, (gaps >= 0) | (not grid.cut)) == side**grid.dimension

@@ -166,12 +166,13 @@ class SolverTable(Table):
     method: Annotated[str, _choice("auto", "dense", "sparse", "adaptive")] = "auto"
     symmetry: Flag = True
     tighten: Flag = False
+    check: Flag = True
 
 
 class BoundTable(SolverTable):
     constraints: Annotated[str | int, BeforeValidator(values.to_constraints)] = "pixel"
     cross: Flag = True
-    fill: Annotated[str, _choice("binary", "grey")] = "binary"
+    fill: Annotated[str, _choice("binary", "grey", "any")] = "binary"
     formulation: Annotated[str, _choice("auto", "dense", "sparse")] = "auto"
 
 

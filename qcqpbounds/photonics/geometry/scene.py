@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,9 +20,14 @@ from .coverage import combinations, cover, find, grid_between, owners_at
 
 MOST_PIXELS_ACROSS = 2000
 LEAST_RESOLUTION = 4  # the lattice carries no wave along an axis below π pixels a wavelength
+# With fewer pixels to a wavelength, the lattice misplaces the phase by over 15%. Linear functions
+# in clipped cells do as well with half as many.
+_PIXELS_IN_MATERIAL, _CLIPPED_PIXELS_IN_MATERIAL = 4, 2
 COMPONENTS = {"TM": (2,), "TE": (0, 1), None: (0, 1, 2)}
 CONDUCTOR_CHI = 1e7j  # passive at every bandwidth, with a skin depth under 1e-4 wavelengths
 _LEAST_FREE_SHARE = 0.05  # a thinner sliver would cost as much as a whole cell, and do little
+_LEAST_CLIPPED_SHARE = 1e-3  # of the fullest cell's; a bound on any structure can spare no more
+_COVERING_PARTS = {2: 4, 3: 2}  # of a cell's side, in which a thin region is still noticed
 _VOLUME_SAMPLES = {2: 200, 3: 40}  # along a side of a shape's box
 
 
@@ -33,8 +39,9 @@ class Scene:
         components: the axes along which the electric field may point.
         medium: the relative permittivity around the bodies.
         cut: whether objects cut cells, or take whole those whose centres they hold.
+        clipped: whether the design cells cover the design's shape, and keep only what lies in it.
         given_cells: the design cells, if they are not those of the design's shape.
-        coarse: the scene of which this one is a finer copy.
+        coarse: the scene as the user stated it, if this one is a copy on another grid.
     """
 
     resolution: float
@@ -44,6 +51,7 @@ class Scene:
     components: tuple[int, ...]
     medium: float
     cut: bool
+    clipped: bool = False
     given_cells: Array | None = None
     coarse: Scene | None = None
 
@@ -103,6 +111,22 @@ class Scene:
         """The indices of the design cells, a row each."""
         if self.given_cells is not None:
             return self.given_cells
+        cells = self._covering_cells() if self.clipped else self._centred_cells()
+        if not len(cells):
+            raise InputError(
+                "the design region is empty: its shape covers no "
+                f"{'part of a pixel' if self.clipped else 'pixel centre'} outside the object"
+            )
+        return cells
+
+    def _covering_cells(self) -> Array:
+        parts = _COVERING_PARTS[self.dimensions]
+        coverage = cover((self.design, *self.objects), self.dimensions, self.pitch / parts)
+        cells, parents = np.unique(coverage.indices // parts, axis=0, return_inverse=True)
+        shares = np.bincount(parents.ravel(), coverage.fractions[:, 0], len(cells))
+        return np.asarray(cells[shares > _LEAST_CLIPPED_SHARE * shares.max(initial=0)])
+
+    def _centred_cells(self) -> Array:
         grid = grid_between(*np.divide(self.design.shape.box(), self.pitch))
         centres = grid + 0.5
         if self.cut:
@@ -112,12 +136,7 @@ class Scene:
             free = coverage.covered(grid) <= 1 - _LEAST_FREE_SHARE
         else:
             free = owners_at(self.objects, centres * self.pitch) < 0
-        cells = grid[free & self.design.shape.contains(*(centres * self.pitch).T)]
-        if not len(cells):
-            raise InputError(
-                "the design region is empty: its shape covers no pixel centre outside the object"
-            )
-        return np.asarray(cells)
+        return np.asarray(grid[free & self.design.shape.contains(*(centres * self.pitch).T)])
 
     @cached_property
     def volumes(self) -> Array:
@@ -153,6 +172,10 @@ class Scene:
         """The number of the object at each point in wavelengths, or -1."""
         return owners_at(self.objects, np.asarray(points) * self.wavelength.value)
 
+    def in_design(self, points: Array) -> Array:
+        """Whether the design's true shape holds each row of points, in wavelengths."""
+        return self.design.shape.contains(*(points * self.wavelength.value).T)
+
     def touches_matter(self, points: Array) -> bool:
         """Whether any of the points, in wavelengths, is in or on an object or a design cell."""
         scene = self.original
@@ -160,6 +183,8 @@ class Scene:
         around = (points[:, None] + corners).reshape(-1, self.dimensions)
         around = around[np.all(np.abs(around - scene.box.mean(axis=0)) <= np.ptp(scene.box) + 1, 1)]
         in_design = find(scene.cells, np.floor(around * scene.resolution).astype(int)) >= 0
+        if scene.clipped:
+            in_design &= scene.in_design(around)
         return bool(in_design.any() or (self.object_at(around) >= 0).any())
 
     def subdivided(self, parts: int) -> Scene:
@@ -171,9 +196,13 @@ class Scene:
 
     def objects_alone(self, resolution: float) -> Scene:
         """The true objects on another grid, with no design cells."""
-        return self._copy(resolution, np.zeros((0, self.dimensions), int))
+        return replace(self._copy(resolution, np.zeros((0, self.dimensions), int)), clipped=False)
 
-    def _copy(self, resolution: float, cells: Array) -> Scene:
+    def regridded(self, resolution: float, clipped: bool) -> Scene:
+        """The true objects and the design's shape on another grid."""
+        return replace(self._copy(resolution, None), clipped=clipped)
+
+    def _copy(self, resolution: float, cells: Array | None) -> Scene:
         return replace(
             self, resolution=resolution, cut=True, given_cells=cells, coarse=self.original
         )
@@ -193,6 +222,21 @@ class Scene:
             for number, body in enumerate((*self.objects, self.design))
         ]
         return np.asarray(np.add(tensors, np.eye(3)), complex)
+
+    def least_resolution(self, frequencies: Sequence[complex]) -> float:
+        """The resolution below which the grid cannot follow a wave inside the materials."""
+        pixels = _CLIPPED_PIXELS_IN_MATERIAL if self.clipped else _PIXELS_IN_MATERIAL
+        return pixels * self.highest_index(frequencies, objects=not self.cut)
+
+    def highest_index(self, frequencies: Sequence[complex], objects: bool) -> float:
+        """The most wavelengths to a centre one, in the medium, the design and perhaps the objects."""
+        counted = [objects and not is_perfect_conductor(body.chi) for body in self.objects] + [True]
+        index = 1.0
+        for frequency in frequencies:
+            chis = np.linalg.eigvals(self.contrasts(frequency)[counted])
+            own = np.sqrt(self.medium * (1 + np.append(chis, 0))).real.max()
+            index = max(index, float(own) * frequency.real)
+        return index
 
     def contrasts(self, frequency: complex) -> Array:
         """Their susceptibilities against the medium, between the components of the field."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..geometry.scene import Scene
 from .discretisation import (
     Discretisation,
     affordable_resolution,
@@ -30,16 +31,20 @@ def reference(
     scene, count = model.scene, len(model.scene.components)
     own = scene.resolution * model.subcells
     if not scene.objects:
-        return Discretisation(scene.objects_alone(own), 1, on_lattice=False), 1.0
+        return _objects_alone(scene, own), 1.0
     wanted = max(wanted_resolution(scene, frequencies), 0 if model.on_lattice else own)
     most = min(affordable_resolution(scene, _MOST_UNKNOWNS[count]), finest_grid(scene.object_box))
     resolution = min(_FINER[count] * wanted, most)
     if model.on_lattice:  # at one resolution, the integral equation is far more accurate
-        return Discretisation(scene.objects_alone(resolution), 1, on_lattice=False), 1.0
+        return _objects_alone(scene, resolution), 1.0
     if resolution < _LEAST_FINER * own:
         resolution = min(resolution, own / _FINER[count])
     scale = 1 / abs(1 - (own / resolution) ** 2)
-    return Discretisation(scene.objects_alone(resolution), 1, on_lattice=False), scale
+    return _objects_alone(scene, resolution), scale
+
+
+def _objects_alone(scene: Scene, resolution: float) -> Discretisation:
+    return Discretisation(scene.objects_alone(resolution), 1, on_lattice=False, for_checking=True)
 
 
 def least_error(model: Discretisation, frequencies: Sequence[complex]) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from ...model.arrays import Array
 from ..geometry.coverage import cover
 from ..geometry.scene import Scene
+from .clipped import ClippedElements
 from .elements import Elements
 from .integral.equations import IntegralEquation
 from .lattice.equations import Lattice
@@ -23,6 +24,11 @@ from .space import Maxwell
 _SUBCELLS_PER_WAVELENGTH = {1: 16, 2: 20, 3: 8}
 _SUBCELLS_PER_OBJECT = {1: 200, 2: 700, 3: 500}
 _OBJECT_UNKNOWNS = {1: 2200, 2: 3200, 3: 5000}
+# The same for a region that keeps its true outline, and the range of sub-cells to a cell's side.
+# A silicon wire on the flank of its resonance is then within 2% in TE, and a sphere too.
+_SUBCELLS_PER_REGION = {1: 1000, 2: 3000, 3: 2000}
+_REGION_SUBCELLS = {1: (3, 32), 2: (4, 32), 3: (3, 12)}
+_MOST_TRANSFORMED = 3e8  # sub-cells, over all of the design's unknowns; that takes a minute
 _MOST_SUBCELLS = 128  # a side; with more, averages over cells and sub-cells lose too many digits
 _HIGH_CONTRAST = 8  # past this, or in a metal, surface charges need twice the sub-cells
 _MOST_DIRECT_DESIGN, _MOST_DIRECT_OBJECT = (
@@ -34,17 +40,32 @@ _LARGEST_GRID = {2: 1000**2, 3: 80**3}  # sub-cells in a box that is sampled or 
 
 @dataclass(frozen=True, eq=False)
 class Discretisation:
-    """A scene on the lattice, or in the integral equation, with `subcells` to a cell's side."""
+    """A scene on the lattice, or in the integral equation, with `subcells` to a cell's side.
+
+    Attributes:
+        for_checking: whether it serves only a few forward solves, with every sub-cell resolved.
+        corrected: whether design pixels in TE and 3D are spared the charges on their faces.
+            Results of format 2 were made without that.
+    """
 
     scene: Scene
     subcells: int
     on_lattice: bool
-    _built: dict[complex, Maxwell] = field(default_factory=dict, repr=False)
+    for_checking: bool = False
+    corrected: bool = True
+    _built: dict[complex, Maxwell] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
-    def basis(self) -> Pixels | Elements:
+    def basis(self) -> Pixels | Elements | ClippedElements:
         """Where the unknowns lie."""
+        if self.scene.clipped:
+            return ClippedElements(self.scene, self.subcells, linear=not self.for_checking)
         return (Pixels if self.on_lattice else Elements)(self.scene, self.subcells)
+
+    @property
+    def sites(self) -> Array:
+        """Where each of the design's elements lies, as the cells of some grid."""
+        return self.basis.sites if isinstance(self.basis, ClippedElements) else self.scene.cells
 
     @property
     def object_unknowns(self) -> int:
@@ -55,8 +76,10 @@ class Discretisation:
     def is_direct(self) -> bool:
         """Whether forward solves factorise dense matrices."""
         design = len(self.scene.cells) * len(self.scene.components)
-        if self.on_lattice or self.scene.coarse is not None:
-            return False  # a finer copy is solved too few times to repay a factorisation
+        if self.on_lattice or self.for_checking:
+            return False
+        if self.scene.clipped:
+            return True
         if self.subcells > max(finest_grid(self.scene.box) / self.scene.resolution, 1):
             return True  # a small object's sub-cells would be too many to transform over the scene
         return design <= _MOST_DIRECT_DESIGN and self.object_unknowns <= _MOST_DIRECT_OBJECT
@@ -67,7 +90,8 @@ class Discretisation:
             if isinstance(self.basis, Pixels):
                 maxwell = Lattice(self.basis, frequency)
             else:
-                smooth = self.scene.coarse is not None
+                charged = self.corrected and len(self.scene.components) > 1
+                smooth = self.for_checking or self.scene.clipped or charged
                 maxwell = IntegralEquation(self.basis, frequency, smooth, self.is_direct)
             if keep:
                 self._built[frequency] = maxwell
@@ -78,7 +102,7 @@ class Discretisation:
         scene = self.scene.subdivided(parts)
         wanted = self.subcells if self.scene.cut else choose_subcells(self.scene, frequencies)
         subcells = min(np.ceil(wanted / parts), finest_grid(scene.box) / scene.resolution)
-        return Discretisation(scene, max(int(subcells), 1), on_lattice=False)
+        return Discretisation(scene, max(int(subcells), 1), on_lattice=False, for_checking=True)
 
 
 def finest_grid(box: Array) -> float:
@@ -111,12 +135,29 @@ def affordable_resolution(scene: Scene, unknowns: float) -> float:
 
 
 def choose_subcells(scene: Scene, frequencies: Sequence[complex]) -> int:
-    """As many sub-cells to the side of a cell as the objects ask for, if they can be afforded."""
+    """As many sub-cells to the side of a cell as the bodies ask for, if they can be afforded."""
+    if not scene.clipped:
+        return _subcells_for_objects(scene, frequencies, 1)
+    count, dimensions = len(scene.components), scene.dimensions
+    least, most = _REGION_SUBCELLS[count]
+    volume = max(scene.volumes[-1] * scene.resolution**dimensions, 1e-9)
+    by_size = np.clip(
+        np.ceil((_SUBCELLS_PER_REGION[count] / volume) ** (1 / dimensions)), least, most
+    )
+    subcells = _subcells_for_objects(scene, frequencies, int(by_size))
+    # Each node takes a transform of the whole scene, however small the object that sets its grid.
+    box = np.prod(np.ptp(scene.box, axis=0) * scene.resolution + 1)
+    room = _MOST_TRANSFORMED / (box * len(scene.cells) * (dimensions + 1) * count**2)
+    return max(int(min(subcells, max(room ** (1 / dimensions), least))), 2)
+
+
+def _subcells_for_objects(scene: Scene, frequencies: Sequence[complex], least: int) -> int:
     if not scene.objects:
-        return 1
+        return least
     count = len(scene.components)
     budget = _OBJECT_UNKNOWNS[count]
-    wanted = min(np.ceil(wanted_resolution(scene, frequencies) / scene.resolution), _MOST_SUBCELLS)
+    wanted = np.ceil(wanted_resolution(scene, frequencies) / scene.resolution)
+    wanted = np.clip(wanted, least, _MOST_SUBCELLS)
     subcells = max(int(min(wanted, affordable_resolution(scene, budget) / scene.resolution)), 1)
     # The volume leaves out cut sub-cells, and a thin object has little else.
     while subcells > 1:

@@ -19,6 +19,7 @@ class Elements:
     """One element for each design cell, then one for each object in each sub-cell.
 
     Attributes:
+        cells: the design cell of each of the design's elements.
         subcells: the indices of the sub-cells that hold some object.
         bodies: the object to which each of the objects' elements belongs.
         free_shares: the share of each design cell that the objects leave.
@@ -28,7 +29,7 @@ class Elements:
     """
 
     def __init__(self, scene: Scene, parts: int) -> None:
-        self.scene, self.parts = scene, parts
+        self.scene, self.parts, self.cells = scene, parts, np.arange(len(scene.cells))
         coverage = cover(scene.objects, scene.dimensions, scene.pitch / parts)
         fractions, self._volume = coverage.fractions.copy(), parts**-scene.dimensions
         for number, body in enumerate(scene.objects):
@@ -40,7 +41,7 @@ class Elements:
                 fractions *= np.where(taken, 0, 1 / np.where(taken, 1, 1 - own))[:, None]
                 fractions[:, number] = taken
         if scene.coarse is None:
-            _check_visible(scene, coverage.fractions)
+            check_visible(scene, coverage.fractions.any(axis=0))
         self.subcells, self._normals = coverage.indices, coverage.normals
         self._places, self.bodies = np.nonzero(fractions)
         self._fractions = fractions[self._places, self.bodies]
@@ -107,9 +108,9 @@ class Elements:
         )
 
 
-def _check_visible(scene: Scene, fractions: Array) -> None:
+def check_visible(scene: Scene, seen: Array) -> None:
     """Refuse an object that no sample met, unless a later one hides it."""
-    for number in np.flatnonzero(~fractions.any(axis=0)).tolist():
+    for number in np.flatnonzero(~seen).tolist():
         centre = np.mean(scene.objects[number].shape.box(), axis=0) / scene.wavelength.value
         if scene.object_at(centre[None])[0] <= number:
             raise InputError(

@@ -52,6 +52,15 @@ class LinearModel(ABC):
     inverse_chi: Matrix
     passive: complex | None = None
 
+    @property
+    def nodes(self) -> Array:
+        """Labels that are shared by the polarisations whose products are constrained."""
+        return self.cells
+
+    def fine_structure(self) -> Array | None:
+        """Matrices `B`: structure too fine for the model adds `conj(B f) fᵀ` to a node's terms."""
+        return None
+
     @abstractmethod
     def solver(self, fill: Array) -> Solver:
         """The equations under a fill of each design cell."""

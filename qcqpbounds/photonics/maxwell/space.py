@@ -11,12 +11,18 @@ import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix
 from ...model.errors import InputError
-from ..geometry.coverage import find
+from ..geometry.coverage import combinations, find
 from ..geometry.scene import Scene
 from .convolution import Convolution
 from .linear import LinearModel, block_diagonal, for_components
 
 _ENTRIES_AT_ONCE = 2**22
+_TURNS = np.pi * np.arange(12) / 12
+# Both sets have every mirror of the grid. In a cube they lead to its faces, edges and corners.
+_FINE_DIRECTIONS = {
+    2: np.column_stack([np.cos(_TURNS), np.sin(_TURNS)]),
+    3: combinations([np.arange(-1, 2)] * 3)[:13],
+}
 
 
 @dataclass(frozen=True)
@@ -104,7 +110,7 @@ class Maxwell(LinearModel):
 
     Attributes:
         supports: where the polarisations lie.
-        free_shares: the share of each design cell that the objects leave.
+        free_shares: where there is a `self_field`, the share of each cell that the objects leave.
         losses: the Hermitian matrix whose form in the objects' polarisations is `Im(Eᴴ p)`.
         self_field: what the model adds to a design cell's mean field, for its mean polarisation.
     """
@@ -114,7 +120,8 @@ class Maxwell(LinearModel):
     losses: Matrix
     self_field: complex = 0.0
 
-    def __init__(self, space: FreeSpace) -> None:
+    def __init__(self, space: FreeSpace, cells: Array) -> None:
+        """`cells` has the design cell of each of the design's elements."""
         self.space, self.scene = space, space.scene
         self.components = count = len(self.scene.components)
         self.cell_volume = self.scene.resolution**-self.scene.dimensions
@@ -124,14 +131,29 @@ class Maxwell(LinearModel):
             same = "vacuum" if self.scene.medium == 1 else "the medium itself"
             along = " along one of its axes" if np.abs(design).max() >= 1e-12 else ""
             raise InputError(f"chi of the design is zero{along}: {same} can build nothing")
-        cells = len(self.scene.cells)
-        self.cells = np.repeat(np.arange(cells), count)
+        self.cells, self._design_contrast = np.repeat(cells, count), design
         self.chi, self.inverse_chi = (
-            block_diagonal(np.tile(block, (cells, 1, 1)))
+            block_diagonal(np.tile(block, (len(cells), 1, 1)))
             for block in (design, np.linalg.inv(design))
         )
         # At a complex frequency it is `(1 / chi - G) / k` that is dissipative.
         self.passive = -1j * space.k
+
+    @property
+    def nodes(self) -> Array:
+        """The element of each of the design region's polarisations."""
+        return np.arange(len(self.cells)) // self.components
+
+    def fine_structure(self) -> Array | None:
+        """A polarisation `chi f` that varies fast along `q` has the field `-q qᵀ chi f`.
+
+        It couples to nothing else. In TM it has no field, and acts as a grey fill does.
+        """
+        if not self.scene.clipped or self.components == 1:
+            return None
+        along = _FINE_DIRECTIONS[self.components]
+        projectors = along[:, :, None] * along[:, None] / np.sum(along**2, axis=1)[:, None, None]
+        return np.asarray(np.eye(self.components) + projectors @ self._design_contrast)
 
     def project(self, field: Callable[[Boxes], Array]) -> Array:
         """Fields, given as their averages over boxes, on every polarisation."""
@@ -170,10 +192,14 @@ class Maxwell(LinearModel):
 
     def cell_averages(self) -> Matrix:
         """The map from a state to the mean polarisation of the user's own design cells."""
-        scene = self.scene
-        parts = round(scene.resolution / scene.original.resolution)
-        parents = find(scene.original.cells, scene.cells // max(parts, 1))
-        weights = scene.medium * np.sqrt(self.free_shares) / max(parts, 1) ** scene.dimensions
-        shape = len(scene.original.cells), (self.size + len(self.cells)) // self.components
-        averages = sp.csr_array((weights, (parents, np.arange(len(parents)))), shape)
-        return for_components(averages, self.components)
+        scene, count = self.scene, len(self.cells) // self.components
+        own, shape = scene.original, (self.size + len(self.cells)) // self.components
+        averages = sp.csr_array((len(own.cells), count))
+        for support in self.supports:
+            cells = find(own.cells, np.floor(support.boxes.centres * own.resolution).astype(int))
+            inside = np.flatnonzero(cells >= 0)
+            gathering = sp.eye_array(len(own.cells), format="csc")[:, cells[inside]]
+            averages = averages + gathering @ support.weights[inside][:, :count]
+        averages.resize(len(own.cells), shape)
+        scale = scene.medium * (own.resolution / scene.resolution) ** scene.dimensions
+        return for_components(scale * averages, self.components)

@@ -47,7 +47,7 @@ class FillProblem(Restatable):
         self, size: int, constraints: str | int, cross: bool, fill: str, relative: bool
     ) -> None:
         super().__init__(size, complex)
-        check_choice(fill, ("binary", "grey"), "fill")
+        check_choice(fill, ("binary", "grey", "any"), "fill")
         self.partition, self.cross, self.fill = as_partition(constraints), bool(cross), fill
         self.relative = bool(relative)
 
@@ -99,7 +99,7 @@ class FillProblem(Restatable):
     def constraints(self) -> list[Projectors]:
         """The conservation of power, in a family named `"power"` and perhaps in numbered others."""
         regions = None if self.partition in ("pixel", "adaptive") else self.region_labels
-        return self._symmetric[0].constraints(regions, self.crossed_sources, self.fill == "grey")
+        return self._symmetric[0].constraints(regions, self.crossed_sources, self.fill != "binary")
 
     def symmetries(self) -> list[Mirror]:
         """The mirrors that keep the physics, the regions, the sources and the objective."""
@@ -119,7 +119,9 @@ class FillProblem(Restatable):
             sign=self._goal.direction.sign,
             cell_count=self._cell_count,
             grid=self.design_grid(),
+            sites=self._sites(),
             covering=self._covering,
+            remedy=self.remedy,
             checked=self._checked_fill,
             response=lambda: Formulation.of(self._goal, sparse=False).response(),
             response_size=len(self._goal.illuminations[0].model.cells),
@@ -152,6 +154,13 @@ class FillProblem(Restatable):
 
     def design_grid(self) -> DesignGrid | None:
         """Where the design cells lie, if they lie on a grid. It is not public."""
+        return None
+
+    def remedy(self, error: float) -> str:
+        """What to change when a real structure can pass the bound by a share. It is not public."""
+        return ""
+
+    def _sites(self) -> Array | None:
         return None
 
     def _subdivided(self, parts: int) -> Self | None:

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import block_diag
 
 from ...design.response import Response, Wave
 from ...model.affine import Affine
@@ -83,7 +84,7 @@ class Formulation:
         if hint is not None and grey:
             hint *= model.chi.diagonal().mean()
         families: list[Projectors] = []
-        for groups in paired_unknowns(model.cells):
+        for groups in paired_unknowns(model.nodes):
             labels = "each" if regions is None else regions[model.cells[groups[:, 0]]]
             for tied, cross in _families(len(sources), groups.shape[1], crossed):
                 left, right = [], []
@@ -95,17 +96,19 @@ class Formulation:
                         )
                         left.append(Affine(mismatch, -field[rows]))
                         right.append(Affine(present))
-                families.append(
-                    Projectors(
-                        left,
-                        right,
-                        labels,
-                        cross=cross,
-                        relation="<=" if grey else "==",
-                        hint=hint,
-                        name=f"power {len(families) + 1}" if families else "power",
-                    )
+                family = Projectors(
+                    left,
+                    right,
+                    labels,
+                    cross=cross,
+                    relation="<=" if grey else "==",
+                    hint=hint,
+                    name=f"power {len(families) + 1}" if families else "power",
                 )
+                if model.fine_structure() is not None:
+                    each = (sources[number][0].model.fine_structure() for number in tied)
+                    family.slacks = np.array([block_diag(*own) for own in zip(*each, strict=True)])
+                families.append(family)
         return families
 
     def symmetrised(self, own: Mirror, whole: Mirror, sources: Mirror) -> Formulation:

@@ -143,6 +143,14 @@ class Merit:
         """Where each source's readings begin, and where the last end."""
         return np.cumsum([0, *(len(own.offset) for own in self.readings)])
 
+    def size_of_terms(self) -> float:
+        """What the value with the design empty would be if nothing in it cancelled."""
+        states = [np.abs(own.model.empty_states(own.incident)) for own in self.illuminations]
+        absolute = [Reading(abs(own.rows), np.abs(own.offset)) for own in self.readings]
+        terms = self.function.matrix, self.function.linear
+        matrix, linear = (None if term is None else abs(term) for term in terms)
+        return Quadratic(matrix, linear)(replace(self, readings=absolute).read(states).real)
+
     def free_optimum(self) -> float | None:
         """The best value of any readings, such as 0 for a sum of squares, if it is finite."""
         count, sign = self.starts[-1], self.direction.sign

@@ -1,6 +1,6 @@
 """Whether a photonic problem fits in memory, and at which resolution it would."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,20 +22,35 @@ class Job:
     """What decides the memory of a bound, beside the resolution.
 
     Attributes:
+        frequencies: one for each source.
         block: the side of a constraint's region in cells, or None for one region.
         crossed: the size of the sets of tied sources, given the numbers of regions and symmetries.
     """
 
     scene: Scene
-    sources: int
+    frequencies: Sequence[complex]
     block: int | None
     crossed: Callable[[float, int], int]
     sparse: bool
 
+    @property
+    def sources(self) -> int:
+        """Their number."""
+        return len(self.frequencies)
+
+    @property
+    def _nodes(self) -> int:
+        """In each design cell."""
+        return self.scene.dimensions + 1 if self.scene.clipped else 1
+
     def constraints(self, regions: float, symmetries: int) -> int:
         """The number of real constraints."""
         pairs = self.sources * max(self.crossed(regions, symmetries), 1)
-        return int(2 * regions * len(self.scene.components) ** 2 * pairs)
+        return self._constraints_a_pair(regions) * pairs
+
+    def _constraints_a_pair(self, regions: float) -> int:
+        nodes = self._nodes if self.block == 1 else 1
+        return int(2 * regions * nodes * len(self.scene.components) ** 2)
 
     def require_room_to_solve(self, on_lattice: bool) -> None:
         """Refuse a scene on which even a forward solve will not fit. It lists no cell."""
@@ -52,8 +67,9 @@ class Job:
 
     def require_room_for_subcells(self, subcells: int) -> None:
         """Refuse more sub-cells than can be listed."""
-        if self.scene.objects and subcells > 1:
-            boxes = np.array([body.shape.box() for body in self.scene.objects]) / self.scene.pitch
+        bodies = (*self.scene.objects, *[self.scene.design] * self.scene.clipped)
+        if bodies and subcells > 1:
+            boxes = np.array([body.shape.box() for body in bodies]) / self.scene.pitch
             count = np.prod(np.ptp(boxes, axis=1) * float(subcells), axis=1).sum()
             needed = _FFT_BYTES * len(self.scene.components) ** 2 * count
             require_memory(needed, f"a grid of {count:,.0f} sub-cells", "Lower `subcells`.")
@@ -61,17 +77,21 @@ class Job:
     def require_room_to_bound(self, object_unknowns: int, regions: int, symmetries: int) -> None:
         """Refuse a bound that will not fit, and name what would."""
         scene, cells = self.scene, len(self.scene.cells)
-        unknowns = cells * len(scene.components) * self.sources
+        unknowns = cells * self._nodes * len(scene.components) * self.sources
         needed = self._needed(cells, object_unknowns, regions, symmetries)
         if needed <= usable_memory():
             return
         remedy = self.remedy()
+        fits = remedy.endswith("would fit")
         if scene.cut and self._needed(cells, 0, regions, symmetries) <= usable_memory():
-            remedy += " with `subcells` left out, and so might fewer `subcells` on this grid"
+            remedy += " with `subcells` left out, and so might" if fits else ", or try"
+            remedy += " fewer `subcells` on this grid"
         if self.sources > 1:
             remedy += ", or try fewer angles or sources, or no cross constraints"
-        if not self.sparse and len(scene.components) == 1 and self._sparse(cells) < usable_memory():
-            remedy += ', and so would constraints = "adaptive" or "global" on this grid'
+        could_be_sparse = len(scene.components) == 1 and not (self.sparse or scene.clipped)
+        if could_be_sparse and self._sparse(cells) < usable_memory():
+            remedy += ", and so would" if fits else ", or set"
+            remedy += ' constraints = "adaptive" or "global" on this grid'
         constraints = self.constraints(regions, symmetries)
         job = f"a bound with {unknowns:,} unknowns and {constraints:,} constraints"
         require_memory(needed, job, remedy + ".")
@@ -82,21 +102,34 @@ class Job:
 
     def remedy(self) -> str:
         """Which resolution a bound would fit at, with no help from mirrors."""
-        if resolution := self._fitting():
-            return f"A resolution of {resolution} would fit"
-        return "No resolution fits: make the scene smaller, or check the unit of its lengths"
+        if not (resolution := self._fitting()):
+            return "No resolution fits: make the scene smaller, or check the unit of its lengths"
+        if resolution < (least := int(np.ceil(self.scene.least_resolution(self.frequencies)))):
+            return (
+                f"The materials need a resolution of at least {least}, and memory allows only "
+                f"{resolution}: make the scene smaller"
+            )
+        return f"A resolution of {resolution} would fit"
+
+    def fits_at(self, resolution: float, symmetries: int = 1) -> bool:
+        """Whether a bound would fit at another resolution."""
+        scene = self.scene
+        counts = _SPARE * scene.volumes * float(resolution) ** scene.dimensions
+        if scene.clipped:  # the cells reach past the outline
+            sides = np.ptp(scene.design.shape.box(), axis=0) / scene.wavelength.value
+            counts[-1] *= np.prod(1 + 1 / (sides * resolution))
+        regions = 1 if self.block is None else counts[-1] / self.block**scene.dimensions
+        objects = counts[:-1].sum() * len(scene.components)
+        return self._needed(counts[-1], objects, regions, symmetries) <= usable_memory()
 
     def _fitting(self) -> int:
-        scene, usable = self.scene, usable_memory()
+        scene = self.scene
         if not np.isfinite(scene.box).all() or np.ptp(scene.box, axis=0).max() > 1e6:
             return 0
         for resolution in range(
             int(min(scene.resolution - 1, scene.highest_resolution)), LEAST_RESOLUTION - 1, -1
         ):
-            counts = _SPARE * scene.volumes * float(resolution) ** scene.dimensions
-            regions = 1 if self.block is None else counts[-1] / self.block**scene.dimensions
-            objects = counts[:-1].sum() * len(scene.components)
-            if self._needed(counts[-1], objects, regions, 1) <= usable:
+            if self.fits_at(resolution):
                 return resolution
         return 0
 
@@ -104,10 +137,10 @@ class Job:
         scene = self.scene
         if self.sparse:
             return self._sparse(cells) + _SOLVE_BYTES * objects
-        design = cells * len(scene.components)
+        design = cells * self._nodes * len(scene.components)
         fixed = _DENSE_BYTES * objects * (design + (objects if scene.cut else 0))
         crossed = max(self.crossed(regions, symmetries), 1)
-        each = int(2 * regions * len(scene.components) ** 2)
+        each = self._constraints_a_pair(regions)
         return fixed + estimate_memory(
             int(design * crossed),
             each * crossed**2,

@@ -18,6 +18,7 @@ class Block(ABC):
 
     def __init__(self, operator: Pencil | Cones, padding: Array) -> None:
         self.operator, self.padding = operator, padding
+        self.weight = operator.weight if isinstance(operator, Cones) else 1.0  # of its barrier
 
     def set_dual(self, y: Array, shift: float) -> None:
         """Move the slack. Raises LinAlgError, and changes nothing, unless it is definite."""

@@ -71,13 +71,15 @@ class InteriorPoint:
         self._schur = np.empty((dual.count,) * 2)  # kept, since fresh memory is slow to touch
         self._enlargements_left = 0 if start.primals else _MOST_ENLARGEMENTS
         self._start_over(start.primals)
-        self._degree = sum(block.slack.size // block.slack.shape[-1] for block in self.blocks)
+        self._degree = sum(b.weight * b.slack.size / b.slack.shape[-1] for b in self.blocks)
 
     def _start_over(self, primals: list[Array] | None = None) -> None:
         for number, block in enumerate(self.blocks):
             block.set_dual(self.y, self.shift)
             block.invert()
-            block.set_primal(primals[number] if primals else self._mu * block.inverse)
+            block.set_primal(
+                primals[number] if primals else self._mu * block.weight * block.inverse
+            )
 
     def primal_matrices(self) -> list[Array]:
         """The primal matrix of each pencil, and then the stack of each cone."""
@@ -157,12 +159,12 @@ class InteriorPoint:
         corrections = [block.second_order(trust) for block in blocks]
         for block, correction in zip(blocks, corrections, strict=True):
             right_hand_side = right_hand_side + block.operator.measure(
-                mu * block.inverse - correction
+                mu * block.weight * block.inverse - correction
             )
         dy = solve(right_hand_side)
         for block in blocks:
             check_time()
-            block.set_direction(dy, shift, mu, corrections.pop(0))
+            block.set_direction(dy, shift, mu * block.weight, corrections.pop(0))
         fraction = _CAUTIOUS_FRACTION + (_BOLD_FRACTION - _CAUTIOUS_FRACTION) * min(
             shorter, last_step
         )

@@ -22,6 +22,7 @@ class Cones:
     operator: Matrix  # from multipliers to the matrices' entries
     order: int
     constant: Array | None = None  # their entries where the multipliers are zero
+    weight: float = 1.0  # of each one's barrier, in the dense method
 
     def at(self, y: Array) -> Array:
         """The stack of matrices."""

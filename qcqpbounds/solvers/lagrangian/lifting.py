@@ -21,6 +21,8 @@ from .thin_forms import ThinForms
 _SHARED_ENTRIES, _CHEAP_ENTRIES = 2, 300  # for each form; in all
 _IDLE_WEIGHT = 1e-2  # shared among the inequalities that cannot help to make a start definite
 _DOUBT = 1e-4  # in a second guess, the weight that is left to constraints that may not help
+# A hinted start lies close to its cones' edges too, and at full weight they double the steps.
+_HINTED_CONE_WEIGHT = 1 / 12
 _ROUNDING_NOISE = 4e-16
 
 
@@ -87,7 +89,7 @@ class _Builder:
         self.thin.add(self.count - 1, Quadratic(constant=-1.0).homogeneous(statement.size))
         self.terms: list[RankOneTerms] = []
         self.explicit: dict[int, Matrix] = {}
-        self.cones: dict[int, list[Matrix]] = {}
+        self.cones: dict[tuple[int, float], list[Matrix]] = {}  # by order and weight
         self.inequalities: list[int] = []
         self.doubtful: list[int] = []
         self.sums: list[Array] = []
@@ -136,7 +138,8 @@ class _Builder:
             operator = np.zeros((matrices[0].size, len(basis)), complex)
             operator[:, indices] = matrices.reshape(len(indices), -1).T
             each = sp.kron(sp.eye_array(regions), sp.csr_array(operator), format="csr")
-            self.cones.setdefault(len(matrices[0]), []).append(each @ placed.T)
+            weight = 1.0 if family.hint is None else _HINTED_CONE_WEIGHT
+            self.cones.setdefault((len(matrices[0]), weight), []).append(each @ placed.T)
         traces = np.trace(basis, axis1=1, axis2=2)
         for element in range(len(basis)) if len(basis) <= 8 else np.flatnonzero(traces):
             self.sums.append(np.zeros(self.count))
@@ -161,8 +164,11 @@ class _Builder:
         pencil = Pencil(constant, self.count, self.statement.dtype, terms, self.explicit)
         if self.inequalities:
             identity = sp.eye_array(self.count, format="csr", dtype=complex)
-            self.cones.setdefault(1, []).append(identity[self.inequalities])
-        cones = [Cones(sp.vstack(parts, format="csr"), k) for k, parts in self.cones.items()]
+            self.cones.setdefault((1, 1.0), []).append(identity[self.inequalities])
+        cones = [
+            Cones(sp.vstack(parts, format="csr"), order, None, weight)
+            for (order, weight), parts in self.cones.items()
+        ]
         trust = np.ones(self.count)
         trust[self.doubtful] = _DOUBT
         guesses = [guess * share for share in (1, trust) for guess in self.guesses.values()]

@@ -15,7 +15,7 @@ from ...model.errors import InputError
 from ...model.symmetry import Mirror
 from ...numerics.algebra import main_directions, probes, product
 from ...numerics.clock import check_time
-from .dual import Cones, Dual
+from .dual import Dual
 from .groups import Group, as_matrix, commute, invariants, leaders, normalised, times
 from .lifting import Lifted
 from .pencil import Pencil
@@ -91,7 +91,7 @@ def reduce(lifted: Lifted, mirrors: Sequence[Mirror]) -> Reduced:
         mixing = sum(as_matrix(group.actions[n][chosen], dual.count) for n in images)
         bases.append([normalised(times(group.elements[n], basis)) for n in images])
         pencils.append(_restricted(pencil, sp.csr_array(mixing) / len(images), bases[-1][0]))
-    cones = [Cones(sp.csr_array(cone.operator @ expand), cone.order) for cone in dual.cones]
+    cones = [replace(cone, operator=sp.csr_array(cone.operator @ expand)) for cone in dual.cones]
     symmetric = lifted.mapped(Dual(pencils, cones), lambda y: as_matrix(orbits).T @ y)
     return Reduced(symmetric, expand, bases, len(commuting.elements).bit_length() - 1, parts)
 
@@ -114,10 +114,11 @@ def _action_on_constraints(dual: Dual, mirror: Matrix, number: int) -> Array | N
     if np.abs(mirror @ before - after).max() > _MATCH * np.abs(before).max():
         raise InputError(f"symmetry {number} is false: it changes the objective")
 
-    limited = np.zeros(dual.count, bool)  # an inequality can neither change sign nor become equal
+    traces, sizes = np.zeros((2, dual.count))
     for cone in dual.cones:
-        diagonal = np.tile(np.eye(cone.order, dtype=bool).ravel(), len(cone.at(limited)))
-        limited[cone.operator[diagonal].nonzero()[1]] = True
+        identities = np.tile(np.eye(cone.order), (cone.operator.shape[0] // cone.order**2, 1, 1))
+        traces, sizes = traces + cone.measure(identities), sizes + cone.term_sizes(identities)
+    limited = np.abs(traces) > _MATCH * sizes  # these can neither change sign nor become equalities
 
     def fingerprints(values: Array) -> Array:
         norms = np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-300)

@@ -88,7 +88,7 @@ def _some_forms(pencil: Pencil, own: Array) -> Pencil:
 def _some_cones(cone: Cones, numbers: Array, own: Array) -> Cones:
     rows = (cone.order**2 * numbers[:, None] + np.arange(cone.order**2)).ravel()
     constant = None if cone.constant is None else cone.constant[rows]
-    return Cones(sp.csr_array(cone.operator[rows][:, own]), cone.order, constant)
+    return Cones(sp.csr_array(cone.operator[rows][:, own]), cone.order, constant, cone.weight)
 
 
 class _SideBySide:

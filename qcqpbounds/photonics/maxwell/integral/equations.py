@@ -8,7 +8,9 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from ....model.arrays import Array, Matrix
-from ....numerics.algebra import product
+from ....numerics.algebra import in_threads, product
+from ....numerics.clock import check_time
+from ..clipped import ClippedElements
 from ..convolution import Convolution, dense_kernel
 from ..elements import Elements
 from ..linear import DenseSolver, Solver, StateMaps, block_diagonal, for_components
@@ -37,17 +39,24 @@ class IntegralEquation(Maxwell):
     space: Continuum
 
     def __init__(
-        self, elements: Elements, frequency: complex, smooth_design: bool, direct: bool
+        self,
+        elements: Elements | ClippedElements,
+        frequency: complex,
+        smooth_design: bool,
+        direct: bool,
     ) -> None:
         scene = elements.scene
-        super().__init__(Continuum(scene, frequency))
+        super().__init__(Continuum(scene, frequency), elements.cells)
         self.elements, self._smooth_design, self._direct = elements, smooth_design, direct
-        self.size, self.free_shares = elements.count * self.components, elements.free_shares
+        self.size = elements.count * self.components
         fine = scene.resolution * elements.parts
-        self.supports = [
-            Support(scene.cells, scene.resolution, elements.whole),
-            Support(elements.subcells, fine, elements.fixed - elements.removed),
-        ]
+        self.supports = [Support(elements.subcells, fine, elements.fixed)]
+        if isinstance(elements, Elements):
+            self.free_shares = elements.free_shares
+            self.supports = [
+                Support(scene.cells, scene.resolution, elements.whole),
+                Support(elements.subcells, fine, elements.fixed - elements.removed),
+            ]
         # Averaging over sub-cells weakens a wave's coupling to them, which this factor restores.
         contrasts = self.object_contrasts * (1 + (self.space.k.real / fine) ** 2 / 12)
         if self.components == 1 and not smooth_design:
@@ -119,6 +128,8 @@ class IntegralEquation(Maxwell):
 
     def _green(self, rows: slice, columns: slice) -> Array:
         """A block of the Green's matrix in the medium alone."""
+        if self.scene.clipped and not columns.start and columns.stop:
+            return self._design_columns[rows].copy()
         surface = self._local_fields[rows, columns]
         block = np.zeros(surface.shape, complex)
         _add_sparse(block, surface)
@@ -138,6 +149,20 @@ class IntegralEquation(Maxwell):
                 _add_sandwich(block, left, kernel, right)
         return block
 
+    @cached_property
+    def _design_columns(self) -> Array:
+        """The design's columns of the Green's matrix, when its sub-cells are too many to pair."""
+        count, ((weights, convolution),) = len(self.cells), self._convolutions
+        moments, back = sp.csc_array(weights[:, :count]), sp.csr_array(weights.T)
+        block = self._local_fields[:, :count].toarray().astype(complex)
+        columns = in_threads(
+            lambda own: back @ convolution(moments[:, [own]].toarray()), range(count)
+        )
+        for number, column in enumerate(columns):
+            check_time()
+            block[:, number] += column
+        return np.asarray(block)
+
     def _part(self, support: Support, unknowns: slice) -> tuple[Matrix, Support]:
         """The weights of some unknowns, and the cells in which they have any."""
         count = self.components
@@ -150,13 +175,16 @@ class IntegralEquation(Maxwell):
     def _local_fields(self) -> Matrix:
         """The parts of the Green's matrix that act within one cell."""
         own = np.zeros(self.size, complex)
-        own[: len(self.cells)] = self.self_field * self.free_shares[self.cells]
+        if self.self_field:
+            own[: len(self.cells)] = self.self_field * self.free_shares
         return sp.csr_array(self.elements.surface_fields() + sp.diags_array(own))
 
     @cached_property
     def _smooth_supports(self) -> list[Support]:
         """The grids on which the polarisation is taken as smooth."""
-        elements, (cells, subcells) = self.elements, self.supports
+        if isinstance(elements := self.elements, ClippedElements):
+            return [self._all_subcells]
+        cells, subcells = self.supports
         objects = Support(subcells.indices, subcells.resolution, elements.fixed)
         if not self._smooth_design:
             return [objects]
@@ -167,6 +195,8 @@ class IntegralEquation(Maxwell):
 
     @cached_property
     def _all_subcells(self) -> Support:
+        if isinstance(self.elements, ClippedElements):
+            return self.supports[0]
         indices, weights = self.elements.on_subcells()
         return Support(indices, self.supports[1].resolution, weights)
 

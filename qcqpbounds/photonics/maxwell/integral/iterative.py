@@ -6,6 +6,7 @@ import numpy as np
 
 from ....model.arrays import Array, Matrix
 from ....model.errors import TooLargeError
+from ....numerics.clock import check_time
 
 # The relative residual that is accepted, from each number of steps on. In a good conductor a few
 # surface modes converge very slowly, and move the result little.
@@ -86,6 +87,7 @@ class IterativeSolver:
             accepted = max(own for first, own in self._tolerances if step >= first)
             if np.linalg.norm(residual) <= accepted * size:
                 return solution
+            check_time()
             moved = self._apply(search)
             overlap = complex(search @ moved)
             direction = search + overlap / previous * direction

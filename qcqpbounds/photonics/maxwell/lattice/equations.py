@@ -27,7 +27,7 @@ class Lattice(Maxwell):
     _gain = 1.0
 
     def __init__(self, pixels: Pixels, frequency: complex) -> None:
-        super().__init__(LatticeSpace(pixels.scene, frequency))
+        super().__init__(LatticeSpace(pixels.scene, frequency), pixels.cells)
         self.pixels, self.free_shares = pixels, pixels.free_shares
         self.size, self._kappa = pixels.weights.shape[1], self.space.kappa
         self._strength = self.space.strength * self._kappa**2

@@ -24,6 +24,7 @@ class Pixels:
 
     def __init__(self, scene: Scene, subcells: int) -> None:
         self.scene, count = scene, len(scene.cells)
+        self.cells = np.arange(count)
         self.elements = elements = Elements(scene, subcells) if scene.cut else None
         if elements is None:
             fixed, self.bodies = _whole_pixels(scene)

@@ -1,0 +1,1 @@
+"""How far a bound on a model can be trusted of the real device."""
