@@ -10,9 +10,11 @@ from ..geometry.scene import Scene
 from ..maxwell.discretisation import Discretisation, choose_subcells
 
 _COARSER, _FINER = 0.6, 1.5  # of the resolution
-_DISTINCT = 0.75  # a coarser grid that keeps more of the cells is much the same grid
+_DISTINCT = 0.8  # a coarser grid that keeps more of the cells is much the same grid
 _LEAST_ACROSS = 3.0  # cells across the region on a finer grid
-_SHARE = 0.45  # of the bound's own unknowns, which take about a sixth of its time
+# Of the bound's own unknowns, by the number of field components: about a quarter of its time.
+_SHARE = {1: 0.45, 2: 0.35, 3: 0.3}
+_OBJECTS_SHARE = 0.4  # of the unknowns that the objects may usually have
 _FREE_UNKNOWNS = 100  # take a few tenths of a second
 # In roots of its own unknowns, the dense ones that a sparse bound has time for.
 _BESIDE_FEW_CONSTRAINTS, _BESIDE_MANY_CONSTRAINTS = 6.0, 14.0
@@ -36,28 +38,30 @@ def second_solve(
     Otherwise it is the same bound on a coarser grid. `tied` sources share cross constraints, and
     `few` says whether the constraints are.
     """
-    scene = own.scene
-    if scene.clipped:
-        other = scene.regridded(_COARSER * scene.resolution, True)
-        if len(other.cells) > _DISTINCT * len(scene.cells):
-            across = _LEAST_ACROSS / _sides(scene).max()
-            other = scene.regridded(max(_FINER * scene.resolution, across), True)
-        counted = (len(other.cells) / len(scene.cells)) ** (1 / scene.dimensions)
-        ratio = min(counted, other.resolution / scene.resolution, key=lambda own: abs(np.log(own)))
-        return SecondSolve(_linear(other, frequencies), _second_order(ratio))
-
+    if (scene := own.scene).clipped:
+        return on_another_grid(scene, frequencies, _COARSER)
     unknowns = len(scene.cells) * len(scene.components)
-    allowed = _SHARE * unknowns
+    allowed = _SHARE[len(scene.components)] * unknowns
     if sparse:
         roots = _BESIDE_FEW_CONSTRAINTS if few else _BESIDE_MANY_CONSTRAINTS
         allowed = min(allowed, roots * unknowns**0.5)
     resolution = _resolution_with(scene, max(allowed, _FREE_UNKNOWNS / max(tied, 1)))
     other = scene.regridded(resolution, True)
     if resolution >= other.least_resolution(frequencies) or not sparse:
-        return SecondSolve(_linear(other, frequencies), 1.0)
+        return SecondSolve(_model(other, frequencies), 1.0)
     other = replace(scene.regridded(_COARSER * scene.resolution, False), cut=scene.cut)
-    subcells = choose_subcells(other, frequencies) if scene.cut else 1
-    return SecondSolve(Discretisation(other, subcells, own.on_lattice), _second_order(_COARSER))
+    return SecondSolve(_model(other, frequencies, own.on_lattice), _second_order(_COARSER))
+
+
+def on_another_grid(scene: Scene, frequencies: Sequence[complex], share: float) -> SecondSolve:
+    """A bound on any structure at a share of its resolution, or finer if it has too few cells."""
+    other = scene.regridded(share * scene.resolution, True)
+    if len(other.cells) > _DISTINCT * len(scene.cells):
+        across = _LEAST_ACROSS / _sides(scene).max()
+        other = scene.regridded(max(_FINER * scene.resolution, across), True)
+    counted = (len(other.cells) / len(scene.cells)) ** (1 / scene.dimensions)
+    ratio = min(counted, other.resolution / scene.resolution, key=lambda own: abs(np.log(own)))
+    return SecondSolve(_model(other, frequencies), _second_order(ratio))
 
 
 def resolution_for(scene: Scene, frequencies: Sequence[complex], error: float) -> int:
@@ -73,8 +77,11 @@ def _second_order(ratio: float) -> float:
     return 1.0 if ratio == 1 else float(1 / (1 - ratio**-2))
 
 
-def _linear(scene: Scene, frequencies: Sequence[complex]) -> Discretisation:
-    return Discretisation(scene, choose_subcells(scene, frequencies), on_lattice=False)
+def _model(
+    scene: Scene, frequencies: Sequence[complex], on_lattice: bool = False
+) -> Discretisation:
+    subcells = choose_subcells(scene, frequencies, _OBJECTS_SHARE) if scene.cut else 1
+    return Discretisation(scene, subcells, on_lattice)
 
 
 def _sides(scene: Scene) -> Array:
@@ -87,4 +94,4 @@ def _resolution_with(scene: Scene, unknowns: float) -> float:
     grids = np.geomspace(2 / sides.max(), max(2 * scene.resolution, 4 / sides.max()), 200)
     filled = max(scene.volumes[-1] / sides.prod(), 1e-3)
     counts = each * filled * np.prod(grids[:, None] * sides + 1, axis=1)
-    return float(grids[max(np.count_nonzero(counts <= unknowns) - 1, 0)])
+    return float(grids[max(int(np.sum(counts <= unknowns)) - 1, 0)])

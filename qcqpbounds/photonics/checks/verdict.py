@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 
 from ...model.errors import InputError
-from ...numerics.clock import OutOfTimeError, time_left, until
+from ...numerics.clock import OutOfTimeError, check_time, until
 from ...solvers.ascent import bound
 from ...solvers.result import Result
 from ..maxwell.discretisation import Discretisation
 from ..qcqp.fill_problem import FillProblem
 from .bodies import accurate_model, real_bodies
-from .second_solve import SecondSolve
+from .second_solve import SecondSolve, on_another_grid
 
 TRUSTED_ERROR = 0.05
 _SECOND_TOLERANCE, _USABLE_GAP = 3e-3, 0.02
+_THIRD_RESOLUTION, _MOST_CORRECTED = 0.75, 0.1  # of the second's; as a share of the bound
 _SUBCELL_ERROR = 0.01  # which both solves share, and so neither shows; against series, up to 2%
 _BODIES_SHARE, _LEAST_BODIES_SECONDS = 0.2, 0.8  # of the bound's time
 _CONFIRMING = 1.5  # times finer, for a body that beats a bound by more than was estimated
@@ -82,15 +83,25 @@ class Judge:
             return Verdict(None)
         return Verdict(max(estimate or 0.0, excess), winner, excess)
 
-    def _estimate(self, second: SecondSolve, options: dict[str, Any]) -> float | None:
-        if time_left() <= 0:
-            return None
-        other = bound(self.on(second.model), tolerance=_SECOND_TOLERANCE, check=False, **options)
+    def _estimate(self, second: SecondSolve, options: dict[str, Any]) -> float:
+        value = self._bound_on(second.model, options)
+        passing, scene = second.reach * self._passing(value), second.model.scene
+        if scene.clipped and not self.model.scene.clipped and passing > TRUSTED_ERROR / 2:
+            # That much may be the second solve's own error, which a third then takes out.
+            with suppress(InputError, OutOfTimeError):
+                third = on_another_grid(scene, self.frequencies, _THIRD_RESOLUTION)
+                change = self._passing(self._bound_on(third.model, options)) - passing
+                passing += np.clip(third.reach * change, -_MOST_CORRECTED, _MOST_CORRECTED)
+        return max(float(passing), 0.0) + _SUBCELL_ERROR
+
+    def _bound_on(self, model: Discretisation, options: dict[str, Any]) -> float:
+        check_time()
+        other = bound(self.on(model), tolerance=_SECOND_TOLERANCE, check=False, **options)
         if other.interrupted:
             raise KeyboardInterrupt
         if other.value is None or not other.certified or other.gap > _USABLE_GAP:
-            return None
-        return max(second.reach * self._passing(other.value), 0.0) + _SUBCELL_ERROR
+            raise InputError("the second solve did not converge")
+        return other.value
 
     def _passing(self, value: float) -> float:
         own = self.result.value or 0.0

@@ -134,28 +134,30 @@ def affordable_resolution(scene: Scene, unknowns: float) -> float:
     return float(min(by_volume, *map(finest_grid, boxes)))
 
 
-def choose_subcells(scene: Scene, frequencies: Sequence[complex]) -> int:
-    """As many sub-cells to the side of a cell as the bodies ask for, if they can be afforded."""
+def choose_subcells(scene: Scene, frequencies: Sequence[complex], share: float = 1.0) -> int:
+    """As many sub-cells to a cell's side as the bodies ask for, within a share of the budget."""
     if not scene.clipped:
-        return _subcells_for_objects(scene, frequencies, 1)
+        return _subcells_for_objects(scene, frequencies, 1, share)
     count, dimensions = len(scene.components), scene.dimensions
     least, most = _REGION_SUBCELLS[count]
     volume = max(scene.volumes[-1] * scene.resolution**dimensions, 1e-9)
     by_size = np.clip(
         np.ceil((_SUBCELLS_PER_REGION[count] / volume) ** (1 / dimensions)), least, most
     )
-    subcells = _subcells_for_objects(scene, frequencies, int(by_size))
+    subcells = _subcells_for_objects(scene, frequencies, int(by_size), share)
     # Each node takes a transform of the whole scene, however small the object that sets its grid.
     box = np.prod(np.ptp(scene.box, axis=0) * scene.resolution + 1)
     room = _MOST_TRANSFORMED / (box * len(scene.cells) * (dimensions + 1) * count**2)
     return max(int(min(subcells, max(room ** (1 / dimensions), least))), 2)
 
 
-def _subcells_for_objects(scene: Scene, frequencies: Sequence[complex], least: int) -> int:
+def _subcells_for_objects(
+    scene: Scene, frequencies: Sequence[complex], least: int, share: float
+) -> int:
     if not scene.objects:
         return least
     count = len(scene.components)
-    budget = _OBJECT_UNKNOWNS[count]
+    budget = share * _OBJECT_UNKNOWNS[count]
     wanted = np.ceil(wanted_resolution(scene, frequencies) / scene.resolution)
     wanted = np.clip(wanted, least, _MOST_SUBCELLS)
     subcells = max(int(min(wanted, affordable_resolution(scene, budget) / scene.resolution)), 1)
