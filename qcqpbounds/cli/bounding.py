@@ -111,9 +111,7 @@ def verify(folder: Path) -> Report:
             proven = safe_digits(checks[0].bound, result.sense)
             passed += f", and prove the {side} bound {proven}"
     data |= {"certified": failure is None, "message": failure or passed}
-    data["warnings"] = [
-        *filter(None, [saved.warning] if isinstance(saved, Sweep) else saved.warnings)
-    ]
+    data["warnings"] = list(saved.warnings)
     line = f"Check failed: {failure}." if failure else f"Verified: {passed}."
     return Report(data, "\n".join([line, *warning_lines(data["warnings"])]), failure is None)
 

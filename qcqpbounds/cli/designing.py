@@ -126,9 +126,9 @@ def sweep(
                 f"interrupted. Every finished point is saved in {out}, and a rerun of the same "
                 "command resumes the sweep"
             ) from None
-        told.add(table.warning)
+        told.update(table.warnings)
     failed = [point for point in table.points if point.bound is None]
-    warnings = [*filter(None, [table.warning])]
+    warnings = list(table.warnings)
     lines = [
         *warning_lines(warnings),
         repr(table),
@@ -209,6 +209,8 @@ def describe_design(design: Design) -> list[str]:
     grey = f"grey {design.grey_value:.4g}"
     if certified_value(design.grey_bound) is not None:
         grey += f", whose certified bound is {printed_bound(design.grey_bound)}"
+    else:
+        grey += " (the bound is not proven for grey fills)"
     own = f"On the problem's own model: binary {_beside(design.binary_value, result)}; {grey}"
     if design.grid is not None and design.feature_size:
         own += f"; smallest feature {design.feature_size:.3g} {design.grid.unit or ''}".rstrip()

@@ -35,7 +35,8 @@ def model_lines(problem: PhotonicProblem, result: Result) -> list[str]:
     if problem.unit:
         grid += f" ({problem.wavelength / problem.resolution:.4g} {problem.unit} a pixel)"
     fields = "3D" if problem.dimensions == 3 else problem.polarization
-    lines = [f"It is proven for the {problem.model} model ({fields}) at {grid}."]
+    what = "on" if problem.fill == "any" else "for fills of whole pixels, on"
+    lines = [f"It is proven {what} the grid of {grid}, in the {problem.model} model ({fields})."]
     if errors := error_line(problem, result):
         lines.append(errors)
     for material, fit in problem.pole_fits():
@@ -69,7 +70,7 @@ def _claim(problem: PhotonicProblem, result: Result, value: str) -> str:
     if _is_from_all_directions(problem):
         band = f", averaged over every direction{band and ' and'}{band[1:]}"
     bare, noun = f"{problem.bare:.6g}", "cloak" if isinstance(problem, Cloaking) else "structure"
-    subject = f"{'grey or ' * (problem.fill == 'grey')}binary {noun} of these pixels"
+    subject = f"{'grey or ' * (problem.fill == 'grey')}binary {noun}"
     if problem.fill == "any":
         subject = f"{noun} in {'the region' if is_earned(result) else 'this model'}"
     verb, side = ("brings", "below") if result.sense == "min" else ("raises", "above")
@@ -121,10 +122,10 @@ def _in_units(problem: PhotonicProblem, result: Result) -> str | None:
     if summary[key] is None:
         return None
     limit = safe_digits(summary[key], result.sense, _DIGITS)
-    pixels = "" if problem.fill == "any" else " of its pixels"
+    covered = covered_by(result) + ("" if problem.fill == "any" else " of its pixels")
     return (
         f"The {name} is {summary[f'bare_{key}']:.{_DIGITS}g}{unit} with the design region empty, "
-        f"and at {'least' if result.sense == 'min' else 'most'} {limit}{unit} with {covered_by(result)}{pixels}."
+        f"and at {'least' if result.sense == 'min' else 'most'} {limit}{unit} with {covered}."
     )
 
 

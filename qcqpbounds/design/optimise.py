@@ -107,8 +107,9 @@ class DesignRun:
                 self._space.covering(fill),
                 time_limit=max(seconds, 1e-6) if np.isfinite(seconds) else None,
                 progress=self._progress,
-                **options | ({"check": False} if found else {}),
+                **options,
             )
+            options["check"] = False  # real structures are set against the first bound alone
             if found[fill].interrupted:
                 break
         return found[fills[0]], found.get("grey")

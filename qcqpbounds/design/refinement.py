@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import InputError, TooLargeError
-from .grid import find_rows
+from .grid import DesignGrid, find_rows
 from .interface import DesignSpace
 from .response import MOST_UNKNOWNS
 
@@ -33,24 +33,27 @@ class FinerModel:
 
     @classmethod
     def for_search(cls, coarse: DesignSpace) -> FinerModel | None:
-        """The model on which a search of a resolved problem ends, if it is small enough."""
-        if (grid := coarse.grid) is None or not grid.cut or grid.in_region is not None:
-            return None
-        if coarse.response_size * _SEARCH_DIVISION**grid.dimension > MOST_UNKNOWNS:
+        """The model on which a search of a resolved problem ends, if there is one."""
+        if (grid := coarse.grid) is None or not grid.cut:
             return None
         try:
-            return cls(coarse, _SEARCH_DIVISION)
+            return (
+                cls(coarse, _SEARCH_DIVISION) if _most_division(grid) >= _SEARCH_DIVISION else None
+            )
         except InputError:
             return None
+
+    @property
+    def prices_flips(self) -> bool:
+        """Whether its dense matrices fit, so that a search can move on it and not only choose."""
+        return self.space.response_size <= MOST_UNKNOWNS
 
     @classmethod
     def finest(cls, coarse: DesignSpace) -> FinerModel:
         """The model behind a design's `refined` value."""
         if (grid := coarse.grid) is None:
             return cls(coarse, 1)
-        cells = np.prod((grid.box[1] - grid.box[0]) * grid.resolution)
-        room = int((_MOST_CELLS[grid.dimension] / cells) ** (1 / grid.dimension))
-        if room < 2:
+        if (room := _most_division(grid)) < 2:
             raise TooLargeError("the scene is too large for a finer grid")
         wanted = max(int(np.ceil(_WANTED_RESOLUTION / grid.resolution)), _LEAST_DIVISION)
         return cls(coarse, min(wanted, _MOST_DIVISIONS[grid.dimension], room))
@@ -58,3 +61,8 @@ class FinerModel:
     def evaluate(self, fill: Array) -> float:
         """The objective under a fill of the coarse cells."""
         return self.problem.evaluate(fill[self.parents])
+
+
+def _most_division(grid: DesignGrid) -> int:
+    cells = np.prod((grid.box[1] - grid.box[0]) * grid.resolution)
+    return int((_MOST_CELLS[grid.dimension] / cells) ** (1 / grid.dimension))

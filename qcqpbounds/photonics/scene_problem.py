@@ -135,7 +135,7 @@ class SceneProblem(FillProblem):
         if not job.fits_at(wanted):
             return (
                 f'A bound on any structure needs fill = "any" at a resolution of about {wanted}, '
-                "which does not fit in memory: make the region smaller, or use this as a guide only."
+                "which does not fit in memory: make the region smaller, or take this as a guide."
             )
         if self._scene.clipped:
             return f"Raise the resolution to {wanted}."

@@ -21,11 +21,12 @@ class ShownModel:
 
     @classmethod
     def of(cls, design: Design) -> ShownModel | None:
-        """The model that the search used last, since the binary design was made for that one."""
+        """The model on which the search last moved, since the binary design was made for it."""
         if not isinstance(problem := design.problem, PhotonicProblem):
             return None
         fills = {"bare": np.zeros_like(design.grey), "grey": design.grey, "binary": design.binary}
-        if (finer := FinerModel.for_search(problem.design_space())) is None:
+        finer = FinerModel.for_search(problem.design_space())
+        if finer is None or not finer.prices_flips:
             return cls(problem, fills)
         assert isinstance(finer.problem, PhotonicProblem)
         return cls(finer.problem, {name: own[finer.parents] for name, own in fills.items()})

@@ -96,14 +96,13 @@ class Sweep:
         return unpack(_place(self.folder, point.folder))
 
     @property
-    def warning(self) -> str:
-        """How many points have a warning, and that of the worst; or nothing."""
+    def warnings(self) -> tuple[str, ...]:
+        """If any points have a warning, one that counts them and gives the worst."""
         if not (warned := [point for point in self.points if point.warning]):
-            return ""
+            return ()
         worst = max(warned, key=lambda point: max(point.bound_error or 0, point.model_error or 0))
-        return (
-            f"At {len(warned)} of the points, and most at {as_text(worst.values)}: {worst.warning}"
-        )
+        where = f"At {len(warned)} of the points, and most at {as_text(worst.values)}"
+        return (f"{where}: {worst.warning}",)
 
     def __repr__(self) -> str:
         return text_table(_shown(self))

@@ -83,7 +83,7 @@ def sweep(
         from ..plots.sweeps import save_sweep_plots
 
         save_sweep_plots(run.table())
-    if warning := run.table().warning:
+    for warning in run.table().warnings:
         warn_of_grid(warning)
     return run.table()
 

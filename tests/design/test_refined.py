@@ -56,9 +56,12 @@ def test_a_start_is_never_made_worse_on_the_finer_model(designs):
     assert again.refined <= first.refined * (1 + 1e-9)
 
 
-def test_the_refined_value_leads_the_summary_and_a_folder_can_be_a_start(tmp_path):
+def test_the_bound_and_the_refined_value_lead_the_summary_and_a_folder_can_be_a_start(tmp_path):
     quick = ["design", SMALL, "--set", "search.evaluations=2", "--quiet", "--out"]
-    assert run(*quick, tmp_path / "a").stdout.startswith("Refined value")
+    lines = run(*quick, tmp_path / "a").stdout.splitlines()
+    plain = [line.split()[0] for line in lines if not line.startswith("Warning")]
+    assert lines[0].startswith("Warning")  # four pixels a wavelength are far too few
+    assert plain == ["Certified", "Refined", "Estimated", "On", "Saved"]
     finer = ["--set", "resolution=8", "--set", f"search.starts='{tmp_path / 'a'}'"]
     assert run(*quick, tmp_path / "b", *finer).exit_code == 0
 
@@ -74,7 +77,7 @@ def test_mirrors_that_flip_components_price_flips_on_the_finer_model(scene):
     space = Extinction(**scene).design_space()
     finer = FinerModel.for_search(space)
     free, symmetric = tiled_responses(
-        finer.space.response(), finer.space.grid.indices, finer.parents, Tiling.of(space, None), 1
+        finer.space.response(), finer.space.sites, finer.parents, Tiling.of(space, None), 1
     )
     assert len(symmetric.response.cells) <= len(free.response.cells) / 2
     state = FlipState(symmetric.flip_model, np.arange(symmetric.tiling.count) % 2)

@@ -90,13 +90,13 @@ def test_a_record_survives_an_editor(saved):
 
 def test_a_newer_format_is_named(saved):
     path = saved / "result.json"
-    path.write_text(path.read_text().replace('"version": 2', '"version": 3'))
+    path.write_text(path.read_text().replace('"version": 3', '"version": 4'))
     assert "upgrade" in refusal("verify", saved)
 
 
 def test_a_garbled_format_version_fails_the_check(saved):
     path = saved / "result.json"
-    path.write_text(path.read_text().replace('"version": 2', '"version": "one"'))
+    path.write_text(path.read_text().replace('"version": 3', '"version": "one"'))
     with pytest.raises(InputError, match="not a format version"):
         load(saved)
 

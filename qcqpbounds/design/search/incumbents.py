@@ -11,6 +11,7 @@ from ..interface import Designable, DesignSpace
 from ..outcome import DesignProgress
 
 _REPORT_EVERY_SECONDS = 0.1
+_RUNNERS_UP = 5
 
 
 class OutOfTimeError(Exception):
@@ -45,6 +46,7 @@ class Incumbents:
         empty = np.zeros(space.cell_count)
         cost = self.sign * problem.evaluate(empty)
         self.grey, self.binary = Incumbent(empty, cost), Incumbent(empty, cost)
+        self._binaries: dict[float, Array] = {}  # the best few, by their costs
         self.finer: Incumbent | None = None
         self.history: list[tuple[float, float, float]] = []
         self.stage, self.deadline, self._reported = "grey", np.inf, -np.inf
@@ -55,6 +57,13 @@ class Incumbents:
         cost = self.sign * self._problem.evaluate(fill)
         self.binary.offer(fill, cost)
         self.grey.offer(fill, cost)
+        self._binaries[cost] = fill.astype(float)
+        if len(self._binaries) > 1 + _RUNNERS_UP:
+            del self._binaries[max(self._binaries)]
+
+    def runners_up(self) -> list[Array]:
+        """The binary fills that came next to the best, in order."""
+        return [self._binaries[cost] for cost in sorted(self._binaries)[1:]]
 
     def check_time(self) -> None:
         """Report progress now and then, and raise OutOfTimeError past the deadline."""

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...model.arrays import Array
+from ...model.errors import TooLargeError
 from ..interface import Designable, DesignSpace
 from ..refinement import FinerModel
 from ..response import MOST_UNKNOWNS
@@ -20,8 +21,10 @@ from .tiling import Tiling
 FULL_EFFORT = 1000  # the evaluations for which the stages were tuned
 _FLIP_FLOPS, _FINER_FLIP_FLOPS = 8e12, 8e11  # a core does about 2e12 a minute
 # Shares of the time that is left when a stage starts.
-_BEFORE_FINER_SHARE, _GREY_SHARE, _HARDEN_SHARE, _FLIP_SHARE = 0.5, 0.55, 0.3, 0.95
-_EFFORT_BEFORE_FINER = 0.35  # for flips on the own grid; more would only fit the errors of the grid
+_GREY_SHARE, _HARDEN_SHARE, _FLIP_SHARE = 0.55, 0.3, 0.95
+# The own grid's share of the time, and the effort of its flips. Where the finer model has flips
+# too, more would only fit the errors of the grid.
+_BEFORE_FINER_FLIPS, _BEFORE_FINER_CHOICE = (0.5, 0.35), (0.9, 1.0)
 _TOO_SHORT_SECONDS = 1e-3
 
 
@@ -55,11 +58,11 @@ class Search:
         if finer is None:
             self.run_on_own_grid(starts, evaluations, end)
             return
-        halfway = time_after(_BEFORE_FINER_SHARE, end)
-        self.run_on_own_grid(starts, evaluations, halfway, _EFFORT_BEFORE_FINER)
+        share, effort = _BEFORE_FINER_FLIPS if finer.prices_flips else _BEFORE_FINER_CHOICE
+        self.run_on_own_grid(starts, evaluations, time_after(share, end), effort)
         if _has_time(end):
-            with self._until(end):
-                self._flip_on(finer, given, evaluations)
+            with self._until(end), contextlib.suppress(TooLargeError):  # a solve did not converge
+                self._end_on(finer, given, evaluations)
 
     def run_on_own_grid(
         self, starts: Sequence[Array], evaluations: int, end: float, flip_effort: float = 1.0
@@ -99,8 +102,11 @@ class Search:
         with self._until(end):  # the flips may have found a better basin than any grey start did
             search.polish(best.binary.fill, evaluations)
 
-    def _flip_on(self, finer: FinerModel, given: Sequence[Array], evaluations: int) -> None:
-        """Flips of whole cells, priced on the finer model, undo what was fitted to the grid."""
+    def _end_on(self, finer: FinerModel, given: Sequence[Array], evaluations: int) -> None:
+        """Choose among the best fills by the finer model, and flip whole cells on it if it fits.
+
+        That undoes what was fitted to the errors of the grid.
+        """
         incumbents, space = self._best, finer.space
         best = Incumbent(incumbents.binary.fill, np.inf)
 
@@ -110,6 +116,11 @@ class Search:
         for fill in (best.fill, np.zeros_like(best.fill), *given):
             offer(self._tiling.drawn(fill))
         incumbents.stage, incumbents.finer = "finer", best
+        if not finer.prices_flips:
+            for fill in incumbents.runners_up():
+                incumbents.check_time()
+                offer(fill)
+            return
         responses = tiled_responses(
             space.response(), space.sites, finer.parents, self._tiling, space.sign
         )

@@ -42,7 +42,7 @@ def tiled_responses(
 ) -> list[TiledResponse]:
     """The response over all the variables, and then over symmetric fills if there is a mirror.
 
-    The response's unknowns lie at `indices`, and each of its cells is a part of the tiling's cell `parents`.
+    Its unknowns lie at `indices`, and each of its cells is a part of the tiling's cell `parents`.
     """
     variables = tiling.labels[parents][response.cells]
     kept = np.flatnonzero(variables >= 0)

@@ -229,7 +229,7 @@ class Scene:
         return pixels * self.highest_index(frequencies, objects=not self.cut)
 
     def highest_index(self, frequencies: Sequence[complex], objects: bool) -> float:
-        """The most wavelengths to a centre one, in the medium, the design and perhaps the objects."""
+        """The most wavelengths to a centre one: in the medium, the design and perhaps objects."""
         counted = [objects and not is_perfect_conductor(body.chi) for body in self.objects] + [True]
         index = 1.0
         for frequency in frequencies:

@@ -41,7 +41,7 @@ class Elements:
                 fractions *= np.where(taken, 0, 1 / np.where(taken, 1, 1 - own))[:, None]
                 fractions[:, number] = taken
         if scene.coarse is None:
-            check_visible(scene, coverage.fractions.any(axis=0))
+            check_visible(scene, coverage.fractions.sum(axis=0) > 0)
         self.subcells, self._normals = coverage.indices, coverage.normals
         self._places, self.bodies = np.nonzero(fractions)
         self._fractions = fractions[self._places, self.bodies]

@@ -104,12 +104,12 @@ class Job:
         """Which resolution a bound would fit at, with no help from mirrors."""
         if not (resolution := self._fitting()):
             return "No resolution fits: make the scene smaller, or check the unit of its lengths"
+        fitting = f"A resolution of {resolution} would fit"
         if resolution < (least := int(np.ceil(self.scene.least_resolution(self.frequencies)))):
-            return (
-                f"The materials need a resolution of at least {least}, and memory allows only "
-                f"{resolution}: make the scene smaller"
+            fitting += (
+                f", but cannot resolve the material, which needs {least}: make the scene smaller"
             )
-        return f"A resolution of {resolution} would fit"
+        return fitting
 
     def fits_at(self, resolution: float, symmetries: int = 1) -> bool:
         """Whether a bound would fit at another resolution."""
