@@ -50,6 +50,14 @@ def measurements(sweeps, responses):
     for name, response in responses.items():
         total, worst = response["total"], response["binary"].max()
         yield f"{name}: from 0.5 to 1.5, binary cloak over bare {total:.3g}, at worst {worst:.3g}"
+    for name, sweep in sweeps.items():
+        errors = [point.bound_error for point in sweep.points if point.bound_error is not None]
+        warned = sum(bool(point.warning) for point in sweep.points)
+        yield f"{name}: bound_error up to {max(errors):.1%}, {warned} of {len(sweep.points)} warn"
+    for kind in ("global", "pixel"):
+        x, y = curve(sweeps["resolution-any"], bound__constraints=kind)
+        values = (f"{a:g}: {safe_digits(b, 'min', 4)}" for a, b in zip(x, y, strict=True))
+        yield f"{kind} against resolution, any structure: {', '.join(values)}"
     for model in ("resolved", "lattice"):
         for kind in ("global", "pixel"):
             x, y = curve(sweeps["resolution"], bound__constraints=kind, model=model)

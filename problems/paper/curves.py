@@ -55,5 +55,5 @@ def spectra(design):
 
 def lit_from(angles, chi, resolution):
     """The disk at one frequency, under other angles."""
-    changes = {"angles": angles, "object.chi": chi, "resolution": resolution, "model": "resolved"}
+    changes = {"angles": angles, "object.chi": chi, "resolution": resolution, "bound.fill": "any"}
     return read_problem(Path(__file__).with_name("bandwidth.toml"), changes)

@@ -30,7 +30,7 @@ def panels(titles, xlabel, xscale="log"):
 
 
 def with_legend(figure, axes, sweep, columns=4):
-    legend_below(figure, axes.lines, columns, f"Lines: certified lower bounds on {sweep.scope}")
+    legend_below(figure, axes.lines, columns, f"Lines: certified lower bounds, {sweep.scope}")
     return figure
 
 
@@ -85,10 +85,12 @@ def resolution(sweeps):
         for model, line, face in (("resolved", "-", colour), ("lattice", "--", "white")):
             points = curve(sweeps["resolution"], bound__constraints=kind, model=model)
             axes.plot(
-                *points, marker + line, color=colour, mfc=face, label=f"{kind}, {model} model"
+                *points, marker + line, color=colour, mfc=face, label=f"{kind}, binary, {model}"
             )
-    axes.set_xticks(points[0])
-    return with_legend(figure, axes, sweeps["resolution"], 2)
+        points = curve(sweeps["resolution-any"], bound__constraints=kind)
+        axes.plot(*points, marker + ":", color=RED, label=f"{kind}, any structure")
+    legend_below(figure, axes.lines, 2, "Certified lower bounds")
+    return figure
 
 
 def two_directions(sweeps):
@@ -102,9 +104,7 @@ def two_directions(sweeps):
             axes.plot(*bound, line, color=colour, label=f"global bound, {words}")
             grey = curve(sweeps[designs], "grey", object__chi=chi)
             axes.plot(*grey, marker, color=colour, mfc="none", label=f"grey design, {words}")
-    legend_below(
-        figure, row[0].lines, 2, "Lines: certified lower bounds on binary fills, resolved model"
-    )
+    legend_below(figure, row[0].lines, 2, 'Lines: certified lower bounds with fill = "any"')
     return figure
 
 

@@ -42,17 +42,20 @@ SWEEPS = {
     "two-directions": ("two_directions", False, []),
     "two-directions-designs": ("two_directions", True, [FEWER_BANDS]),
     "resolution": ("resolution", False, []),
+    "resolution-any": ("resolution", False, []),
 }
 
 
-def model_changes(file, quick):
-    """The resolved model, which needs fewer pixels than the lattice that the files state."""
-    evaluations = f"search.evaluations={30 if quick else 150}"
-    if file == "resolution":
+def model_changes(name, file, quick):
+    """Bounds on any structure, which need fewer pixels than the lattice that the files state."""
+    if name == "resolution":
         grids = [10, 12, 16] if quick else [10, 12, 16, 20, 24]
         return ['sweep.model=["resolved", "lattice"]', f"sweep.resolution={grids}"]
-    grid = {"radius": 10, "two_directions": 12}.get(file, 12 if quick else 16)
-    return ["model=resolved", f"resolution={grid}", evaluations]
+    if name == "resolution-any":
+        return ["bound.fill=any", f"sweep.resolution={[6, 8] if quick else [6, 8, 10, 12, 16]}"]
+    grid = {"radius": 7, "two_directions": 8, "rectangle": 16}.get(file, 12)
+    evaluations = f"search.evaluations={30 if quick else 150}"
+    return ["bound.fill=any", f"resolution={max(grid * 2 // 3, 6) if quick else grid}", evaluations]
 
 
 def run(name, options):
@@ -63,7 +66,7 @@ def run(name, options):
     command += (
         ["--scheduler", options.scheduler] if options.scheduler else ["--workers", options.workers]
     )
-    for change in changes + model_changes(file, options.quick):
+    for change in changes + model_changes(name, file, options.quick):
         command += ["--set", change]
     print(f"== {name}", file=sys.stderr, flush=True)
     subprocess.run(command, stdout=subprocess.DEVNULL, check=True)

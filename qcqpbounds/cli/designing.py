@@ -209,7 +209,7 @@ def describe_design(design: Design) -> list[str]:
     grey = f"grey {design.grey_value:.4g}"
     if certified_value(design.grey_bound) is not None:
         grey += f", whose certified bound is {printed_bound(design.grey_bound)}"
-    else:
+    elif getattr(problem, "fill", None) != "any" or getattr(problem, "polarization", None) != "TM":
         grey += " (the bound is not proven for grey fills)"
     own = f"On the problem's own model: binary {_beside(design.binary_value, result)}; {grey}"
     if design.grid is not None and design.feature_size:

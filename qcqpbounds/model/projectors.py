@@ -73,6 +73,11 @@ class Projectors:
             return regions, sources, sources
         return self.region_shape if math.prod(self.region_shape) == regions else (regions,)
 
+    @property
+    def points_need_zero(self) -> bool:
+        """Whether a point is held to sums of zero, which any `slacks` allow. It is not public."""
+        return self.relation == "==" or self.slacks is not None
+
     def pairs(self) -> list[tuple[int, int]]:
         """The sources `(a, b)` whose `left[a]` and `right[b]` are paired."""
         every = itertools.product(range(len(self.left)), repeat=2)

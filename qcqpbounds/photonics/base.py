@@ -28,9 +28,13 @@ from .qcqp.fill_problem import FillProblem
 from .qcqp.merit import Merit, call_objective
 from .scene_problem import SceneProblem
 from .setting import as_bandwidth, as_medium, make_scene, warn_of_coarse_grid
-from .sources import Source
+from .sources import Current, Source
 
 _ROUNDING = 1e-9
+_TOUCHING = (
+    "A source touches a body, where real structures can draw any power from a point, so this bound "
+    "is for one that is spread over a pixel. Leave a gap of a pixel or more around it."
+)
 _SHOWN = (
     "resolution wavelength design bandwidth formulation model polarization medium subcells sources"
 )
@@ -150,7 +154,11 @@ class PhotonicProblem(SceneProblem):
         of_model, model_error = [], None
         with suppress(OutOfTimeError):
             of_model, model_error = self.model_warnings(), self.model_error
-        verdict = self._verdict(result, options)
+        verdict = Verdict(None)
+        if self._spreads_a_current():
+            of_model.insert(0, _TOUCHING)
+        else:
+            verdict = self._verdict(result, options)
         messages = (*filter(None, [verdict.warning(self.remedy)]), *of_model)
         for message in messages:
             warn_of_grid(message)
@@ -221,6 +229,14 @@ class PhotonicProblem(SceneProblem):
             size = terms
         measured = scale * abs(self.bare - better) / max(size, _ROUNDING)
         return float(max(measured, least_error(self._equations, self._distinct_frequencies)))
+
+    def _spreads_a_current(self) -> bool:
+        """Whether a point source touches matter in TE or 3D, where its field is too singular."""
+        return self.polarization != "TM" and any(
+            source.placed(self._equations.at(frequency).space)[0].width
+            for source, frequency in zip(self.sources, self._frequencies, strict=True)
+            if isinstance(source, Current)
+        )
 
     def _verdict(self, result: Result, options: dict[str, Any]) -> Verdict:
         if result.value is None or not result.certified:

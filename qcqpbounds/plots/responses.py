@@ -69,7 +69,7 @@ def save_responses(design: Design, folder: Path) -> list[Path]:
         scale, ylabel = _measure(problem, grid)
         for curve, (colour, dashes, label) in zip(curves, _STYLES.values(), strict=True):
             marker = "." if len(points) < _MARKED_BELOW else ""
-            axes.plot(points, scale * curve, marker, color=colour, linestyle=dashes, label=label)
+            axes.plot(points, scale * curve, marker=marker, color=colour, ls=dashes, label=label)
         handles = handles or list(axes.lines)
         logarithmic = design.bound.sense == "min" and spans_decades(curves.ravel())
         axes.set(ylabel=ylabel, yscale="log" if logarithmic else "linear")

@@ -28,7 +28,7 @@ _OBJECT_UNKNOWNS = {1: 2200, 2: 3200, 3: 5000}
 # A silicon wire on the flank of its resonance is then within 2% in TE, and a sphere too.
 _SUBCELLS_PER_REGION = {1: 1000, 2: 3000, 3: 2000}
 _REGION_SUBCELLS = {1: (3, 32), 2: (4, 32), 3: (3, 12)}
-_MOST_TRANSFORMED = 3e8  # sub-cells, over all of the design's unknowns; that takes a minute
+_MOST_TRANSFORMED = 1.5e8  # sub-cells, over all of the design's unknowns; that takes about 20 s
 _MOST_SUBCELLS = 128  # a side; with more, averages over cells and sub-cells lose too many digits
 _HIGH_CONTRAST = 8  # past this, or in a metal, surface charges need twice the sub-cells
 _MOST_DIRECT_DESIGN, _MOST_DIRECT_OBJECT = (

@@ -39,7 +39,7 @@ def _family_violated(family: Projectors, z: Array, allowed: float) -> bool:
         terms = (abs(left) @ np.abs(z)) * (abs(right) @ np.abs(z))
         largest = max(largest, (abs(family.weights) @ terms).max())
     sums = {"both": sums, "real": sums.real, "imag": sums.imag}[family.part]
-    if family.relation == "==":
+    if family.points_need_zero:
         return bool(np.abs(sums).max() > allowed * largest)
     skew = (sums - sums.mT.conj()) / 2
     return bool(max(np.abs(skew).max(), np.linalg.eigvalsh(sums - skew).max()) > allowed * largest)

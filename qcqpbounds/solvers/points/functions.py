@@ -175,7 +175,7 @@ def _sparse_constraints(items: list[tuple[Constraint, Matrix]], order: int) -> t
 def _family(family: Projectors, statement: Statement) -> tuple[Forms, Array]:
     """Under `"<="` with cross constraints, only the diagonal of the matrix inequality is kept."""
     basis, pairs = family.basis(statement.dtype is float), np.array(family.pairs())
-    equal = (basis != basis.mT.conj()).any(axis=(1, 2)) | (family.relation == "==")
+    equal = (basis != basis.mT.conj()).any(axis=(1, 2)) | family.points_need_zero
     kept = equal | (np.trace(basis, axis1=1, axis2=2) != 0)
     per_pair = basis[kept][:, pairs[:, 0], pairs[:, 1]]
     weights = sp.kron(per_pair if per_pair.imag.any() else per_pair.real, family.weights, "csr")
