@@ -21,6 +21,7 @@ ROOT = Path(__file__).parent.parent
 RADIUS, DESIGN_RADIUS, CLOAK = 0.25, 0.75, 5 + 1e-3j
 # name: the problem file, the object's chi and the bandwidth
 CASES = {
+    "any": ("problems/cloak.toml", "4+1e-3j", 1e-3),
     "dielectric": ("problems/cloak.toml", "4+1e-3j", 1e-3),
     "metal": ("problems/cloak.toml", "-4+1j", 0.0),
     "te": ("problems/cloak_te.toml", "4+1e-3j", 1e-3),
@@ -73,6 +74,8 @@ def main():
     options = parser.parse_args()
     file, chi, bandwidth = CASES[options.case]
     changes = [f"object.chi={chi}", f"bandwidth={bandwidth}"]
+    if options.case != "any":
+        changes += ["bound.fill=binary", f"resolution={16 if options.case == 'te' else 20}"]
     changes += ["resolution=10", "search.evaluations=30"] if options.quick else []
     sets = [f"--set={change}" for change in changes]
     with tempfile.TemporaryDirectory() as scratch:

@@ -121,6 +121,7 @@ def gradients(options):
 def workers(options):
     command = [sys.executable, "-m", "qcqpbounds", "sweep", str(CLOAK), "--quiet"]
     command += ["--set", "sweep.bandwidth={log=[1e-6, 1e-2], points=16}"]
+    command += ["--set", "bound.fill=binary"]
     command += ["--set", "model=lattice", "--set", f"resolution={14 if options.quick else 20}"]
     single, seconds = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1"), []
     for count in ("1", "2"):

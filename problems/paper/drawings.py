@@ -30,7 +30,7 @@ def panels(titles, xlabel, xscale="log"):
 
 
 def with_legend(figure, axes, sweep, columns=4):
-    legend_below(figure, axes.lines, columns, f"Lines: certified lower bounds, {sweep.scope}")
+    legend_below(figure, axes.lines, columns, f"Lines: certified lower bounds on {sweep.scope}")
     return figure
 
 

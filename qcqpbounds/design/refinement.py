@@ -28,6 +28,9 @@ class FinerModel:
         self.problem, self.space = problem, problem.design_space()
         assert coarse.grid is not None
         assert self.space.grid is not None
+        # A small clipped region has far more sub-cells than its division alone would give it.
+        expected = division**coarse.grid.dimension * coarse.response_size
+        self._most_unknowns = min(MOST_UNKNOWNS, 2 * expected)
         self.resolution = self.space.grid.resolution
         self.parents = find_rows(coarse.grid.indices, self.space.grid.indices // division)
 
@@ -45,8 +48,8 @@ class FinerModel:
 
     @property
     def prices_flips(self) -> bool:
-        """Whether its dense matrices fit, so that a search can move on it and not only choose."""
-        return self.space.response_size <= MOST_UNKNOWNS
+        """Whether dense matrices are affordable, so that a search can move and not only choose."""
+        return self.space.response_size <= self._most_unknowns
 
     @classmethod
     def finest(cls, coarse: DesignSpace) -> FinerModel:

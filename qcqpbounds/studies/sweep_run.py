@@ -166,6 +166,11 @@ class SweepRun:
         label, fills, model, resolution, unit = (
             column[0] if len(set(column)) == 1 else "" for column in columns
         )
+        doubted = (
+            p.bound is not None and (p.warning or p.bound_error is None) for p in self.points
+        )
+        if fills == "any structure" and any(doubted):
+            fills = "the structures of this model"
         scope = ", ".join(filter(None, (fills, model, resolution)))
         return Sweep(self._folder, self.points, label or "objective", scope, unit)
 
@@ -193,7 +198,7 @@ def _captions(problem: Problem, grid: DesignGrid | None, design: bool) -> tuple[
     if not isinstance(problem, Designable):
         return ("",) * 5
     fills = "binary fills" if design or problem.fill == "binary" else "grey and binary fills"
-    fills = 'fill = "any"' if problem.fill == "any" else fills
+    fills = "any structure" if problem.fill == "any" else fills
     label = getattr(problem, "quantity", "")
     if grid is None:
         return label, fills, "", "", ""

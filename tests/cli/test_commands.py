@@ -12,7 +12,7 @@ from qcqpbounds.model.digits import safe_digits
 
 
 def test_bound_then_verify_and_plot(tmp_path):
-    lattice = ("--set", "model=lattice", "--set", "resolution=12")
+    lattice = ("--set", "model=lattice", "--set", "bound.fill=binary", "--set", "resolution=12")
     answer = run_json("bound", PROBLEMS / "cloak.toml", *lattice, "--out", tmp_path)
     assert answer["bound"] == pytest.approx(0.00719628, rel=2e-4)
     assert answer["bare"] == pytest.approx(1.047437, rel=2e-5)

@@ -10,15 +10,15 @@ from ..geometry.scene import Scene
 from ..maxwell.discretisation import Discretisation, choose_subcells
 
 _COARSER, _FINER = 0.6, 1.5  # of the resolution
-_DISTINCT = 0.8  # a coarser grid that keeps more of the cells is much the same grid
-_LEAST_ACROSS = 3.0  # cells across the region on a finer grid
+_DISTINCT = 0.8  # of the resolution; a grid any nearer is much the same grid
+_FEW = 80  # unknowns, below which a coarser grid says little and a finer one costs little
 # Of the bound's own unknowns, by the number of field components: about a quarter of its time.
 _SHARE = {1: 0.45, 2: 0.35, 3: 0.3}
 _OBJECTS_SHARE = 0.4  # of the unknowns that the objects may usually have
 _FREE_UNKNOWNS = 100  # take a few tenths of a second
 # In roots of its own unknowns, the dense ones that a sparse bound has time for.
 _BESIDE_FEW_CONSTRAINTS, _BESIDE_MANY_CONSTRAINTS = 6.0, 14.0
-_AIMED_ERROR = 0.02
+_AIMED_ERROR = 0.025
 _AMPLE_IN_MATERIAL, _AMPLE_ACROSS = 4.5, {2: 8, 3: 3.9}  # pixels to a wavelength; across the region
 
 
@@ -40,7 +40,7 @@ def second_solve(
     """
     if (scene := own.scene).clipped:
         return on_another_grid(scene, frequencies, _COARSER)
-    unknowns = len(scene.cells) * len(scene.components)
+    unknowns = _unknowns(scene)
     allowed = _SHARE[len(scene.components)] * unknowns
     if sparse:
         roots = _BESIDE_FEW_CONSTRAINTS if few else _BESIDE_MANY_CONSTRAINTS
@@ -55,13 +55,17 @@ def second_solve(
 
 def on_another_grid(scene: Scene, frequencies: Sequence[complex], share: float) -> SecondSolve:
     """A bound on any structure at a share of its resolution, or finer if it has too few cells."""
-    other = scene.regridded(share * scene.resolution, True)
-    if len(other.cells) > _DISTINCT * len(scene.cells):
-        across = _LEAST_ACROSS / _sides(scene).max()
-        other = scene.regridded(max(_FINER * scene.resolution, across), True)
-    counted = (len(other.cells) / len(scene.cells)) ** (1 / scene.dimensions)
-    ratio = min(counted, other.resolution / scene.resolution, key=lambda own: abs(np.log(own)))
-    return SecondSolve(_model(other, frequencies), _second_order(ratio))
+    halving = 2 / _sides(scene).max()  # no coarser grid has larger cells inside the region
+    own = max(scene.resolution, halving)
+    if (resolution := max(share * own, halving)) > _DISTINCT * own or _unknowns(scene) < _FEW:
+        resolution = _FINER * own
+    model = _model(scene.regridded(resolution, True), frequencies)
+    return SecondSolve(model, _second_order(resolution / own))
+
+
+def _unknowns(scene: Scene) -> int:
+    nodes = scene.dimensions + 1 if scene.clipped else 1
+    return len(scene.cells) * nodes * len(scene.components)
 
 
 def resolution_for(scene: Scene, frequencies: Sequence[complex], error: float) -> int:
@@ -74,7 +78,7 @@ def resolution_for(scene: Scene, frequencies: Sequence[complex], error: float) -
 
 def _second_order(ratio: float) -> float:
     """Errors fall as the square of the pixel. `ratio` is the second resolution over the first."""
-    return 1.0 if ratio == 1 else float(1 / (1 - ratio**-2))
+    return float(1 / (1 - ratio**-2))
 
 
 def _model(

@@ -92,7 +92,7 @@ class Judge:
                 third = on_another_grid(scene, self.frequencies, _THIRD_RESOLUTION)
                 change = self._passing(self._bound_on(third.model, options)) - passing
                 passing += np.clip(third.reach * change, -_MOST_CORRECTED, _MOST_CORRECTED)
-        return max(float(passing), 0.0) + _SUBCELL_ERROR
+        return float(np.hypot(max(passing, 0.0), _SUBCELL_ERROR))  # they are independent
 
     def _bound_on(self, model: Discretisation, options: dict[str, Any]) -> float:
         check_time()
