@@ -10,6 +10,7 @@ from ..model.statement import state
 from ..numerics.algebra import numerics
 from ..numerics.memory import require_memory, usable_memory
 from ..proof.derivation import Derivation
+from .checking import checked, time_to_solve
 from .conic.engine import ConicSolve, installed_solvers
 from .outcome import outcome
 from .presolve.presolved import Presolved
@@ -28,12 +29,16 @@ def bound_sdp(
     *,
     tolerance: float = 1e-4,
     time_limit: float | None = None,
+    check: bool = True,
 ) -> Result:
     """The relaxation's optimum under any semidefinite solver that cvxpy has installed.
 
     The value is `certified` only if its multipliers pass the same check as those of `bound`.
+    The options are as for `bound`.
     """
-    return solve_conic(problem, check_solver(problem, solver), tolerance, time_limit)
+    seconds = time_to_solve(problem, time_limit, check)
+    result = solve_conic(problem, check_solver(problem, solver), tolerance, seconds)
+    return checked(result, time_limit) if check else result
 
 
 def solve_conic(
