@@ -1,25 +1,29 @@
 """Seeded small problems in awkward coordinates, judged by enumeration and by a plain SDP.
 
 Each is drawn in plain coordinates, where its answers are worked out, and then shifted and scaled.
+It is stated twice: by matrices with shifts up to 1e4, and by expressions with shifts up to 1e9.
 `python tests/campaign.py 5000` runs the first 5,000 seeds, and `... 5000 clarabel` that solver.
 """
 
 import itertools
 import sys
 import warnings
-from collections import Counter
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 import cvxpy as cp
 import numpy as np
 import scipy.optimize
+from declared import Declared
 from helpers import Given
+from seeds import is_fault, run_seeds
 
 from qcqpbounds import Constraint, Maximize, Minimize, Projectors, Quadratic, bound, bound_sdp
 
 KINDS = ("boolean", "box", "modulus", "epigraph", "linear")
 # Shifts of 1e4 square to 1e8, so stating a problem moves its numbers by about 1e-8 of its terms.
 NOISE = 2e-5
+ROUNDING = 1e-11  # of the plain problem, which is all that expressions may lose
 
 
 @dataclass
@@ -33,6 +37,13 @@ class Plain:
     optimum: float = np.inf  # the value at a feasible point
     feasible: bool = True
     bounded: bool = True
+    centre: np.ndarray | None = None  # the stated unknowns are `centre + units * x`
+    units: np.ndarray | None = None
+    factors: list = field(default_factory=list)  # on each stated rule, and then on each pair
+
+    def all_rules(self):
+        size = len(self.goal) - 1
+        return self.rules + [(between(size, *pair[:3]), pair[3]) for pair in self.pairs]
 
 
 def linear(row, constant):
@@ -145,7 +156,7 @@ def linear_program(random, size, spoil):
     return plain
 
 
-def draw(seed):
+def draw(seed, by_expressions=False):
     """A plain problem, the same one in awkward coordinates, and the factor on its objective."""
     random, kind = np.random.default_rng(seed), seed % len(KINDS)
     size, twist = int(random.integers(2, 6)), random.random()
@@ -155,7 +166,7 @@ def draw(seed):
         plain.goal, plain.bounded = -plain.goal, False
     size, dtype = len(plain.goal) - 1, complex if KINDS[kind] == "modulus" else float
     if twist > 0.7:  # a repeated constraint, and one that others imply
-        rules = plain.rules + [(between(size, *pair[:3]), pair[3]) for pair in plain.pairs]
+        rules = plain.all_rules()
         (first, relation), (second, other) = (rules[n] for n in random.integers(0, len(rules), 2))
         plain.rules += [
             (first, relation),
@@ -165,32 +176,68 @@ def draw(seed):
     def scales(count):
         return 10 ** random.uniform(-8, 8, count) if seed // 5 % 4 > 1 else np.ones(count)
 
-    shift = random.choice([-1, 1], size) * 10 ** random.uniform(0, 4, size) * (seed // 5 % 2)
-    units, weight = scales(size), scales(1)[0]
+    reach = 9 if by_expressions else 4
+    shift = random.choice([-1, 1], size) * 10 ** random.uniform(0, reach, size) * (seed // 5 % 2)
+    plain.units, weight = scales(size), scales(1)[0]
+    plain.centre = plain.units * shift
+    for _, relation in plain.rules:
+        turned = relation == "<=" and random.random() < 0.5
+        plain.factors.append(scales(1)[0] * (-1 if turned else 1))
+    plain.factors += list(scales(size))[: len(plain.pairs)]
+    weight *= random.choice([-1, 1])
+    if by_expressions:
+        return plain, Declared(lambda variable: in_expressions(plain, weight, variable)), weight
+    return plain, in_matrices(plain, weight, shift, dtype), weight
+
+
+def in_matrices(plain, weight, shift, dtype):
+    size, units = len(shift), plain.units
     back = np.block([[np.diag(1 / units), -shift[:, None]], [np.eye(1, size + 1, size)]])
 
     def quadratic(form):
         form = back.T @ form @ back
         return Quadratic(form[:-1, :-1], 2 * form[:-1, -1], form[-1, -1].real)
 
-    constraints = []
-    for form, relation in plain.rules:
-        turned = relation == "<=" and random.random() < 0.5
-        function = quadratic(scales(1)[0] * (-form if turned else form))
-        constraints.append(Constraint(function, ">=" if turned else relation))
-    weights = np.diag(scales(size))
+    constraints = [
+        Constraint(quadratic(factor * form), ">=" if factor < 0 else relation)
+        for (form, relation), factor in zip(plain.rules, plain.factors, strict=False)
+    ]
 
     def rules(x):
         if not plain.pairs:
             return constraints
         _, low, high, relations = zip(*plain.pairs, strict=True)
         sides = (x - units * (shift + np.array(end)) for end in (low, high))
-        family = Projectors(*sides, weights / units**2, part="real", relation=relations[0])
-        return [*constraints, family]
+        weights = np.diag(plain.factors[-size:]) / units**2
+        return [*constraints, Projectors(*sides, weights, part="real", relation=relations[0])]
 
-    sign = random.choice([-1, 1])
-    goal = (Minimize if sign > 0 else Maximize)(quadratic(sign * weight * plain.goal))
-    return plain, Given(size, goal, rules, dtype), sign * weight
+    goal = (Minimize if weight > 0 else Maximize)(quadratic(weight * plain.goal))
+    return Given(size, goal, rules, dtype)
+
+
+def in_expressions(plain, weight, variable):
+    is_complex = np.iscomplexobj(plain.goal)
+    x = variable("x", len(plain.units), complex if is_complex else float)
+    z = (x - plain.centre) / plain.units
+
+    def function(form):
+        curved = np.vdot(z, form[:-1, :-1] @ z) if form[:-1, :-1].any() else 0
+        return (curved + 2 * form[-1, :-1] @ z + form[-1, -1]).real
+
+    sides = [(function(form), relation) for form, relation in plain.rules]
+    sides += [
+        (abs(z[j]) ** 2 - 1 if is_complex else (z[j] - low) * (z[j] - high), relation)
+        for j, low, high, relation in plain.pairs
+    ]
+    rules = [
+        factor * side == 0
+        if relation == "=="
+        else factor * side >= 0
+        if factor < 0
+        else factor * side <= 0
+        for (side, relation), factor in zip(sides, plain.factors, strict=True)
+    ]
+    return (Minimize if weight > 0 else Maximize)(weight * function(plain.goal)), rules
 
 
 def relaxation(plain, rules):
@@ -201,7 +248,7 @@ def relaxation(plain, rules):
     def inner(form):
         return cp.trace(form @ matrix) if real else cp.real(cp.trace(form @ matrix))
 
-    rules = plain.rules + rules + [(between(size, *pair[:3]), pair[3]) for pair in plain.pairs]
+    rules = plain.all_rules() + rules
     held = [inner(form) == 0 if relation == "==" else inner(form) <= 0 for form, relation in rules]
     program = cp.Problem(cp.Minimize(inner(plain.goal)), [matrix >> 0, matrix[-1, -1] == 1, *held])
     with warnings.catch_warnings():
@@ -209,12 +256,50 @@ def relaxation(plain, rules):
         return program.solve("CLARABEL")
 
 
+def exactly(form, plain, x):
+    """A plain form at a point in the stated unknowns, in rational arithmetic."""
+    rational = np.frompyfunc(Fraction, 1, 1)
+    units, real, imag = rational(plain.units), rational(form.real), rational(form.imag)
+    a = np.append((rational(x.real) - rational(plain.centre)) / units, 1)
+    b = np.append(rational(x.imag) / units, 0)
+    return a @ real @ a + b @ real @ b + 2 * (b @ imag @ a)
+
+
+def fault_of_point(plain, point, weight, slack):
+    """What is wrong with a point, whose figures may be off by `slack` in the plain problem."""
+    if not plain.feasible:
+        return "FALSE POINT: there is none"
+    size = 1 + np.sum(np.abs((point.x - plain.centre) / plain.units) ** 2)
+    if abs(exactly(plain.goal, plain, point.x) - point.value / weight) > slack * size:
+        return "FALSE POINT: its value is another"
+    for (form, relation), factor in zip(plain.all_rules(), plain.factors, strict=True):
+        excess = exactly(form, plain, point.x)
+        excess = (abs(excess) if relation == "==" else excess) - slack * size
+        if excess > NOISE * size:
+            return f"FALSE POINT: it breaks a constraint by {float(excess):.2g}"
+        if excess > point.violation / abs(factor):
+            return "FALSE POINT: its violation is understated"
+    return None
+
+
 def judge(seed, solve=bound):
-    """The result's status, or what is wrong with it in capitals."""
-    plain, problem, weight = draw(seed)
-    result = solve(problem)
+    """The status that both ways of stating a problem reach, or what is wrong in capitals."""
+    first, second = (judge_one(seed, solve, by_expressions) for by_expressions in (False, True))
+    if first == second or is_fault(first):
+        return first
+    return second if is_fault(second) else f"{first} by matrices, {second} by expressions"
+
+
+def judge_one(seed, solve, by_expressions):
+    plain, problem, weight = draw(seed, by_expressions)
+    result, slack = solve(problem), ROUNDING if by_expressions else NOISE
     if (result.certified or result.status == "infeasible") and not result.verify():
         return "UNVERIFIED"
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)  # of a point that passes its bound
+        point = result.point
+    if point is not None and (fault := fault_of_point(plain, point, weight, slack)):
+        return fault
     if result.status == "infeasible":
         return "FALSELY INFEASIBLE" if plain.feasible else "infeasible"
     if not plain.feasible:
@@ -225,7 +310,7 @@ def judge(seed, solve=bound):
         return "unbounded" if result.unbounded else "unboundedness not shown"
     value, derived = result.value / weight, result.summary()["derived"] > 0
     noise = NOISE * (1 + abs(value))
-    if not plain.bounded or value > plain.optimum + noise:
+    if not plain.bounded or value > plain.optimum + slack * (1 + abs(value)):
         return "WRONG BOUND"
     is_linear = KINDS[seed % len(KINDS)] == "linear"
     best = plain.optimum if is_linear else relaxation(plain, plain.implied if derived else [])
@@ -234,18 +319,9 @@ def judge(seed, solve=bound):
     gap = result.gap / abs(weight) if result.gap_is_absolute else result.gap * abs(value)
     if result.status == "optimal" and best - value > gap + noise:
         return "FALSELY OPTIMAL"
-    return result.status
+    return result.status if point else f"{result.status} with no point"
 
 
 if __name__ == "__main__":
-    counts, solver = Counter(), sys.argv[2:]
-    for seed in range(*map(int, sys.argv[1].split(":"))):
-        try:
-            verdict = judge(seed, (lambda p: bound_sdp(p, *solver)) if solver else bound)
-        except Exception as error:
-            verdict = f"CRASH {error!r}"
-        counts[verdict] += 1
-        if verdict not in ("optimal", "infeasible", "unbounded"):
-            print(seed, KINDS[seed % len(KINDS)], verdict, flush=True)
-    print(dict(counts))
-    sys.exit(any(verdict[0].isupper() for verdict in counts))
+    solve = (lambda problem: bound_sdp(problem, sys.argv[2])) if sys.argv[2:] else bound
+    run_seeds(lambda seed: judge(seed, solve), sys.argv[1], ("optimal", "infeasible", "unbounded"))

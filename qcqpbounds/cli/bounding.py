@@ -58,7 +58,7 @@ def bound(
         keep(result, out)
     if not job.solver.get("tighten") and _leaves_room(result) and could_tighten(result):
         lines.append("Implied constraints cut off this relaxed solution: try --tighten.")
-    return finish(result, data, lines, out, result.certified)
+    return finish(result, data, lines, out, result.certified and "fault" not in data)
 
 
 def _saved_bound(folder: Path) -> Result:

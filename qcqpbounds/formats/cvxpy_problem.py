@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..model.arrays import dense
+from ..model.arrays import Array, dense
 from ..model.errors import InputError
 from ..model.expressions import operations
 from ..model.expressions.contraction import total
@@ -19,6 +19,8 @@ from ..model.quadratic import Maximize, Minimize, Objective
 _MOST_QUOTED = 60  # characters of a refused expression
 _KNOWN_ATTRIBUTES = """boolean bounds complex diag hermitian imag integer neg nonneg nonpos pos
     sparsity symmetric"""
+_REAL_ATTRIBUTES = "boolean bounds integer neg nonneg nonpos pos"
+_LIMIT_NAMES = ("binary", "fixed", "lower", "upper")
 # These atoms only move entries or fill in zeros, which their own `numeric` does for us.
 _MOVING = """Concatenate Hstack Promote Vstack Wrap broadcast_to diag_mat diag_vec index reshape
     special_index transpose upper_tri"""
@@ -55,11 +57,24 @@ class CvxpyProblem(Problem):
             names.add(name)
         sense = Maximize if source.objective.NAME == "maximize" else Minimize
         self._goal = sense(_quadratic(source.objective.expr, known))
-        for position, constraint in enumerate(source.constraints):
-            name = getattr(constraint, "label", None) or str(position)
-            name = f"{name} ({position})" if name in self._rules else name
+        labels = [getattr(own, "label", None) for own in source.constraints]
+        # The user's labels are placed first, so that none of our own names can displace one.
+        taken = {f"{name}.{kind}" for name in names for kind in _LIMIT_NAMES}
+        reserved = taken | {label for label in labels if label}
+        for position, (label, constraint) in enumerate(
+            zip(labels, source.constraints, strict=True)
+        ):
+            name = (
+                label
+                if label and label not in taken
+                else _free(label or str(position), reserved, position)
+            )
+            taken.add(name)
+            reserved.add(name)
             self._rules[name] = _comparison(constraint, known)
-        self._rules |= implied
+        for key, rule in implied.items():
+            reserved.add(name := _free(key, reserved, len(self._rules)))
+            self._rules[name] = rule
 
     def objective(self) -> Objective:
         """The objective."""
@@ -70,27 +85,68 @@ class CvxpyProblem(Problem):
         return self._rules
 
     def _declare(self, name: str, leaf: Any) -> Expression:
-        given = {
-            key
-            for key, value in leaf.attributes.items()
-            if value is not None and value is not False
-        }
+        attributes = leaf.attributes
+        given = {key for key, value in attributes.items() if _is_set(value)}
         for key in sorted(given - set(_KNOWN_ATTRIBUTES.split())):
             raise InputError(f"the variable {name} is {key}, which no quadratic constraint can say")
-        if "integer" in given and leaf.attributes["integer"] is not True:
+        boolean, integer = (_chosen_entries(leaf, key) for key in ("boolean", "integer"))
+        if integer.any() and not (integer | boolean).all():
             raise InputError(f"the variable {name} is integer only in part: make it two variables")
         if leaf.is_complex():
+            for key in sorted(given & set(_REAL_ATTRIBUTES.split())):
+                raise InputError(f"the variable {name} is complex, so it cannot also be {key}")
             return self.variable(name, leaf.shape, complex)
-        lower, upper = leaf.attributes.get("bounds") or (None, None)
+        bounds = attributes.get("bounds")
+        lower, upper = (None, None) if bounds is None else bounds
         lower, upper = _limit(lower, -np.inf), _limit(upper, np.inf)
-        return self.variable(
-            name,
-            leaf.shape,
-            lower=np.maximum(lower, 0) if given & {"nonneg", "pos"} else lower,
-            upper=np.minimum(upper, 0) if given & {"nonpos", "neg"} else upper,
-            binary=leaf.attributes["boolean"] is True,
-            integer="integer" in given,
-        )
+        lower = np.maximum(lower, 0) if given & {"nonneg", "pos"} else lower
+        upper = np.minimum(upper, 0) if given & {"nonpos", "neg"} else upper
+        whole = bool((integer | boolean).all())
+        if whole:
+            lower, upper = (
+                np.where(boolean, np.maximum(lower, 0), lower),
+                np.where(boolean, np.minimum(upper, 1), upper),
+            )
+        if (_absent_entries(leaf) & ((lower > 0) | (upper < 0))).any():
+            raise InputError(
+                f"the bounds of the variable {name} exclude 0 where its pattern holds it at 0"
+            )
+        return self.variable(name, leaf.shape, lower=lower, upper=upper, integer=whole)
+
+
+def _free(name: str, taken: set[str], position: int) -> str:
+    while name in taken:
+        name = f"{name} ({position})"
+    return name
+
+
+def _is_set(value: Any) -> bool:
+    """Whether an attribute is switched on, or lists anything."""
+    return value is not None and bool(len(value) if hasattr(value, "__len__") else value)
+
+
+def _chosen_entries(leaf: Any, key: str) -> Array:
+    """Which entries are `"boolean"` or `"integer"`: all, none, or those at given indices."""
+    value = leaf.attributes[key]
+    if not (_is_set(value) and hasattr(value, "__len__")):
+        return np.full(leaf.shape, _is_set(value))
+    chosen = np.zeros(leaf.shape or (1,), bool)
+    try:
+        chosen.flat[np.ravel_multi_index(value, chosen.shape)] = True
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{key} of the variable {leaf.name()} must be True, or a list of indices for each axis"
+        ) from None
+    return chosen.reshape(leaf.shape)
+
+
+def _absent_entries(leaf: Any) -> Array:
+    """Which entries a diagonal or sparse pattern holds at zero."""
+    absent = np.zeros(leaf.shape, bool)
+    if getattr(leaf, "sparse_idx", None) is not None:
+        absent[...] = True
+        absent[tuple(leaf.sparse_idx)] = False
+    return absent | ~np.eye(leaf.shape[-1], dtype=bool) if leaf.attributes["diag"] else absent
 
 
 def _limit(limit: Any, default: float) -> Any:
@@ -105,19 +161,15 @@ def _structure(x: Expression, leaf: Any) -> dict[str, Any]:
     if attributes["imag"]:
         rules["imag"] = x.real == 0
     if attributes["symmetric"] or attributes["hermitian"]:
-        difference = x - np.swapaxes(x, -1, -2).conj()  # type: ignore
-        rules["symmetric"] = (
-            difference[..., *np.triu_indices(x.shape[-1], not leaf.is_complex())] == 0
-        )
-    if attributes["diag"]:
-        rules["diag"] = x[~np.eye(len(x), dtype=bool)] == 0
-    if getattr(leaf, "sparse_idx", None) is not None:
-        absent = np.ones(x.shape, bool)
-        absent[tuple(leaf.sparse_idx)] = False
-        rules["sparsity"] = x[absent] == 0
-    if not isinstance(attributes["boolean"], bool):
-        bits = x.ravel()[np.ravel_multi_index(attributes["boolean"], x.shape)]
-        rules["boolean"] = bits * (bits - 1) == 0
+        mirrored: Any = np.swapaxes(x, -1, -2)  # type: ignore[call-overload]
+        conjugated = bool(attributes["hermitian"])
+        difference = x - (mirrored.conj() if conjugated else mirrored)
+        rules["symmetric"] = difference[..., *np.triu_indices(x.shape[-1], not conjugated)] == 0
+    if (absent := _absent_entries(leaf)).any():
+        rules["diag" if attributes["diag"] else "sparsity"] = x[absent] == 0
+    boolean = _chosen_entries(leaf, "boolean")
+    if boolean.any() and not (boolean | _chosen_entries(leaf, "integer")).all():
+        rules["boolean"] = x[boolean] * (x[boolean] - 1) == 0
     return rules
 
 
@@ -147,7 +199,10 @@ def _translated(node: Any, known: dict[int, Any]) -> Any:
         return known[id(node)]
     if node.is_constant():
         return _value(node)
+    # Only cvxpy's own classes are known by name. A user's subclass may compute something else.
     kinds = [kind.__name__ for kind in type(node).__mro__]
+    if not type(node).__module__.startswith("cvxpy."):
+        raise InputError(f"the atom {kinds[0]} in {_quoted(node)} is not one of cvxpy's own")
     rule = (
         _moved
         if set(kinds) & set(_MOVING.split())
@@ -181,6 +236,8 @@ def _value(node: Any) -> Any:
     if (value := node.value) is None:
         unset = [parameter.name() for parameter in node.parameters() if parameter.value is None]
         raise InputError(f"the parameter {', '.join(unset)} has no value")
+    if isinstance(value, np.matrix | sp.spmatrix):
+        return sp.csr_array(value) if sp.issparse(value) else np.asarray(value)
     return value
 
 

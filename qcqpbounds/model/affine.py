@@ -26,7 +26,9 @@ def _staying_affine(name: str) -> Any:
         general = any(isinstance(other, General) for other in others)
         if general or result.entries.products or result.entries.linear.conjugate is not None:
             return result
-        return Affine.of(result)
+        affine = Affine.of(result)
+        affine.in_object_array = result.in_object_array
+        return affine
 
     return method
 
@@ -58,7 +60,7 @@ class Affine(Expression):
             checked = cls(matrix, offset)
             matrix, offset = checked.matrix, checked.offset
         affine, unknowns = cls.__new__(cls), Unknowns(unknowns.total, unknowns.layout)
-        affine.entries = Polynomials(Linear(matrix, None, offset), (), unknowns)
+        affine.entries = Polynomials(Linear(matrix, None, offset, linear.anchor), (), unknowns)
         affine.dimensions = (len(linear),) if expression.ndim else ()
         return affine
 
@@ -123,7 +125,7 @@ class Affine(Expression):
         return self if self.ndim else Affine.of(self.ravel())
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        name = _REFLECTED.get(ufunc.__name__)
+        name = _REFLECTED.get(ufunc)
         if name and method == "__call__" and not options and inputs[1] is self:
             return getattr(self, name)(inputs[0])
         return super().__array_ufunc__(ufunc, method, *inputs, **options)
@@ -135,11 +137,11 @@ class Affine(Expression):
         return f"Affine({self.shape[0]} entries of {self.shape[1]} unknowns)"
 
 
-_REFLECTED = {
-    "add": "__radd__",
-    "subtract": "__rsub__",
-    "multiply": "__rmul__",
-    "matmul": "__rmatmul__",
+_REFLECTED: dict[Any, str] = {
+    np.add: "__radd__",
+    np.subtract: "__rsub__",
+    np.multiply: "__rmul__",
+    np.matmul: "__rmatmul__",
 }
 
 

@@ -16,10 +16,22 @@ Matrix: TypeAlias = Any  # a two-dimensional ndarray or a SciPy sparse array
 _SPARSE_BELOW, _DENSE_ABOVE = 0.04, 0.25
 
 
+def unmasked(data: Any, what: str) -> Array:
+    """`np.asarray`, which would uncover whatever a mask hides."""
+    parts = data if isinstance(data, list | tuple) else [data]
+    if any(isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part) for part in parts):
+        raise InputError(
+            f"{what} has masked entries: give them values with .filled(), or drop them"
+        )
+    return np.asarray(data)
+
+
 def as_array(data: Any, what: str) -> Array:
     """A finite float64 or complex128 copy."""
     try:
-        array = np.asarray(data)
+        array = unmasked(data, what)
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError(f"{what} is not a regular array: {error}") from None
     if array.dtype.kind not in "biufc":

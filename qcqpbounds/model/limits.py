@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, as_count
+from .arrays import Array, as_count, unmasked
 from .errors import InputError
 from .expressions.expression import Expression
 from .expressions.relation import Relation
@@ -68,11 +68,16 @@ def limit_constraints(
 
 def _limit(value: Any, default: float, name: str, shape: tuple[int, ...]) -> Array:
     what = f"the {'lower' if default < 0 else 'upper'} limit of {name!r}"
-    values = np.asarray(default if value is None else value)
+    values = unmasked(default if value is None else value, what)
     if values.dtype.kind not in "biuf":
         raise InputError(f"{what} must hold real numbers; state any other limit as a constraint")
     if np.isnan(values).any() or (values == -default).any():
         raise InputError(f"{what} holds NaN or {-default}")
+    if (
+        values.dtype.kind != "f"
+        and (values.astype(float).astype(object) != values.astype(object)).any()
+    ):
+        raise InputError(f"{what} is too long a number for a float: subtract an offset from it")
     try:
         return np.broadcast_to(values, shape).astype(float).ravel()
     except ValueError:

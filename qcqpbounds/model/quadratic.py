@@ -19,11 +19,32 @@ from .expressions.polynomials import ROUNDING_ASYMMETRY
 from .expressions.relation import COMPLEX_ADVICE, Relation
 
 
+@dataclass(frozen=True, eq=False)
+class Written:
+    """The function `Re Σ weights * conj(left @ z) * (right @ z)` of `z = [x, 1]`."""
+
+    left: Matrix
+    right: Matrix
+    weights: Array
+
+    @property
+    def product_count(self) -> float:
+        """How many products of two coefficients it takes to multiply out."""
+        left, right = ((own != 0).sum(axis=1) for own in (self.left, self.right))
+        return float(np.dot(left, 1.0 * right))
+
+
 class Quadratic(Operators):
     """The real function `xᴴ matrix x + Re(linearᴴ x) + constant`.
 
     `matrix` is Hermitian, and dense or sparse. Any of the three terms may be left out.
     It can be added, scaled and compared like any real scalar expression.
+    """
+
+    written: Written | None = None
+    """The products that this function is the rounded expansion of. It is not public.
+
+    Solvers may use the expansion, but proofs and points are about the products.
     """
 
     def __init__(self, matrix: Matrix = None, linear: Any = None, constant: float = 0.0) -> None:

@@ -1,5 +1,6 @@
 """A problem's data, asked for once and checked for consistency."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from .affine import variable_entries
 from .arrays import Array
 from .errors import InputError
+from .expressions.polynomials import Polynomials
 from .expressions.relation import COMPLEX_ADVICE, Relation
 from .limits import limit_constraints
 from .problem import Problem, layout_of
@@ -15,6 +17,7 @@ from .projectors import Projectors
 from .quadratic import Constraint, Objective, Quadratic
 from .symmetry import Mirror
 from .translation.collecting import (
+    Drawn,
     as_relation,
     check_size,
     checked_constraint,
@@ -22,6 +25,7 @@ from .translation.collecting import (
     own_entries,
 )
 from .translation.forms import Translator, needs_splitting
+from .translation.origin import find_origin, moved_linear
 from .variables import Layout
 
 
@@ -29,7 +33,10 @@ class Statement(Problem):
     """A problem given as data. Its constraints are in `named`, each under a unique name.
 
     It holds no expressions. `layout` relates its unknowns to the variables that were declared.
+    `source` is a shallow copy of the problem that was stated, as it was then.
     """
+
+    source: Problem | None = None
 
     def __init__(
         self,
@@ -54,7 +61,9 @@ class Statement(Problem):
 
     def symmetries(self) -> Sequence[Mirror]:
         """The mirrors of the problem that was stated, in these unknowns."""
-        mirrors = self._mirrors()
+        mirrors, origin = self._mirrors(), self.layout.origin
+        if origin is not None:  # a wrong one is kept, for the solver to name its fault
+            mirrors = [m for m in mirrors if m.size != origin.size or (m(origin) == origin).all()]
         return [mirror.split(self.layout) for mirror in mirrors] if self.layout.split else mirrors
 
     def objective(self) -> Objective:
@@ -67,12 +76,19 @@ class Statement(Problem):
 
     def constraint_count(self) -> int:
         """The number of real constraints."""
-        return sum(
+        return sum(self._counts())
+
+    def name_of(self, number: int) -> str:
+        """The name that goes with one of the real constraints."""
+        return list(self.named)[np.searchsorted(np.cumsum(self._counts()), number, "right")]
+
+    def _counts(self) -> list[int]:
+        return [
             1
             if isinstance(item, Constraint)
             else item.weights.shape[0] * len(item.basis(self.dtype is float))
             for item in self.named.values()
-        )
+        ]
 
     def name_multipliers(self, y: Array) -> dict[str, Any]:
         """The multipliers of the real constraints, in order, put into a certificate's shapes."""
@@ -119,14 +135,23 @@ def state(problem: Problem) -> Statement:
         )
     if (constraints := problem.constraints()) is None:
         raise InputError("constraints() must return a list")
-    items, objective = list(flattened(constraints)), problem.objective()
+    items, objective = list(flattened(constraints, _drawn(problem))), problem.objective()
     if layout.size != size:
         raise InputError(f"{owner} must declare all its variables in __init__")
     for name, own in layout.variables.items():
         if own.lower is not None and own.upper is not None:
             entries = variable_entries(layout, layout.starts[name], own.shape)
             items += limit_constraints(entries, own.lower, own.upper, own.integer, f"{name}.")
-    return translated(layout, objective, items, problem.symmetries)
+    statement = translated(layout, objective, items, problem.symmetries)
+    statement.source = copy.copy(problem)
+    return statement
+
+
+def _drawn(problem: Problem) -> Drawn:
+    """What the problem's iterators gave when it was last stated, since they give it only once."""
+    earlier = vars(problem).get("_drawn_constraints", Drawn())
+    drawn = vars(problem)["_drawn_constraints"] = Drawn(earlier)
+    return drawn
 
 
 def translated(
@@ -143,9 +168,10 @@ def translated(
     goal = None
     if not isinstance(objective.function, Quadratic):
         functions.append(goal := own_entries(objective.function, layout, "the objective"))
-    split = needs_splitting(layout, functions)
-    translator = Translator(Layout(layout.variables.values(), split=split))
-    if split and goal is None:
+    split, origin = needs_splitting(layout, functions), _origin(layout, goal, checked)
+    translator = Translator(Layout(layout.variables.values(), split=split, origin=origin))
+    restated = split or origin is not None
+    if restated and goal is None:
         goal = own_entries(objective.function, layout, "the objective")
     if goal is not None:
         if not goal.is_real(layout):
@@ -153,11 +179,21 @@ def translated(
         objective = type(objective)(translator.quadratic(goal))
     constraints: list[Constraint | Projectors] = []
     for position, item in enumerate(checked):
-        if split and isinstance(item, Constraint):
+        if restated and isinstance(item, Constraint):
             item = checked_constraint(as_relation(item), position, layout)
         if isinstance(item, Relation):
             constraints.append(translator.constraint(item))
         elif item is not None:
-            constraints.append(translator.split_family(item) if split else item)
+            constraints.append(translator.family(item) if restated else item)
     dtype = float if translator.real else complex
     return Statement(translator.size, dtype, objective, constraints, translator.layout, mirrors)
+
+
+def _origin(layout: Layout, goal: Polynomials | None, constraints: Sequence[Any]) -> Array | None:
+    """Where to measure the unknowns from. A family that is given as such has to move exactly."""
+    functions = [(own.excess, own.relation) for own in constraints if isinstance(own, Relation)]
+    if (origin := find_origin(layout, functions + ([(goal, "goal")] if goal else []))) is None:
+        return None
+    families = (own for own in constraints if isinstance(own, Projectors))
+    sides = (side.entries.linear for own in families for side in (*own.left, *own.right))
+    return None if any(moved_linear(side, origin)[1].any() for side in sides) else origin

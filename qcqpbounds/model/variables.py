@@ -35,13 +35,19 @@ class Layout:
     """Variables laid end to end, each in row-major order, which makes the vector `x`.
 
     A layout that is `split` stands for real unknowns: the real part of every entry of `x`, then
-    the imaginary parts of the complex entries.
+    the imaginary parts of the complex entries. With an `origin`, the solvers see `x - origin`.
     """
 
-    def __init__(self, variables: Iterable[Variable] = (), *, split: bool = False) -> None:
+    def __init__(
+        self,
+        variables: Iterable[Variable] = (),
+        *,
+        split: bool = False,
+        origin: Array | None = None,
+    ) -> None:
         self.variables: dict[str, Variable] = {}
         self.starts: dict[str, int] = {}
-        self.size, self.split = 0, split
+        self.size, self.split, self.origin = 0, split, origin
         self.complex_entries: Array = np.zeros(0, int)
         for variable in variables:
             self.add(variable)
@@ -54,7 +60,8 @@ class Layout:
     def is_plain(self) -> bool:
         """Whether it says no more than a size and a dtype do."""
         x = self.variables.get("x")
-        return x is not None and x.shape == (self.size,) and not (x.integer or self.split)
+        as_given = not self.split and self.origin is None
+        return x is not None and x.shape == (self.size,) and not x.integer and as_given
 
     def add(self, variable: Variable) -> None:
         """Put a variable after the others."""
@@ -98,11 +105,21 @@ class Layout:
 
     def joined(self, unknowns: Array) -> Array:
         """`x`, from the unknowns that the solvers see."""
-        return np.asarray(self.joining() @ unknowns) if self.split else unknowns
+        x = np.asarray(self.joining() @ unknowns) if self.split else unknowns
+        return x if self.origin is None else x + self.origin
 
     def parted(self, x: Array) -> Array:
         """The unknowns that the solvers see, from `x`."""
+        x = x if self.origin is None else x - self.origin
         return np.append(x.real, x.imag[self.complex_entries]) if self.split else x
+
+    def shifted(self, factor: Array, sign: float) -> Array:
+        """A factor whose first column is a mean, with the origin added to that or taken from it."""
+        if self.origin is None:
+            return factor
+        factor = factor.copy()
+        factor[:-1, 0] -= sign * self.parted(np.zeros(self.size))
+        return factor
 
     def values(self, x: Array) -> dict[str, Any]:
         """Each variable's part of `x`, in its shape and dtype."""

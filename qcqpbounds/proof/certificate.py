@@ -49,6 +49,26 @@ class Prover:
         """The problem in real unknowns."""
         return real_problem(self.statement)
 
+    @cached_property
+    def _written(self) -> list[tuple[Array, Matrix, Matrix, Matrix]]:
+        """Functions that are kept as products: which of them, and their factors and weights."""
+        items = (self.statement.goal, *self.statement.named.values())
+        every = [own for item in items if (own := getattr(item, "function", Quadratic()).written)]
+        thin = [
+            n for n, own in enumerate(every) if sp.issparse(own.left) and sp.issparse(own.right)
+        ]
+        groups = [
+            (np.array([n]), own.left, own.right, sp.csr_array(own.weights[None]))
+            for n, own in enumerate(every)
+            if not (sp.issparse(own.left) and sp.issparse(own.right))
+        ]
+        if thin:  # many small ones are far quicker together
+            left = sp.vstack([every[n].left for n in thin], format="csr")
+            right = sp.vstack([every[n].right for n in thin], format="csr")
+            weights = sp.csr_array(sp.block_diag([every[n].weights[None] for n in thin]))
+            groups.append((np.array(thin), left, right, weights))
+        return groups
+
     def deriver(self, limit_forms: Array) -> Deriver:
         """What derives constraints, with the limits that follow from these forms."""
         if (key := np.asarray(limit_forms).tobytes()) not in self._derivers:
@@ -70,14 +90,18 @@ class Prover:
             name: _numbers(multipliers[name], f"the multiplier of {name!r}")
             for name in statement.named
         }
-        forms = [(goal.sign * with_objective, goal.function.homogeneous(statement.size))]
+        scalars = [(goal.sign * with_objective, goal.function, 0.0)]
         products: list[Product] = []
         for name, constraint in statement.named.items():
             if isinstance(constraint, Constraint):
-                forms += _constraint_forms(name, constraint, values[name], statement.size)
+                weight = _scalar_multiplier(name, constraint, values[name])
+                scalars.append((weight, constraint.function, constraint.value))
             else:
                 products += _family_products(name, constraint, values[name])
         if derivation is None:
+            forms = [form for own in scalars for form in _scalar_forms(*own, statement.size)]
+            weights = np.array([weight for weight, function, _ in scalars if function.written])
+            products += [Product(*own[1:], weights[own[0]]) for own in self._written]
             least = least_value(forms, products, statement.dtype, refine)
         else:
             y = np.append(float(with_objective), statement.real_multipliers(values))
@@ -144,19 +168,21 @@ def _check_pivots(flat: Matrix, pivots: Array, order: int) -> None:
         raise CertificateError("the flat directions do not each have an unknown of their own")
 
 
-def _constraint_forms(
-    name: str, constraint: Constraint, value: Array, size: int
-) -> Iterator[tuple[float, Matrix]]:
+def _scalar_multiplier(name: str, constraint: Constraint, value: Array) -> float:
     if value.ndim or np.iscomplexobj(value):
         raise CertificateError(f"the multiplier of {name!r} must be one real number")
     if constraint.relation != "==" and value < 0:
         raise CertificateError(f"the multiplier of the inequality {name!r} is negative")
-    weight, constant, limit = (
-        constraint.sign * float(value),
-        constraint.function.constant,
-        constraint.value,
-    )
-    yield weight, constraint.function.homogeneous(size, limit)
+    return constraint.sign * float(value)
+
+
+def _scalar_forms(
+    weight: float, function: Quadratic, limit: float, size: int
+) -> Iterator[tuple[float, Matrix]]:
+    """A function less a limit, as weighted matrices. Its written products are left out."""
+    function = Quadratic() if function.written else function
+    constant = function.constant
+    yield weight, function.homogeneous(size, limit)
     # What the subtraction of the constraint's value lost to rounding is itself a float.
     if constant and limit and np.isfinite(constant - limit):
         lost = Fraction(constant) - Fraction(limit) - Fraction(constant - limit)

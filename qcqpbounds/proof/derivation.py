@@ -71,8 +71,8 @@ class Deriver:
         for form in _indices(limit_forms, ()):
             self.box.narrow(self._checked(form, len(problem.inequality)))
 
-    def extended(self, derivation: Derivation) -> RealProblem:
-        """The problem with the derived constraints after the stated ones."""
+    def extended(self, derivation: Derivation, stated: RealProblem | None = None) -> RealProblem:
+        """The problem, or a solver's form of it, with the derived constraints after its own."""
         forms, inequality = [], []
         for pair in _indices(derivation.products, (2, 2)):
             lefts, rights = (self._pieces(kind, index) for kind, index in pair)
@@ -90,7 +90,7 @@ class Deriver:
         pointers = np.cumsum([0, *map(len, forms)])
         summed = sp.csr_array((weights, np.arange(len(weights)), pointers))
         terms = Terms(self._matrix(firsts), self._matrix(seconds), summed)
-        return self.problem.extended(terms, np.array(inequality))
+        return (stated or self.problem).extended(terms, np.array(inequality))
 
     def _triangle(self, triple: list[list[int]]) -> list[tuple[float, _Row, _Row]]:
         """Minus `p₁p₂p₃ + Π (width - p)`, in terms whose three factors are all exact floats."""

@@ -83,8 +83,12 @@ def real_order(statement: Statement) -> int:
     return statement.size * (2 if statement.dtype is complex else 1) + 1
 
 
-def real_problem(statement: Statement) -> RealProblem:
-    """The objective as a minimum, then each real constraint in the statement's order."""
+def real_problem(statement: Statement, most_products: float = np.inf) -> RealProblem:
+    """The objective as a minimum, then each real constraint in the statement's order.
+
+    A function whose written products are too many to multiply out comes as its rounded expansion.
+    That is for solvers, and never for a proof.
+    """
     identity = sp.eye_array(statement.size)
     parts = sp.hstack([identity, 1j * identity]) if statement.dtype is complex else identity
     to_unknowns = sp.block_diag([parts, sp.eye_array(1)], format="csr")
@@ -108,7 +112,7 @@ def real_problem(statement: Statement) -> RealProblem:
                     cones += [(first + r * len(basis) + indices, matrices) for r in range(regions)]
             inequality += np.tile(limited, regions).tolist()
             family_places += range(first, len(inequality))
-    terms = stacked([_scalar_terms(scalars, to_unknowns), *families])
+    terms = stacked([_scalar_terms(scalars, to_unknowns, most_products), *families])
     weights = terms.weights[np.argsort(scalar_places + family_places)]
     return RealProblem(Terms(terms.left, terms.right, weights), np.array(inequality), cones)
 
@@ -122,7 +126,26 @@ def stacked(parts: Sequence[Terms]) -> Terms:
     )
 
 
-def _scalar_terms(scalars: list[tuple[float, Quadratic, float]], to_unknowns: Matrix) -> Terms:
+def _scalar_terms(
+    scalars: list[tuple[float, Quadratic, float]], to_unknowns: Matrix, most_products: float
+) -> Terms:
+    written = {
+        number: own
+        for number, (_, function, _) in enumerate(scalars)
+        if (own := function.written) and own.product_count <= most_products
+    }
+    expanded = [(s, Quadratic() if n in written else f, v) for n, (s, f, v) in enumerate(scalars)]
+    terms = _matrix_terms(expanded, to_unknowns)
+    if not written:
+        return terms
+    left = sp.vstack([sp.csr_array(own.left) for own in written.values()], format="csr")
+    right = sp.vstack([sp.csr_array(own.right) for own in written.values()], format="csr")
+    weights = sp.block_diag([scalars[n][0] * own.weights[None] for n, own in written.items()])
+    weights = sp.eye_array(len(scalars), format="csc")[:, list(written)] @ weights
+    return _side_by_side([terms, *_real_terms(left, right, weights, to_unknowns)])
+
+
+def _matrix_terms(scalars: list[tuple[float, Quadratic, float]], to_unknowns: Matrix) -> Terms:
     """A term for each row of each function's matrix, and one for the value that it is less."""
     size, order = to_unknowns.shape[0] - 1, to_unknowns.shape[1]
     rows, columns, values = [], [], []
@@ -156,24 +179,36 @@ def _scalar_terms(scalars: list[tuple[float, Quadratic, float]], to_unknowns: Ma
 
 
 def _family_terms(family: Projectors, basis: Array, to_unknowns: Matrix) -> Terms:
+    parts: list[Terms] = []
+    for a, b in family.pairs():
+        weights = sp.kron(family.weights, sp.csr_array(basis[:, a, b, None]), format="csr")
+        sides = family.left[a].homogeneous(), family.right[b].homogeneous()
+        parts += _real_terms(*sides, weights, to_unknowns)
+    return _side_by_side(parts)
+
+
+def _real_terms(left: Matrix, right: Matrix, weights: Matrix, to_unknowns: Matrix) -> list[Terms]:
+    """The real parts of `weights @ (conj(left @ z) * (right @ z))`, as a sum of real terms."""
+
     def parts(matrix: Matrix) -> Iterator[tuple[Matrix, complex]]:
         whole = sp.csr_array(matrix) @ to_unknowns
         yield _without_zeros(whole.real), 1
         if np.iscomplexobj(whole):
             yield _without_zeros(whole.imag), 1j
 
-    lefts, rights, weights = [], [], []
-    for a, b in family.pairs():
-        own = sp.kron(family.weights, sp.csr_array(basis[:, a, b, None]), format="csr")
-        for left, left_unit in parts(family.left[a].homogeneous()):
-            for right, right_unit in parts(family.right[b].homogeneous()):
-                lefts.append(left)
-                rights.append(right)
-                weights.append(_without_zeros((own * (left_unit.conjugate() * right_unit)).real))
+    return [
+        Terms(first, second, _without_zeros((weights * (unit.conjugate() * other)).real))
+        for first, unit in parts(left)
+        for second, other in parts(right)
+    ]
+
+
+def _side_by_side(parts: Sequence[Terms]) -> Terms:
+    """The sums of the parts' forms."""
     return Terms(
-        sp.vstack(lefts, format="csr"),
-        sp.vstack(rights, format="csr"),
-        sp.hstack(weights, format="csr"),
+        sp.vstack([part.left for part in parts], format="csr"),
+        sp.vstack([part.right for part in parts], format="csr"),
+        sp.hstack([part.weights for part in parts], format="csr"),
     )
 
 

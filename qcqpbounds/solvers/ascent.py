@@ -109,7 +109,7 @@ def _solve_on_spheres(search: Search) -> None:
     statement, run = search.statement, search.run
     if not suits_low_rank(statement, run.tolerance):
         return
-    if (spheres := find_spheres(search.prover.real)) is None:
+    if (spheres := find_spheres(search.real)) is None:
         return
     logger.info("%s: low-rank method", statement)
     engine, history = LowRankAscent(spheres, run.tolerance), History(search.prove)

@@ -123,7 +123,9 @@ def compare(
     for name in names:
         if any(result.interrupted for result in results.values()):
             break
-        results[name] = solve_conic(problem, name.upper(), tolerance, time_limit, cuts)
+        results[name] = solve_conic(
+            problem, name.upper(), tolerance, time_limit, cuts, results["dual"].statement
+        )
     return Comparison(results, tolerance)
 
 

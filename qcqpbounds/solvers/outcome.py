@@ -50,6 +50,7 @@ def outcome(
     message = " ".join([message, *run.remarks])
     certificate = proof or (best and best.certificate)
     value = best.certificate.value if best else None if proof else run.estimate
+    factor = _principal_directions(best.factor()) if best else None
     return Result(
         problem,
         value=None if value is None else statement.goal.sign * value,
@@ -65,7 +66,8 @@ def outcome(
         multipliers=certificate.multipliers if certificate else {},
         mirrors=best.mirrors if best else 0,
         interrupted=run.ending is Ending.INTERRUPT,
-        factor=_principal_directions(best.factor()) if best else None,
+        factor=None if factor is None else statement.layout.shifted(factor, 1),
+        stated=statement,
         derivation=certificate.derivation if certificate else None,
         gap_is_absolute=best is not None and best.gap.absolute,
         unbounded=status == "no_bound" and diagnosis.unbounded,
@@ -99,10 +101,10 @@ def _without_bound(
 
 def _rounding_of_the_data(statement: Statement, best: Bound, tolerance: float) -> str:
     """A caution if the bound is a small difference of large constants, as far from the origin."""
-    constants = abs(statement.goal.function.constant) + sum(
+    constants = abs(statement.goal.function.constant) * (not statement.goal.function.written) + sum(
         abs(best.certificate.multipliers[name] * constraint.function.constant)
         for name, constraint in statement.named.items()
-        if isinstance(constraint, Constraint)
+        if isinstance(constraint, Constraint) and not constraint.function.written
     )
     error = 2 * np.finfo(float).eps * constants
     if error <= tolerance * (1.0 if best.gap.absolute else abs(best.certificate.value)):

@@ -10,7 +10,7 @@ from typing import Any
 from ..model.arrays import Array
 from ..model.digits import safe_digits
 from ..model.problem import Problem
-from ..model.statement import state
+from ..model.statement import Statement, state
 from ..model.tables import html_table
 from ..proof.certificate import CertificateError, Prover
 from ..proof.derivation import Derivation
@@ -101,6 +101,15 @@ class Result:
     unbounded: bool = False
     bound_error: float | None = None
     warnings: tuple[str, ...] = ()
+    stated: Statement | None = None
+
+    @property
+    def statement(self) -> Statement:
+        """The problem's data as it was bounded, whatever became of it since. It is not public."""
+        if self.stated is None:
+            vars(self)["stated"] = state(self.problem)
+        assert self.stated is not None
+        return self.stated
 
     @property
     def point(self) -> Candidate | None:
@@ -114,7 +123,7 @@ class Result:
 
     def verify(self, problem: Problem | None = None) -> Verification:
         """Recheck the value from the multipliers and the problem alone, without solving."""
-        statement = state(self.problem if problem is None else problem)
+        statement = self.statement if problem is None else state(problem)
         if not self.multipliers and (statement.named or self.value is None):
             return Verification(False, None, "the result holds no certificate")
         if statement.goal.sense != self.sense:

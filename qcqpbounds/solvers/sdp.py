@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.errors import InputError
 from ..model.problem import Problem
-from ..model.statement import state
+from ..model.statement import Statement, state
 from ..numerics.algebra import numerics
 from ..numerics.memory import require_memory, usable_memory
 from ..proof.derivation import Derivation
@@ -47,9 +47,10 @@ def solve_conic(
     tolerance: float,
     time_limit: float | None,
     derivation: Derivation | None = None,
+    statement: Statement | None = None,
 ) -> Result:
-    """`bound_sdp` for a checked solver, with the derived constraints of another result."""
-    run, statement = Run(tolerance, time_limit), state(problem)
+    """`bound_sdp` for a checked solver, perhaps on another result's statement and derivation."""
+    run, statement = Run(tolerance, time_limit), statement or state(problem)
     run.sign, engines = statement.goal.sign, []
 
     def make(presolved: Presolved) -> ConicSolve:

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.quadratic import Quadratic
 from ..model.statement import Statement
 from ..proof.certificate import CertificateError, Prover
 from ..proof.derivation import Derivation
-from ..proof.terms import RealProblem
+from ..proof.terms import RealProblem, real_problem
 from .history import Certificate, History
 from .lagrangian.dual import Iterate, RelaxationEngine
 from .presolve.coordinates import Coordinates, find_coordinates
@@ -18,6 +19,7 @@ from .presolve.implied import Structure, derivations, find_structure
 from .presolve.planes import EqualityProducts
 from .presolve.presolved import NoMultipliersError, Presolved, presolve
 from .presolve.recession import flat_problem, ray_problem
+from .presolve.sizing import MOST_PRODUCTS
 from .run import Ending, Run
 
 _REFINEMENTS = 2  # further solves, each in coordinates that magnify the last solution
@@ -75,14 +77,23 @@ class Search:
         )
 
     @cached_property
+    def real(self) -> RealProblem:
+        """The problem in real unknowns: as it is written, unless that is slow to multiply out."""
+        items = (self.statement.goal, *self.statement.named.values())
+        written = filter(None, (getattr(item, "function", Quadratic()).written for item in items))
+        if all(own.product_count <= MOST_PRODUCTS for own in written):
+            return self.prover.real
+        return real_problem(self.statement, MOST_PRODUCTS)
+
+    @cached_property
     def coordinates(self) -> Coordinates:
         """The best coordinates known."""
-        return find_coordinates(self.prover.real.terms)
+        return find_coordinates(self.real.terms)
 
     @cached_property
     def structure(self) -> Structure:
         """The problem's limits and linear constraints."""
-        return find_structure(self.prover.real)
+        return find_structure(self.real)
 
     def prove(
         self, y: Array, with_objective: bool, derivation: Derivation | None = None
@@ -116,7 +127,7 @@ class Search:
 
     def problem(self, derivation: Derivation) -> RealProblem:
         """The problem with a derivation's constraints."""
-        return self.prover.deriver(derivation.limit_forms).extended(derivation)
+        return self.prover.deriver(derivation.limit_forms).extended(derivation, self.real)
 
     def prepare(
         self, derivation: Derivation, coordinates: Coordinates, with_objective: bool = True

@@ -6,13 +6,12 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import TooLargeError
-from ..model.statement import state
 from ..proof.derivation import Derivation
 from ..proof.terms import real_problem
 from .presolve.cuts import NO_CUTS, Cuts, Separator
 from .presolve.implied import Structure, find_structure
 from .presolve.presolved import NoMultipliersError
-from .presolve.sizing import MOST_WRITTEN_ENTRIES, written_out_entries
+from .presolve.sizing import MOST_PRODUCTS, MOST_WRITTEN_ENTRIES, written_out_entries
 from .result import Result
 from .run import Ending
 from .search import Search, Solve
@@ -91,13 +90,14 @@ def tighten(search: Search) -> None:
 
 def could_tighten(result: Result) -> bool:
     """Whether the relaxed solution behind a bound clearly violates an implied constraint."""
-    statement, factor = state(result.problem), result.factor
+    statement, factor = result.statement, result.factor
     if factor is None or statement.dtype is complex or statement.size > _MOST_ADVISED:
         return False
     try:
-        structure = _lifted(find_structure(real_problem(statement)))
+        structure = _lifted(find_structure(real_problem(statement, MOST_PRODUCTS)))
     except TooLargeError:
         return False
+    factor = statement.layout.shifted(factor, -1)
     scale = np.maximum(np.linalg.norm(factor[:-1], axis=1), np.finfo(float).tiny ** 0.25)
     equalities = structure.linear[structure.equalities]
     sizes = np.sqrt(equalities[:, :-1].power(2) @ scale**2)

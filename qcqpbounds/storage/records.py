@@ -33,7 +33,16 @@ RECORD = "result.json"
 def identity(problem: Problem) -> str:
     """A digest that changes with any of the problem's data."""
     pools = Pools()
-    return digest_of([_pack_problem(problem, pools), pools.digest()])
+    return digest_of([_pack_problem(problem, pools, written=False), pools.digest()])
+
+
+def as_bounded(outcome: Result | Design) -> Problem:
+    """The problem as it was when it was bounded: its data, unless a problem file can state it."""
+    result = outcome.bound if isinstance(outcome, Design) else outcome
+    if result.stated is None:
+        return result.problem
+    source = result.stated.source
+    return source if source is not None and describe(source) is not None else result.stated
 
 
 def corrected_pixels(problem: Problem) -> bool | None:
@@ -45,15 +54,15 @@ def pack(outcome: Result | Design) -> dict[str, bytes]:
     """The files that hold a result or a design, with the record last."""
     result = outcome.bound if isinstance(outcome, Design) else outcome
     pools, extra = Pools(), {}
-    content = {"problem": _pack_problem(result.problem, pools)}
-    content["identity"] = digest_of([content["problem"], pools.digest()])
+    content = {"problem": _pack_problem(as_bounded(result), pools)}
+    content["identity"] = identity(as_bounded(result))
     content["result"] = _pack_result(result, pools)
-    content["corrected_pixels"] = corrected_pixels(result.problem)
+    content["corrected_pixels"] = corrected_pixels(as_bounded(result))
     if isinstance(outcome, Design):
         content["design"], arrays = pack_design(outcome)
         grey = outcome.grey_bound
         content["design"]["grey_bound"] = grey and _pack_result(grey, pools)
-        content["design"]["grey_problem"] = grey and _pack_problem(grey.problem, pools)
+        content["design"]["grey_problem"] = grey and _pack_problem(as_bounded(grey), pools)
         extra["design.npz"] = _npz(arrays)
     files = {"certificate.npz": _npz(pools.arrays()), **extra}
     content |= {
@@ -97,10 +106,10 @@ def unpack(folder: Path) -> Result | Design:
         raise DamagedError(f"{folder} does not hold a whole result: {error!r}") from None
 
 
-def _pack_problem(problem: Problem, pools: Pools) -> Any:
+def _pack_problem(problem: Problem, pools: Pools, written: bool = True) -> Any:
     if (tree := describe(problem)) is not None:
         return {"photonic": tree}
-    return {"statement": pack_statement(state(problem), pools)}
+    return {"statement": pack_statement(state(problem), pools, written)}
 
 
 def _pack_result(result: Result, pools: Pools) -> Tree:

@@ -11,7 +11,7 @@ from ..formats.problem_file.settings_tree import Tree
 from ..model.affine import Affine
 from ..model.arrays import Array, Matrix
 from ..model.projectors import Projectors
-from ..model.quadratic import Constraint, Maximize, Minimize, Quadratic
+from ..model.quadratic import Constraint, Maximize, Minimize, Quadratic, Written
 from ..model.statement import Statement
 from ..model.variables import Layout, Variable
 
@@ -64,11 +64,16 @@ def fetch(reference: Any, pools: Mapping[str, Array]) -> Matrix:
     return pools[reference["pool"]][start : start + int(np.prod(shape))].reshape(shape)
 
 
-def pack_statement(statement: Statement, pools: Pools) -> Tree:
-    """A tree that describes the statement, with its arrays in `pools`."""
+def pack_statement(statement: Statement, pools: Pools, written: bool = True) -> Tree:
+    """A tree that describes the statement, with its arrays in `pools`.
+
+    Without the `written` products it only tells one problem from another.
+    """
 
     def quadratic(function: Quadratic) -> Tree:
+        own = function.written if written else None
         return {
+            **({"written": [pools.add(part) for part in vars(own).values()]} if own else {}),
             "matrix": pools.add(function.matrix),
             "linear": pools.add(function.linear),
             "constant": function.constant,
@@ -112,9 +117,12 @@ def unpack_statement(tree: Tree, pools: Mapping[str, Array]) -> Statement:
     """The inverse of `pack_statement`."""
 
     def quadratic(node: Tree) -> Quadratic:
-        return Quadratic(
+        function = Quadratic(
             fetch(node["matrix"], pools), fetch(node["linear"], pools), node["constant"]
         )
+        if "written" in node:
+            function.written = Written(*(fetch(part, pools) for part in node["written"]))
+        return function
 
     def constraint(node: Tree) -> Constraint | Projectors:
         if "function" in node:
@@ -145,7 +153,8 @@ def _pack_layout(layout: Layout, pools: Pools) -> Tree:
             tree["integer"] = [pools.add(own.lower), pools.add(own.upper)]
         return tree
 
-    return {"split": layout.split, "variables": [*map(variable, layout.variables.values())]}
+    tree = {"split": layout.split, "variables": [*map(variable, layout.variables.values())]}
+    return tree if layout.origin is None else tree | {"origin": pools.add(layout.origin)}
 
 
 def _unpack_layout(tree: Tree, pools: Mapping[str, Array]) -> Layout:
@@ -154,4 +163,5 @@ def _unpack_layout(tree: Tree, pools: Mapping[str, Array]) -> Layout:
         dtype = complex if node["complex"] else float
         return Variable(node["name"], tuple(node["shape"]), dtype, bool(limits), *limits)
 
-    return Layout(map(variable, tree["variables"]), split=tree["split"])
+    origin = fetch(tree.get("origin"), pools)
+    return Layout(map(variable, tree["variables"]), split=tree["split"], origin=origin)

@@ -8,7 +8,7 @@ from ..formats.writing import contents, interrupts_deferred, require_writable, w
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..solvers.result import Result
-from ..storage.records import RECORD, identity, pack, unpack
+from ..storage.records import RECORD, as_bounded, identity, pack, unpack
 from ..storage.sealing import unseal
 from ..storage.sweep_table import SWEEP_RECORD, Sweep, read_sweep
 
@@ -24,7 +24,7 @@ def save(outcome: Result | Design, folder: str | os.PathLike[str]) -> None:
     if not isinstance(outcome, Result | Design):
         raise InputError(f"save takes a Result or a Design, not {type(outcome).__name__}")
     with interrupts_deferred():
-        earlier = require_free(Path(folder), outcome.problem)
+        earlier = require_free(Path(folder), as_bounded(outcome))
         write_folder(Path(folder), pack(outcome), earlier)
     if isinstance(outcome, Design):  # the picture comes last: it is slow, and can be drawn again
         from ..plots.designs import design_figure

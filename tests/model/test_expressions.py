@@ -58,7 +58,7 @@ SPELLINGS = """
     np.concatenate([v, [1, 2], m[0] * v]); np.stack([v, v * v], axis=1); np.hstack([s, v, 1])
     np.vstack([m, v]); np.column_stack([v, m.T]); np.block([[m, A], [v, v]]); np.append(v, s)
     np.array([s.real, v[0].imag, 1]) @ v; v @ [s, 1, s]
-    A @ np.array([s.real, 2, v[1].real]) + v[:2]; np.linalg.solve(H, v); v[:1].item()
+    A.real @ np.array([s.real, 2, v[1].real]) + v[:2]; np.linalg.solve(H, v); v[:1].item()
     m.reshape(3, 2); m.reshape(-1, order="F"); m.flatten()
     np.reshape(m, (6, 1)); m.T; m.conj().T @ m; np.transpose(m * s); m.swapaxes(0, 1)
     m[1]; m[:, 1:]; m[[0, 1], [2, 0]]; m[A.real > 0]; v[:, None] - v; v[-1]; m[..., 0]; v[2:2]

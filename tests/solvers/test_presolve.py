@@ -136,7 +136,8 @@ def test_a_penalty_does_not_hide_the_gap_and_more_accuracy_never_costs():
 
 @pytest.mark.parametrize(("centre", "cautioned"), [(1e3 + 0.3, False), (1e7 + 0.3, True)])
 def test_the_message_says_when_rounding_the_data_matters(centre, cautioned):
-    result = bound(Declared(lambda x: (Minimize((x[0] - centre) ** 2), [x >= centre + 1]), 1))
+    square = Quadratic([[1.0]], [-2 * centre], centre**2)
+    result = bound(Declared(lambda x: (Minimize(square), [x >= centre + 1]), 1))
     assert ("as stored" in result.message) == cautioned
 
 

@@ -3,7 +3,9 @@
 import re
 
 from ...model.errors import InputError
-from .screened import NUMBER, ONE, Screened, checked_number, unsupported
+from .lp_rows import apply_limits, rows_in, terms_in
+from .program import ONE
+from .screened import NUMBER, Screened, checked_number, unsupported
 
 _SECTIONS = {
     "Minimize": "min|minimi[sz]e|minimum",
@@ -57,18 +59,33 @@ class _Screen:
     def __init__(self) -> None:
         self.result, self.section = Screened("lp"), ""
         self.lines: list[list[str]] = []
+        self.sections: list[str] = []  # that each line's tokens belong to
+        self.binaries: set[str] = set()
         self.kinds = ""  # the last tokens: n number, v name, s sign, r relation, f free, l label
         self.bare: list[str] | None = None  # the line that ends in a number with no name yet
         self.bracket = 0  # the sign of the open bracket
         self.term = ""  # the kinds of the tokens in that bracket's last term
 
     def finished(self) -> Screened:
-        self.result.lines = [" ".join(line) for line in self.lines]
+        program, lines = self.result.program, [" ".join(line) for line in self.lines]
+        program.objective = terms_in(self._text(*_OBJECTIVES))
+        program.sense = "max" if "Maximize" in self.sections else "min"
+        program.rows = rows_in(self._text(_ROWS))
+        for column in map(program.columns.__getitem__, self.binaries):
+            column.lower, column.upper = max(column.lower, 0), min(column.upper, 1)
+        limits = [f"{low} <= {name} <= {high}" for name, low, high in self.result.settled_limits()]
+        integers = [name for name, column in program.columns.items() if column.integer]
+        self.result.lines = [*lines, "Bounds", *limits, "Generals", *integers, "End"]
         return self.result
+
+    def _text(self, *sections: str) -> str:
+        pairs = zip(self.lines, self.sections, strict=True)
+        return " ".join(filter(None, (t for line, own in pairs if own in sections for t in line)))
 
     def read(self, line: str) -> None:
         self.lines.append([])
         line, first = self._after_heading(line), True
+        self.sections.append(self.section)
         if line.strip() and not self.section:
             raise InputError(
                 f"an LP file starts with Minimize or Maximize, not {line.strip()[:30]!r}"
@@ -82,9 +99,10 @@ class _Screen:
                 self._in_list(token)
             first = False
         if self.section == "Bounds":
-            if not _LIMITS.fullmatch(self.kinds):
+            text, columns = " ".join(self.lines[-1]), self.result.program.columns
+            if not (_LIMITS.fullmatch(self.kinds) and apply_limits(text, columns)):
                 raise InputError(f"{line.strip()[:40]!r} is not a limit such as 0 <= x <= 1.5")
-            self.kinds = ""
+            self.kinds, self.lines[-1] = "", []
 
     def _after_heading(self, line: str) -> str:
         """Start the section that the line names, if it names one, and return the rest."""
@@ -107,7 +125,7 @@ class _Screen:
         self._close_constant()
         if self.bracket or (self.section == _ROWS and not re.search("^$|rs?n$", self.kinds)):
             raise InputError("the row before this line is not complete")
-        if section in _READ:
+        if section in (*_OBJECTIVES, _ROWS):
             self.lines[-1] += [] if section == self.section else [section]
         self.section, self.kinds = section, ""
         return rest
@@ -185,12 +203,16 @@ class _Screen:
         if limits and (kind == "number" or text.lower() in ("inf", "infinity")):
             kind, text = "number", checked_number(text)
         elif limits and text.lower() == "free" and self.kinds.endswith("v"):
-            kind = "free"
+            kind = text = "free"
         elif kind == "name":
             if not limits and text not in self.result.columns:
                 raise InputError(f"{text!r} under {self.section} is not a variable of the problem")
             kind, text = "v", self.result.column(text)
         elif not limits:
             raise InputError(f"{text!r} under {self.section} is not a name")
-        self.lines[-1].append(text)
-        self.kinds += kind[0] if limits else ""
+        if limits:
+            self.lines[-1].append(text)
+            self.kinds += kind[0]
+        else:
+            self.result.program.columns[text].integer = True
+            self.binaries |= {text} if self.section == "Binaries" else set()

@@ -3,10 +3,12 @@
 SCIP skips a line that names an unknown row or column, and reads `1,5` as 1, without a word.
 """
 
+import math
 import re
 from collections.abc import Callable
 
 from ...model.errors import InputError
+from .program import ONE, Row, Term, as_limit
 from .screened import Screened, checked_number, unsupported
 
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
@@ -19,6 +21,18 @@ _UNSUPPORTED = {
     "PWLCON": "piecewise-linear terms",
     "CSECTION": "cones",
     "SCENARIOS": "scenarios",
+}
+# The lower and the upper limit that each type of bound sets. NaN stands for the line's number.
+_BOUNDS: dict[str, dict[str, float]] = {
+    "LO": {"lower": math.nan},
+    "LI": {"lower": math.nan},
+    "UP": {"upper": math.nan},
+    "UI": {"upper": math.nan},
+    "FX": {"lower": math.nan, "upper": math.nan},
+    "FR": {"lower": -math.inf, "upper": math.inf},
+    "MI": {"lower": -math.inf},
+    "PL": {"upper": math.inf},
+    "BV": {"lower": 0.0, "upper": 1.0},
 }
 _ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS")
 _QUADRATIC_SECTIONS = ("QUADOBJ", "QMATRIX", "QCMATRIX", "QSECTION")
@@ -36,9 +50,11 @@ def screen_mps(text: str) -> Screened:
     faults = []
     for screen in screens:
         try:
-            return screen.read(lines)
+            screen.read(lines)
         except InputError as error:
             faults.append((screen.number, str(error)))
+        else:
+            return screen.finished()
     number, fault = max(faults, key=lambda entry: entry[0])
     raise InputError(f"line {number}: {fault}")
 
@@ -54,11 +70,16 @@ class _Screen:
         self.rows: dict[str, str] = {}
         self.sets: dict[str, str] = {}
         self.entries: dict[tuple[str, str], float] = {}
+        self.kinds: dict[str, str] = {}  # this and the rest go by alias
+        self.terms: dict[str, list[Term]] = {}
+        self.sides: dict[tuple[str, str], float] = {}  # by section and row
+        self.limits: dict[str, dict[str, float]] = {}
+        self.marked, self.quadratic_row = False, ""
         self.parts: dict[str, list[str]] = {
             key: [] for key in ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
         }
 
-    def read(self, lines: list[str]) -> Screened:
+    def read(self, lines: list[str]) -> None:
         for line in lines:
             self.number += 1
             self._line(line)
@@ -66,6 +87,18 @@ class _Screen:
                 break
         else:
             raise InputError("the file ends with no ENDATA, so it may be cut short")
+
+    def finished(self) -> Screened:
+        program, goal = self.result.program, self.rows.get(self.objective, "")
+        program.sense = self.sense.lower()
+        constant = (ONE, None, -self.sides.get(("RHS", goal), 0))
+        program.objective = [*self.terms.get(goal, ()), *self.terms.get("", ()), constant]
+        program.rows = [self._whole_row(row) for row, kind in self.kinds.items() if kind != "N"]
+        for alias, column in program.columns.items():
+            vars(column).update(self.limits.get(alias, _BOUNDS["BV"] if column.integer else {}))
+        for alias, low, high in self.result.settled_limits():
+            lower, upper = ("LI", "UI") if program.columns[alias].integer else ("LO", "UP")
+            self.parts["BOUNDS"] += [f"{lower} set {alias} {low}", f"{upper} set {alias} {high}"]
         self.result.lines = ["NAME screened", "OBJSENSE", f" {self.sense}"]
         self.result.lines += ["OBJNAME", f" {self._row(self.objective)}"] if self.objective else []
         for heading, data in self.parts.items():
@@ -76,6 +109,13 @@ class _Screen:
             ]
         self.result.lines.append("ENDATA")
         return self.result
+
+    def _whole_row(self, alias: str) -> Row:
+        kind, side = self.kinds[alias], self.sides.get(("RHS", alias), 0.0)
+        reach = self.sides.get(("RANGES", alias), 0.0 if kind == "E" else math.inf)
+        reach = {"E": reach, "G": abs(reach), "L": -abs(reach)}[kind]
+        lower, upper = sorted((side, side + reach))
+        return Row(alias, self.terms.get(alias, []), as_limit(lower), as_limit(upper))
 
     def _line(self, line: str) -> None:
         if re.fullmatch(
@@ -128,7 +168,7 @@ class _Screen:
                 self.section == heading and {"QUADOBJ", "QMATRIX"} & set(self.parts)
             ):
                 raise InputError(f"{section} gives quadratic terms to a row that has them already")
-            self.parts[heading] = []
+            self.parts[heading], self.quadratic_row = [], heading.partition(" ")[2]
 
     def _check_symmetry(self) -> None:
         """Solvers read these cases with different factors, or refuse them."""
@@ -148,6 +188,7 @@ class _Screen:
             raise InputError(f"two rows are named {fields[1]!r}")
         self.rows[fields[1]] = self.result.new_row(fields[1])
         self.objective = self.objective or (fields[1] if kind == "N" else "")
+        self.kinds[self.rows[fields[1]]] = kind
         self.parts["ROWS"].append(f"{kind} {self.rows[fields[1]]}")
 
     def _column(self, fields: list[str]) -> None:
@@ -155,17 +196,23 @@ class _Screen:
         if words[-2:-1] == ["MARKER"] and fields[-2] not in self.rows:
             if words[-1] not in ("INTORG", "INTEND"):
                 raise unsupported(f"the marker {words[-1]}")
-            return self.parts["COLUMNS"].append(f"marker 'MARKER' '{words[-1]}'")
+            self.marked = words[-1] == "INTORG"
+            return
+        if fields[0] in self.result.columns and fields[0] != next(reversed(self.result.columns)):
+            raise InputError(f"the lines of column {fields[0]!r} must stand together")
         column = self.result.column(fields[0])
-        self.parts["COLUMNS"] += [f"{column} {pair}" for pair in self._pairs(column, fields[1:])]
+        self.result.program.columns[column].integer |= self.marked
+        for row, value in self._pairs(column, fields[1:]):
+            self.parts["COLUMNS"].append(f"{column} {row} {value}")
+            self.terms.setdefault(row, []).append((column, None, float(value)))
 
     def _sides(self, fields: list[str]) -> None:
         self._check_set(fields[0] if len(fields) % 2 else "")
-        self.parts[self.section] += [
-            f"set {pair}" for pair in self._pairs("", fields[len(fields) % 2 :])
-        ]
+        for row, value in self._pairs("", fields[len(fields) % 2 :]):
+            self.parts[self.section].append(f"set {row} {value}")
+            self.sides[self.section, row] = float(value)
 
-    def _pairs(self, owner: str, fields: list[str]) -> list[str]:
+    def _pairs(self, owner: str, fields: list[str]) -> list[tuple[str, str]]:
         if not fields or len(fields) % 2:
             raise InputError(f"a line under {self.section} needs pairs of a row and a number")
         for row in fields[::2]:
@@ -173,7 +220,7 @@ class _Screen:
                 raise InputError(f"the entry in row {row!r} is given twice")
             self.entries[owner, row] = 0
         return [
-            f"{self._row(r)} {checked_number(v)}"
+            (self._row(r), checked_number(v))
             for r, v in zip(fields[::2], fields[1::2], strict=True)
         ]
 
@@ -181,24 +228,36 @@ class _Screen:
         kind, rest = fields[0].upper(), fields[1:]
         if kind in ("SC", "SI"):
             raise unsupported("semi-continuous variables")
-        valued = kind in ("LO", "UP", "FX", "LI", "UI")
-        if not valued and kind not in ("FR", "MI", "PL", "BV"):
+        if kind not in _BOUNDS:
             raise InputError(f"{fields[0]!r} is not a type of bound")
+        valued = any(map(math.isnan, _BOUNDS[kind].values()))
         known = [field in self.result.columns for field in rest]
         idle = len(rest) == 3 or known == [True, False]  # some writers add a number to any type
         value = checked_number(rest.pop()) if rest and (valued or idle) else ""
         if len(rest) not in (1, 2):
             raise InputError(f"a bound of type {kind} needs a column{' and a number' * valued}")
         self._check_set(rest[0] if len(rest) == 2 else "")
-        self.parts["BOUNDS"].append(f"{kind} set {self._known(rest[-1])} {value * valued}")
+        alias, whole = self._known(rest[-1]), kind in ("LI", "UI", "BV")
+        column, earlier = self.result.program.columns[alias], self.limits.setdefault(alias, {})
+        given = {key: as_limit(float(value)) if valued else v for key, v in _BOUNDS[kind].items()}
+        is_news = not given.items() <= earlier.items() or whole > column.integer
+        if is_news and (repeated := sorted(given.keys() & earlier.keys())):
+            raise InputError(
+                f"{rest[-1]!r} has its {repeated[0]} limit already. Some solvers would skip this "
+                "line and others the earlier one, so give each limit once"
+            )
+        earlier |= given
+        column.integer |= whole
 
     def _quadratic(self, fields: list[str]) -> None:
         if len(fields) not in (3, 5):
             raise InputError(f"a line under {self.section} needs two columns and a number")
         for second, text in zip(fields[1::2], fields[2::2], strict=True):
-            self.entries[fields[0], second] = float(value := checked_number(text))
-            line = f"{self._known(fields[0])} {self._known(second)} {value}"
-            self.parts[next(reversed(self.parts))].append(line)
+            self.entries[fields[0], second] = number = float(value := checked_number(text))
+            a, b = self._known(fields[0]), self._known(second)
+            self.parts[next(reversed(self.parts))].append(f"{a} {b} {value}")
+            halved = self.section == "QMATRIX" or (self.section == "QUADOBJ" and a == b)
+            self.terms.setdefault(self.quadratic_row, []).append((a, b, number / (1 + halved)))
 
     def _check_set(self, name: str) -> None:
         if name and self.sets.setdefault(self.section, name) != name:

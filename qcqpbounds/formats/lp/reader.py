@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import scipy.sparse as sp
 
 from ...model.affine import variable_entries
 from ...model.errors import InputError
-from ...model.limits import limit_constraints, whole_limits
+from ...model.limits import limit_constraints
 from ...model.quadratic import Constraint, Maximize, Minimize, Quadratic
 from ...model.statement import Statement, translated
 from ...model.variables import Layout, Variable
@@ -23,7 +24,8 @@ from ..text import read_text
 from . import scip_process
 from .lp_text import screen_lp
 from .mps_text import screen_mps
-from .screened import INFINITE, ONE, SMALLEST, Screened
+from .program import INFINITE, ONE, Column, Program, Row, Term, as_limit, difference
+from .screened import SMALLEST, Screened
 
 _MOST_BYTES = 2**28
 # SCIP deals properly with the cases that it warns of in these words.
@@ -42,7 +44,12 @@ def read_lp(path: Path) -> Statement:
         screened = screen_mps(text) if is_mps or (named_mps and not is_lp) else screen_lp(text)
         if not screened.columns:
             raise InputError("it has no variables")
-        return _statement(_read_with_scip(screened), screened)
+        program = _program(_read_with_scip(screened), screened)
+        if part := difference(screened.program, program):
+            raise InputError(
+                f"SCIP and our own screening read {screened.restored(part)} differently"
+            )
+        return _statement(program, screened)
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
 
@@ -72,41 +79,47 @@ def _read_with_scip(screened: Screened) -> Any:
         return json.loads(target.read_text("ascii"))
 
 
-def _statement(content: Any, screened: Screened) -> Statement:
-    places = {alias: place for place, alias in enumerate(screened.columns.values())}
-    size, columns, rows = len(places), content["columns"], content["rows"]
-    require_memory(8 * size * len(rows), f"{len(rows):,} rows of {size:,} variables", "")
-    terms = [(alias, None, column[3]) for alias, column in columns.items()]
+def _program(content: Any, screened: Screened) -> Program:
+    """SCIP's reading."""
+    columns = content["columns"]
+    rows = [
+        Row(own["name"], own["terms"], *map(as_limit, own["limits"])) for own in content["rows"]
+    ]
+    terms: list[Term] = [(alias, None, column[3]) for alias, column in columns.items()]
     # SCIP moves a quadratic objective into a row, with a column of its own. This undoes that.
-    for extra in columns.keys() - places.keys() - {ONE}:
-        (row,) = (row for row in rows if any(term[0] == extra for term in row["terms"]))
-        factor = -columns[extra][3] / sum(value for a, _, value in row["terms"] if a == extra)
-        terms += [(a, b, factor * value) for a, b, value in row["terms"]]
+    for extra in columns.keys() - screened.program.columns.keys() - {ONE}:
+        (row,) = (row for row in rows if any(term[0] == extra for term in row.terms))
+        factor = -columns.pop(extra)[3] / sum(value for a, _, value in row.terms if a == extra)
+        terms += [(a, b, factor * value) for a, b, value in row.terms]
         terms = [term for term in terms if term[0] != extra]
         rows.remove(row)
-    goal = _quadratic([*terms, (ONE, None, content["constant"])], places)
+    limits = {
+        alias: Column(as_limit(low), as_limit(high), whole)
+        for alias, (low, high, whole, _) in columns.items()
+        if alias != ONE
+    }
+    return Program(content["sense"], [*terms, (ONE, None, content["constant"])], limits, rows)
 
-    lower, upper, integer, _ = np.array([columns[alias] for alias in places], float).T
-    for limit in (lower, upper):
-        limit[np.abs(limit) >= INFINITE] *= np.inf
-    lower, upper = np.where(integer, whole_limits(lower, upper), [lower, upper])
-    layout = Layout()
+
+def _statement(program: Program, screened: Screened) -> Statement:
+    places = {alias: place for place, alias in enumerate(screened.columns.values())}
+    size, rows, layout = len(places), program.rows, Layout()
+    require_memory(8 * size * len(rows), f"{len(rows):,} rows of {size:,} variables", "")
+    goal = _quadratic(program.objective, places)
+    lower, upper, integer = np.array([astuple(program.columns[own]) for own in places], float).T
     for name, whole, low, high in zip(screened.columns, integer, lower, upper, strict=True):
-        if low > high or low == np.inf or high == -np.inf:
-            advice = ". A lower limit that is not given is 0" if low == 0 else ""
-            raise InputError(f"no value of {name} lies between {low:g} and {high:g}{advice}")
         layout.add(Variable(name, (), float, bool(whole), np.array([low]), np.array([high])))
     limits = limit_constraints(
         variable_entries(layout, 0, (size,)), lower, upper, integer, "limits."
     )
-    objective = (Maximize if content["sense"] == "max" else Minimize)(goal)
+    objective = (Maximize if program.sense == "max" else Minimize)(goal)
     return translated(layout, objective, [*_constraints(rows, screened, places), *limits])
 
 
-def _constraints(rows: list[Any], screened: Screened, places: dict[str, int]) -> list[Constraint]:
+def _constraints(rows: list[Row], screened: Screened, places: dict[str, int]) -> list[Constraint]:
     named: dict[str, Constraint] = {}
     for position, row in enumerate(rows):
-        name, (low, high) = screened.restored_row(row["name"]) or str(position), row["limits"]
+        name, low, high = screened.restored_row(row.name) or str(position), row.lower, row.upper
         if low >= INFINITE or high <= -INFINITE:
             raise InputError(f"row {name} has an infinite right-hand side that nothing can meet")
         sides = [("==", low)] if low == high else [(">=", low), ("<=", high)]
@@ -114,11 +127,11 @@ def _constraints(rows: list[Any], screened: Screened, places: dict[str, int]) ->
         for relation, value in sides:
             key = name if len(sides) == 1 else f"{name}.{'lower' if relation == '>=' else 'upper'}"
             key = f"{key} ({position})" if key in named else key
-            named[key] = Constraint(_quadratic(row["terms"], places), relation, value, name=key)
+            named[key] = Constraint(_quadratic(row.terms, places), relation, value, name=key)
     return list(named.values())
 
 
-def _quadratic(terms: list[Any], places: dict[str, int]) -> Quadratic:
+def _quadratic(terms: list[Term], places: dict[str, int]) -> Quadratic:
     size, constant = len(places), sum(value for a, _, value in terms if a == ONE)
     linear, entries = np.zeros(size), []
     for a, b, value in terms:
@@ -126,7 +139,7 @@ def _quadratic(terms: list[Any], places: dict[str, int]) -> Quadratic:
             raise InputError(f"the coefficient {value:g} is too large for SCIP's reader")
         if a != ONE and b is None:
             linear[places[a]] += value
-        elif a != ONE and value:
+        elif b is not None and value:
             entries += [(value / 2, places[a], places[b]), (value / 2, places[b], places[a])]
     matrix = None
     if entries:

@@ -3,13 +3,16 @@
 import re
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ...model.errors import InputError
+from ...model.limits import whole_limits
+from .program import INFINITE, Column, Program, as_limit
 
 # SCIP drops a number below its epsilon, and this is the least epsilon that it allows.
-SMALLEST, INFINITE = 1e-20, 1e20
+SMALLEST = 1e-20
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _SIGNED_NUMBER = re.compile(f"[-+]?{NUMBER}")
-ONE = "one"  # a column that stands for the constant 1, which SCIP's LP reader mostly refuses
 
 
 @dataclass
@@ -23,10 +26,29 @@ class Screened:
     lines: list[str] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)
     rows: list[str] = field(default_factory=list)
+    program: Program = field(default_factory=Program)
 
     def column(self, name: str) -> str:
         """The alias of a column, which is new if the name is."""
-        return self.columns.setdefault(name, f"x{len(self.columns)}")
+        if name not in self.columns:
+            self.columns[name] = f"x{len(self.columns)}"
+            self.program.columns[self.columns[name]] = Column()
+        return self.columns[name]
+
+    def settled_limits(self) -> list[tuple[str, str, str]]:
+        """Each column's alias and final limits, for SCIP to see once and in one order."""
+        columns = self.program.columns
+        for name, own in zip(self.columns, columns.values(), strict=True):
+            own.lower, own.upper = low, high = as_limit(own.lower), as_limit(own.upper)
+            if own.integer:
+                own.lower, own.upper = map(float, whole_limits(*np.array([low, high])))
+            if own.lower > own.upper or low == np.inf or high == -np.inf:
+                advice = ". A lower limit that is not given is 0" if low == 0 else ""
+                raise InputError(f"no value of {name} lies between {low:g} and {high:g}{advice}")
+        return [
+            (alias, repr(max(own.lower, -INFINITE)), repr(min(own.upper, INFINITE)))
+            for alias, own in columns.items()
+        ]
 
     def new_row(self, name: str) -> str:
         """The alias of a further row."""

@@ -65,7 +65,9 @@ def matmul(first: Any, second: Any) -> Expression:
 
 
 def _numbers_or_expression(operand: Any) -> Any:
-    if sp.issparse(operand) or (isinstance(operand, np.ndarray) and operand.dtype != object):
+    if sp.issparse(operand):
+        return sp.csr_array(operand) if isinstance(operand, sp.spmatrix) else operand
+    if type(operand) is np.ndarray and operand.dtype != object:
         return operand
     values = values_of(expression := as_expression(operand))
     return expression if values is None else values

@@ -6,48 +6,137 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
+from ..arrays import unmasked
 from ..errors import InputError
 from . import operations
 from .contraction import einsum, matmul, tensordot, total
-from .expression import Expression
+from .expression import Expression, check_order
 from .modulus import Modulus
 from .operands import as_expression, assembled, values_of
+from .operators import Operators
 
-_UFUNCS = """absolute add conjugate divide equal greater greater_equal less less_equal matmul
-    multiply negative not_equal positive power square subtract"""
-# These only move the entries of their first argument, or fill in zeros.
-_MOVING = """array_split atleast_1d atleast_2d broadcast_to copy delete diag diagflat diagonal
-    expand_dims flip fliplr flipud hsplit matrix_transpose moveaxis ravel repeat reshape roll rot90
-    split squeeze swapaxes take take_along_axis tile transpose tril triu unstack vsplit"""
-_JOINING = "column_stack concatenate dstack hstack stack vstack"
+_UFUNCS = {
+    getattr(np, name): getattr(operations, name)
+    for name in [
+        "absolute",
+        "add",
+        "conjugate",
+        "divide",
+        "equal",
+        "greater",
+        "greater_equal",
+        "less",
+        "less_equal",
+        "matmul",
+        "multiply",
+        "negative",
+        "not_equal",
+        "positive",
+        "power",
+        "square",
+        "subtract",
+    ]
+}
+# These only move the entries of their first argument, or fill in zeros. Each has the further
+# arguments that it may be given, in their order.
+_MOVING: dict[Any, str] = {
+    np.array_split: "indices_or_sections axis",
+    np.atleast_1d: "",
+    np.atleast_2d: "",
+    np.broadcast_to: "shape",
+    np.copy: "",
+    np.delete: "obj axis",
+    np.diag: "k",
+    np.diagflat: "k",
+    np.diagonal: "offset axis1 axis2",
+    np.expand_dims: "axis",
+    np.flip: "axis",
+    np.fliplr: "",
+    np.flipud: "",
+    np.hsplit: "indices_or_sections",
+    np.linalg.diagonal: "offset",
+    np.linalg.matrix_transpose: "",
+    np.matrix_transpose: "",
+    np.moveaxis: "source destination",
+    np.ravel: "order",
+    np.repeat: "repeats axis",
+    np.reshape: "shape order newshape",
+    np.roll: "shift axis",
+    np.rot90: "k axes",
+    np.split: "indices_or_sections axis",
+    np.squeeze: "axis",
+    np.swapaxes: "axis1 axis2",
+    np.take: "indices axis out mode",
+    np.take_along_axis: "indices axis",
+    np.tile: "reps",
+    np.transpose: "axes",
+    np.tril: "k",
+    np.triu: "k",
+    np.unstack: "axis",
+    np.vsplit: "indices_or_sections",
+}
+# These do the same with a list of arrays.
+_JOINING: dict[Any, str] = {
+    np.column_stack: "",
+    np.concatenate: "axis",
+    np.dstack: "",
+    np.hstack: "",
+    np.stack: "axis",
+    np.vstack: "",
+}
 
 
 def call_ufunc(ufunc: Any, method: str, inputs: Any, options: dict[str, Any]) -> Any:
     """The ufunc's result, or an error that names it."""
-    name = {"fabs": "absolute"}.get(ufunc.__name__, ufunc.__name__)
+    name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
+    _refuse_sparse(name, inputs)
     if "out" in options:
         raise InputError("an array of numbers cannot hold an expression: write a = a + x, not +=")
-    if name == "vecdot":
+    if ufunc is np.vecdot and method == "__call__":
         return _checked(_vecdot, name, inputs, options)
-    if name not in _UFUNCS.split() or method not in ("__call__", "outer") or options:
-        raise _refusal(name if method == "__call__" else f"{name}.{method}")
+    function = _UFUNCS.get(np.absolute if ufunc is np.fabs else ufunc)
+    if function is None or method not in ("__call__", "outer"):
+        raise _refusal(name)
+    if options:
+        raise InputError(f"np.{name} of an expression takes no argument {next(iter(options))!r}")
     if method == "outer":
         first, second = map(as_expression, inputs)
         inputs = first[(..., *[None] * second.ndim)], second
-    return getattr(operations, name)(*inputs)
+    return function(*inputs)
 
 
 def call_function(function: Any, arguments: Any, options: dict[str, Any]) -> Any:
     """The function's result, or an error that names it."""
-    name = function.__name__
-    if name in _MOVING.split() and arguments:
-        return assembled(arguments[:1], lambda p: function(p[0], *arguments[1:], **options))
-    if name in _JOINING.split() and arguments:
-        return assembled(list(arguments[0]), lambda p: function(p, *arguments[1:], **options))
-    if name not in _FUNCTIONS:
-        raise _refusal(f"{function.__module__}.{name}".removeprefix("numpy."))
-    return _checked(_FUNCTIONS[name], name, arguments, options)
+    name = f"{function.__module__}.{function.__name__}".removeprefix("numpy.")
+    _refuse_sparse(name, [*arguments, *options.values()])
+    if function in _FUNCTIONS:
+        return _checked(_FUNCTIONS[function], name, arguments, options)
+    if (allowed := (_MOVING | _JOINING).get(function)) is None or not arguments:
+        raise _refusal(name)
+    first, *rest = arguments
+    if len(rest) > len(keys := allowed.split()):
+        raise InputError(f"np.{name} of an expression takes at most {len(keys) + 1} arguments")
+    for key, value in (dict(zip(keys, rest, strict=False)) | options).items():
+        if key not in keys or isinstance(value, Operators) or (key == "out" and value is not None):
+            raise InputError(f"np.{name} of an expression cannot take this argument {key!r}")
+        if key == "order":
+            check_order(value)
+    if function in _JOINING:
+        return assembled(list(first), lambda places: function(places, *rest, **options))
+    return assembled([first], lambda places: function(places[0], *rest, **options))
+
+
+def _refuse_sparse(name: str, operands: Any) -> None:
+    for operand in operands:
+        if sp.issparse(operand):
+            raise InputError(
+                f"np.{name} takes a sparse array for a single number: use an operator such as @, "
+                "or .toarray()"
+            )
+        if isinstance(operand, list | tuple):
+            _refuse_sparse(name, operand)
 
 
 def _checked(function: Callable[..., Any], name: str, arguments: Any, options: Any) -> Any:
@@ -65,6 +154,12 @@ def _refusal(name: str) -> InputError:
     )
 
 
+def _numbers(operand: Any, what: str) -> Any:
+    if (values := values_of(as_expression(operand))) is None:
+        raise InputError(f"{what} must not depend on the unknowns")
+    return values
+
+
 def _mean(array: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
     sums = total(array, axis, keepdims=keepdims)
     return sums / (as_expression(array).size / sums.size)
@@ -73,7 +168,9 @@ def _mean(array: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
 def _average(array: Any, axis: Any = None, weights: Any = None) -> Any:
     if weights is None:
         return _mean(array, axis)
-    array, weights = as_expression(array), np.asarray(weights)
+    array, weights = as_expression(array), _numbers(weights, "the weights of np.average")
+    if weights.shape != array.dimensions and (weights.ndim != 1 or np.ndim(axis) or axis is None):
+        raise InputError("the weights of np.average need the array's shape, or one axis's length")
     if weights.shape != array.dimensions:
         return tensordot(array, weights, (axis, 0)) / weights.sum()
     return total(array * weights, axis) / weights.sum(axis)
@@ -141,13 +238,20 @@ def _cross(first: Any, second: Any) -> Any:
     return a[..., [1, 2, 0]] * b[..., [2, 0, 1]] - a[..., [2, 0, 1]] * b[..., [1, 2, 0]]
 
 
+def _stacked_trace(array: Any, *, offset: int = 0) -> Any:
+    return _trace(array, offset, -2, -1)
+
+
 def _trace(array: Any, offset: int = 0, axis1: int = 0, axis2: int = 1) -> Any:
     return total(np.diagonal(array, offset, axis1, axis2), -1)
 
 
 def _where(condition: Any, first: Any, second: Any) -> Any:
+    what = "the condition of np.where"
     if not isinstance(condition, np.ndarray | np.bool_ | list | bool):
-        raise InputError("the condition of np.where must not depend on the unknowns")
+        raise InputError(f"{what} must not depend on the unknowns")
+    if (condition := unmasked(condition, what)).dtype == object:
+        raise InputError(f"{what} must not depend on the unknowns")
     return assembled([first, second], lambda p: np.where(condition, *p))
 
 
@@ -167,8 +271,12 @@ def _pad(array: Any, pad_width: Any, mode: Any = "constant", *, constant_values:
     padded = assembled([array], lambda p: np.pad(p[0], pad_width, mode))
     if mode != "constant":
         return padded
-    zeros = np.zeros(array.dimensions, np.result_type(float, np.asarray(constant_values)))
-    return padded + np.pad(zeros, pad_width, constant_values=constant_values)
+    values = _numbers(constant_values, "the values that np.pad adds")
+    if np.iscomplexobj(values) and array.entries.is_real():
+        raise InputError("np.pad of a real array would drop the imaginary parts that it is given")
+    return padded + np.pad(
+        np.zeros(array.dimensions, values.dtype), pad_width, constant_values=values
+    )
 
 
 def _transformed(
@@ -192,39 +300,43 @@ def _convolve(first: Any, second: Any, mode: Any = "full") -> Any:
     return np.transpose([np.convolve(kernel, unit, mode) for unit in np.eye(b.size)]) @ b
 
 
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "append": lambda a, b, axis=None: assembled([a, b], lambda p: np.append(p[0], p[1], axis)),
-    "average": _average,
-    "block": _block,
-    "convolve": _convolve,
-    "cross": _cross,
-    "cumsum": _cumsum,
-    "diff": _diff,
-    "dot": _dot,
-    "einsum": einsum,
-    "fft": partial(_transformed, np.fft.fft),
-    "ifft": partial(_transformed, np.fft.ifft),
-    "imag": lambda array: as_expression(array).imag,
-    "inner": _inner,
-    "kron": _kron,
-    "matmul": matmul,
-    "mean": _mean,
-    "multi_dot": lambda arrays: reduce(matmul, arrays),
-    "ndim": lambda array: len(array.dimensions),
-    "norm": _norm,
-    "ones_like": lambda array: np.ones(array.dimensions),
-    "outer": _outer,
-    "pad": _pad,
-    "real": lambda array: as_expression(array).real,
-    "shape": lambda array: array.dimensions,
-    "size": lambda array, axis=None: np.size(np.empty(array.dimensions, bool), axis),
-    "solve": _solve,
-    "sum": total,
-    "tensordot": tensordot,
-    "trace": _trace,
-    "var": _variance,
-    "vdot": _vdot,
-    "vecdot": _vecdot,
-    "where": _where,
-    "zeros_like": lambda array: np.zeros(array.dimensions),
+_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    np.append: lambda a, b, axis=None: assembled([a, b], lambda p: np.append(p[0], p[1], axis)),
+    np.average: _average,
+    np.block: _block,
+    np.convolve: _convolve,
+    np.cross: _cross,
+    np.cumsum: _cumsum,
+    np.diff: _diff,
+    np.dot: _dot,
+    np.einsum: einsum,
+    np.fft.fft: partial(_transformed, np.fft.fft),
+    np.fft.ifft: partial(_transformed, np.fft.ifft),
+    np.imag: lambda array: as_expression(array).imag,
+    np.inner: _inner,
+    np.kron: _kron,
+    np.linalg.cross: _cross,
+    np.linalg.outer: _outer,
+    np.linalg.tensordot: tensordot,
+    np.linalg.trace: _stacked_trace,
+    np.linalg.matmul: matmul,
+    np.mean: _mean,
+    np.linalg.multi_dot: lambda arrays: reduce(_dot, arrays),
+    np.ndim: lambda array: len(array.dimensions),
+    np.linalg.norm: _norm,
+    np.ones_like: lambda array: np.ones(array.dimensions),
+    np.outer: _outer,
+    np.pad: _pad,
+    np.real: lambda array: as_expression(array).real,
+    np.shape: lambda array: array.dimensions,
+    np.size: lambda array, axis=None: np.size(np.empty(array.dimensions, bool), axis),
+    np.linalg.solve: _solve,
+    np.sum: total,
+    np.tensordot: tensordot,
+    np.trace: _trace,
+    np.var: _variance,
+    np.vdot: _vdot,
+    np.linalg.vecdot: _vecdot,
+    np.where: _where,
+    np.zeros_like: lambda array: np.zeros(array.dimensions),
 }

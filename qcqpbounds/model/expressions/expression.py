@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Iterator
+from types import FrameType
 from typing import Any, NoReturn
 
 import numpy as np
@@ -12,8 +13,16 @@ import numpy as np
 from ..arrays import Array, as_vector
 from ..errors import InputError
 from ..variables import Layout
-from .operators import Operators
+from .operators import NO_COMPLEX_OBJECTS, Operators
 from .polynomials import Polynomials
+
+
+def check_order(order: Any) -> None:
+    """Refuse the orders that follow how an array happens to lie in memory."""
+    if order not in ("C", "F", "c", "f", None):
+        raise InputError(
+            f"an expression has no order in memory: use order 'C' or 'F', not {order!r}"
+        )
 
 
 def _function(function: Any) -> Any:
@@ -32,6 +41,9 @@ class Expression(Operators):
     Expressions come from `Problem.x` and `Problem.variable`, and combine as NumPy arrays do.
     `==`, `<=` and `>=` give constraints, and calling an expression evaluates it at a point.
     """
+
+    in_object_array = False
+    """Whether an array of objects may hold it, so that it has to stay real. It is not public."""
 
     def __init__(self, entries: Polynomials, dimensions: tuple[int, ...]) -> None:
         self.entries, self.dimensions = entries, dimensions
@@ -61,6 +73,10 @@ class Expression(Operators):
         return (values if values.imag.any() and not self.entries.is_real(layout) else values.real)[
             ()
         ]
+
+    def _held_alike(self, other: Expression) -> Expression:
+        other.in_object_array = self.in_object_array
+        return other
 
     def places(self) -> Array:
         """The flat place of each entry, in the expression's shape."""
@@ -92,6 +108,7 @@ class Expression(Operators):
 
     def reshape(self, *shape: Any, order: Any = "C") -> Expression:
         """The entries in another shape."""
+        check_order(order)
         return self.rearranged(lambda places: places.reshape(*shape, order=order))
 
     def ravel(self, order: Any = "C") -> Expression:
@@ -109,7 +126,7 @@ class Expression(Operators):
 
     def conj(self) -> Expression:
         """The complex conjugate."""
-        return General(self.entries.conj(), self.dimensions)
+        return self._held_alike(General(self.entries.conj(), self.dimensions))
 
     def item(self) -> Expression:
         """The only entry, as a scalar."""
@@ -135,22 +152,33 @@ class Expression(Operators):
         """The entries as objects, for NumPy to build an array from a list of expressions."""
         if dtype is not None and np.dtype(dtype) != np.dtype(object):
             float(self)
-        frame = inspect.currentframe()
-        caller = frame.f_back.f_globals.get("__name__", "") if frame and frame.f_back else ""
+        frame = (own := inspect.currentframe()) and own.f_back
+        caller = frame.f_globals.get("__name__", "") if frame else ""
         # SciPy's sparse arrays ignore NumPy's protocols, and hand `A @ x` over only if they find
         # that `x` is not an array. All others must see the entries, or np.sum([x, y]) is wrong.
         whole = caller.startswith("scipy.sparse")
-        # On an array of objects, `.real` silently does nothing and `.imag` gives zeros.
-        if not (whole or caller.endswith("fromnumeric") or self.entries.is_real()):
-            raise InputError("an ndarray cannot hold complex expressions: join them with np.stack")
+        # On an array of objects, `.real` silently does nothing and `.imag` gives zeros. So its
+        # entries must be real and stay so, unless they are at once added up to one expression.
+        held = not (whole or _adds_up_everything(frame))
+        if held and not self.entries.is_real():
+            raise InputError(NO_COMPLEX_OBJECTS)
         array = np.empty(() if whole else self.dimensions, object)
         for index in np.ndindex(array.shape):
-            array[index] = self[index] if index else self
+            array[index] = entry = self[index] if index else self
+            entry.in_object_array |= held
         return array
 
     def __repr__(self) -> str:
         degree = "quadratic" if self.entries.products else "affine"
         return f"Expression({degree}, shape {self.dimensions})"
+
+
+def _adds_up_everything(frame: FrameType | None) -> bool:
+    """Whether this is the frame in which `np.sum` reduces a list over all of its axes."""
+    if frame is None or frame.f_code.co_name != "_wrapreduction":
+        return False
+    options = frame.f_locals
+    return options.get("axis") is None and not options.get("passkwargs")
 
 
 class General(Expression):

@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..arrays import Array, Matrix, dense, scale_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Anchor:
+    """The `values` of linear functions at a `point`, whose missing entries are zero.
+
+    In `A @ (x - c)` the offset is rounded at the size of `c`, but the values at `c` are exact.
+    """
+
+    point: Array
+    values: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +32,7 @@ class Linear:
     matrix: Matrix
     conjugate: Matrix
     offset: Array
+    anchor: Anchor | None = None
 
     def __post_init__(self) -> None:
         sort_sparse(self.parts())
@@ -38,44 +50,101 @@ class Linear:
 
     def __call__(self, x: Array) -> Array:
         """The values at each column of `x`."""
-        total = np.repeat(self.offset[:, None], x.shape[1], axis=1)
-        for part, point in ((self.matrix, x), (self.conjugate, x.conj())):
+        return np.asarray(self.offset[:, None] + self.change(x))
+
+    def change(self, step: Array) -> Array:
+        """What a step in the unknowns, or each column of steps, adds to the values."""
+        total = np.zeros((len(self), *step.shape[1:]))
+        for part, own in ((self.matrix, step), (self.conjugate, step.conj())):
             if part is not None:
-                total = total + part @ point[: part.shape[1]]
+                total = total + part @ padded(own, part.shape[1])
         return total
 
     def changed(self, change: Callable[[Matrix], Matrix], offset: Array) -> Linear:
-        """With both matrices changed alike, and a new offset."""
+        """With both matrices changed alike, a new offset, and no anchor."""
         matrix, conjugate = (p if p is None else change(p) for p in (self.matrix, self.conjugate))
         return Linear(matrix, conjugate, offset)
 
+    def _transformed(
+        self, of_matrix: Callable[[Matrix], Matrix], of_vector: Callable[[Array], Array]
+    ) -> Linear:
+        matrix, conjugate = (
+            p if p is None else of_matrix(p) for p in (self.matrix, self.conjugate)
+        )
+        anchor = self.anchor and Anchor(self.anchor.point, of_vector(self.anchor.values))
+        return Linear(matrix, conjugate, of_vector(self.offset), anchor)
+
     def take(self, rows: Array) -> Linear:
         """The entries at `rows`."""
-        return self.changed(lambda part: take_rows(part, rows), self.offset[rows])
+        return self._transformed(lambda part: take_rows(part, rows), lambda values: values[rows])
 
     def scaled(self, factors: Array) -> Linear:
         """Each entry times its factor."""
-        return self.changed(lambda part: scaled_rows(factors, part), factors * self.offset)
+        return self._transformed(lambda part: scaled_rows(factors, part), factors.__mul__)
 
     def mapped(self, operator: Matrix) -> Linear:
         """`operator @ self`."""
-        return self.changed(lambda part: operator @ part, operator @ self.offset)
+        return self._transformed(lambda part: operator @ part, lambda values: operator @ values)
 
     def conj(self) -> Linear:
         """The complex conjugate."""
-        swapped = Linear(self.conjugate, self.matrix, self.offset)
-        return swapped.changed(conjugated, self.offset.conj())
+        swapped = Linear(self.conjugate, self.matrix, self.offset, self.anchor)
+        return swapped._transformed(conjugated, np.conj)
 
     def absolute(self) -> Linear:
         """With each coefficient replaced by its absolute value."""
         return self.changed(abs, np.abs(self.offset))
 
     def __add__(self, other: Linear) -> Linear:
-        return Linear(
+        total = Linear(
             added(self.matrix, other.matrix),
             added(self.conjugate, other.conjugate),
             self.offset + other.offset,
         )
+        anchor = _joint_anchor([self, other], lambda values: values[0] + values[1])
+        if anchor is None and not (self.parts() and other.parts()):
+            anchor = _root(total)
+        return total if anchor is None else replace(total, anchor=anchor)
+
+
+def padded(values: Array, length: int) -> Array:
+    """The first rows, with zeros after them if they are too few."""
+    if len(values) >= length:
+        return values[:length]
+    return np.concatenate([values, np.zeros((length - len(values), *values.shape[1:]))])
+
+
+def _root(linear: Linear) -> Anchor | None:
+    """Where the functions vanish, if each holds one unknown at most."""
+    matrix = linear.matrix
+    if linear.conjugate is not None or not sp.issparse(matrix) or not linear.offset.any():
+        return None
+    if not matrix.nnz or (counts := np.diff(matrix.indptr)).max() > 1:
+        return None
+    with np.errstate(all="ignore"):
+        roots = -linear.offset[counts > 0] / matrix.data
+    point = np.zeros(matrix.indices.max() + 1, roots.dtype)
+    point[matrix.indices] = np.where(np.isfinite(roots), roots, 0)
+    return Anchor(point, linear.offset + linear.change(point))
+
+
+def _joint_anchor(parts: Sequence[Linear], join: Callable[[list[Array]], Array]) -> Anchor | None:
+    """The parts' values at one point, which takes each entry from the first anchor that has it."""
+    points = list({id(p.anchor.point): p.anchor.point for p in parts if p.anchor}.values())
+    if not points:
+        return None
+    point = points[0]
+    for other in points[1:]:
+        length = max(len(point), len(other))
+        point = np.where(padded(point, length), padded(point, length), padded(other, length))
+
+    def values(part: Linear) -> Array:
+        own = part.anchor or Anchor(np.zeros(0), part.offset)
+        if own.point is point or not part.parts():
+            return own.values
+        return np.asarray(own.values + part.change(point - padded(own.point, len(point))))
+
+    return Anchor(point, join([values(part) for part in parts]))
 
 
 def sort_sparse(matrices: Sequence[Matrix]) -> None:
@@ -95,6 +164,7 @@ def stack_linear(parts: Sequence[Linear]) -> Linear:
         stack_rows([part.matrix for part in parts], lengths),
         stack_rows([part.conjugate for part in parts], lengths),
         np.concatenate([part.offset for part in parts]),
+        _joint_anchor(parts, np.concatenate),
     )
 
 

@@ -15,6 +15,8 @@ from .operators import Operators
 class Modulus(Operators):
     """The square root of `squared`."""
 
+    in_object_array = False
+
     def __init__(self, squared: Expression) -> None:
         self.squared = squared
 

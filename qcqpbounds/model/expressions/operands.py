@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, as_array
+from ..arrays import Array, as_array, unmasked
 from ..errors import InputError
 from .expression import Expression, General
 from .polynomials import Polynomials, concatenate
@@ -28,6 +28,7 @@ def as_expression(operand: Any) -> Expression:
         )
     if isinstance(operand, numbers.Rational):  # fractions, and integers too long for NumPy
         operand = float(operand)
+    check_array_type(operand)
     if sp.issparse(operand):
         operand = operand.toarray()
     if isinstance(operand, np.ndarray) and operand.dtype == object:
@@ -36,6 +37,24 @@ def as_expression(operand: Any) -> Expression:
         return as_expression(assembled(operand, np.stack))
     values = as_array(operand, "a constant in an expression")
     return General(Polynomials.constant(values.ravel()), values.shape)
+
+
+def check_array_type(operand: Any) -> None:
+    """Refuse an array that gives its entries or its operators another meaning than an ndarray."""
+    if isinstance(operand, np.matrix | sp.spmatrix):
+        raise InputError(
+            "np.matrix, and SciPy's older sparse matrices outside of @, make * and indexing "
+            "ambiguous. Convert it with np.asarray or scipy.sparse.csr_array"
+        )
+    if isinstance(operand, np.ma.MaskedArray):
+        unmasked(operand, "a constant in an expression")
+    elif type(operand) not in (np.ndarray, np.memmap) and not isinstance(operand, np.generic):
+        # Units and labels would be lost. Beside an ndarray, those of pandas count for nothing.
+        own_rules = hasattr(operand, "__array_ufunc__") or hasattr(operand, "__array_function__")
+        if own_rules and not type(operand).__module__.startswith("pandas"):
+            raise InputError(
+                f"a {type(operand).__name__} cannot enter an expression: convert it with np.asarray"
+            )
 
 
 def values_of(expression: Expression) -> Array | None:

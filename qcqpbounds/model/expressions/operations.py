@@ -5,6 +5,7 @@ from typing import Any, NoReturn
 import numpy as np
 import scipy.sparse as sp
 
+from ..arrays import dense, unmasked
 from ..errors import InputError
 from .contraction import matmul as matmul
 from .expression import Expression, General
@@ -13,6 +14,7 @@ from .operands import as_expression, broadcast, spread, values_of
 from .polynomials import Polynomials
 from .relation import Relation
 
+_PLAIN_ARRAYS = (np.ndarray, np.memmap, np.matrix, np.ma.MaskedArray)
 _ONE = sp.csr_array([[1.0]])  # shared, since loops multiply scalars many thousands of times
 
 
@@ -40,11 +42,6 @@ def subtract(first: Any, second: Any) -> Expression:
 def multiply(first: Any, second: Any) -> Any:
     if isinstance(first, Modulus) or isinstance(second, Modulus):
         return first * second if isinstance(first, Modulus) else second * first
-    if any(isinstance(side, np.matrix | sp.spmatrix) for side in (first, second)):
-        raise InputError(
-            "* is ambiguous for np.matrix and SciPy's sparse matrices. Use @ for the matrix "
-            "product, or convert to an array for the elementwise one"
-        )
     a, b = as_expression(first), as_expression(second)
     left, right, shape = broadcast(a, b)
     for constant, own, other, places in ((a, left, b, right), (b, right, a, left)):
@@ -132,6 +129,9 @@ greater = less
 
 def _comparable(first: Any, second: Any) -> tuple[Any, Any]:
     """Both sides, squared if either is a modulus."""
+    first, second = (
+        dense(s) if isinstance(s, np.matrix | sp.spmatrix) else s for s in (first, second)
+    )
     if isinstance(first, Modulus):
         return first.squared, first.squared_limit(second)
     if isinstance(second, Modulus):
@@ -142,8 +142,8 @@ def _comparable(first: Any, second: Any) -> tuple[Any, Any]:
 def _finite(side: Any, sign: int) -> tuple[Any, Any]:
     """The side with zeros where it is an infinite limit, and where those are."""
     numbers = isinstance(side, list | tuple) and all(isinstance(v, float | int) for v in side)
-    if not (numbers or isinstance(side, float | np.floating | np.ndarray)):
+    if not (numbers or isinstance(side, float | np.floating) or type(side) in _PLAIN_ARRAYS):
         return side, False
-    if (values := np.asarray(side)).dtype.kind != "f":
+    if (values := unmasked(side, "a limit")).dtype.kind != "f":
         return side, False
     return np.where(values == sign * np.inf, 0.0, values), values == sign * np.inf

@@ -1,8 +1,14 @@
 """Python's and NumPy's operators, for everything that can stand in an expression."""
 
+import copy
 from typing import Any, NoReturn
 
 from ..errors import InputError
+
+NO_COMPLEX_OBJECTS = (
+    "an ndarray cannot hold complex expressions, since its .real and .imag would be wrong. Join "
+    "expressions with np.stack and not np.array, and write F @ x and not F.dot(x)"
+)
 
 
 def _operator(name: str, swap: bool = False) -> Any:
@@ -12,7 +18,14 @@ def _operator(name: str, swap: bool = False) -> Any:
         if others and isinstance(others[0], str | None):
             return NotImplemented
         function = getattr(operations, name)
-        return function(*others, self) if swap else function(self, *others)
+        result = function(*others, self) if swap else function(self, *others)
+        held = any(getattr(operand, "in_object_array", False) for operand in (self, *others))
+        if held and hasattr(result, "in_object_array") and not getattr(result, "dimensions", ()):
+            if hasattr(result, "entries") and not result.entries.is_real():
+                raise InputError(NO_COMPLEX_OBJECTS)
+            result = copy.copy(result)
+            result.in_object_array = True
+        return result
 
     return method
 

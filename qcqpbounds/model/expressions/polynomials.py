@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from .products import Products, gathered
 ROUNDING_ASYMMETRY = 1e-10
 # At these sizes of `x`, the constant, the linear and the quadratic terms stand out in turn.
 _PROBE_SIZES = (0.0, 1e-8, 1.0, 1.0, 1e8)
+_UNEVEN_PROBES, _OUTRIGHT, _NOISE = 24, 1e-3, 1e-14  # the last two are shares of a value's terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +125,36 @@ class Polynomials:
 
     def is_real(self, layout: Layout | None = None) -> bool:
         """Whether every value is real, to rounding. Unknowns without a layout count as real."""
+        values, sizes = self._probed(layout, lambda random, count: np.array(_PROBE_SIZES))
+        return bool((np.abs(values.imag) <= ROUNDING_ASYMMETRY * sizes).all())
+
+    def has_faint_imaginary_part(self, layout: Layout) -> bool:
+        """Of values that are real to rounding, whether some small terms are imaginary outright.
+
+        Such a term stands out where its unknowns are far larger than the others.
+        """
+        values, sizes = self._probed(
+            layout, lambda random, count: 10 ** random.uniform(-40, 40, (count, _UNEVEN_PROBES))
+        )
+        outright = np.abs(values.imag) > _OUTRIGHT * sizes
+        if not (rows := outright.any(axis=1)).any():
+            return False
+        even, terms = self._probed(layout, lambda random, count: np.array(_PROBE_SIZES))
+        if (np.abs(even.imag) > _NOISE * terms)[rows].any():
+            return True
+        # Rounding leaves real noise of the same size, as in ifft(fft(x)).
+        if (np.abs(values.real) > _OUTRIGHT * sizes)[outright].any():
+            return False
+        raise InputError(
+            "an equality has an imaginary part so small that it may be rounding. Compare the "
+            ".real parts, and if the imaginary ones are meant, scale them up in an equality of "
+            "their own"
+        )
+
+    def _probed(
+        self, layout: Layout | None, scales: Callable[[np.random.Generator, int], Array]
+    ) -> tuple[Array, Array]:
+        """Values at random points, a column each, and the sums of their absolute terms."""
         layout = layout or self.unknowns.layout
         imaginary = np.zeros(0, int) if layout is None else layout.complex_entries
         terms = gathered(self.products)
@@ -131,16 +162,16 @@ class Polynomials:
         data = [part for factor in factors for part in (*factor.parts(), factor.offset)]
         data += [part for term in terms for part in term.parts()]
         if not imaginary.size and not any(map(np.iscomplexobj, data)):
-            return True
+            return np.zeros((0, 1)), np.zeros((0, 1))
         # A polynomial that is not zero is almost surely not zero at a random point.
         random = np.random.default_rng(0)
         count = self.unknowns.count if layout is None else layout.size
-        x = random.standard_normal((count, len(_PROBE_SIZES))).astype(complex)
-        x.imag[imaginary] = random.standard_normal((imaginary.size, len(_PROBE_SIZES)))
-        x *= _PROBE_SIZES
-        sizes = Polynomials(self.linear.absolute(), tuple(term.absolute() for term in terms))
-        values = Polynomials(self.linear, terms)(x)
-        return bool((np.abs(values.imag) <= ROUNDING_ASYMMETRY * sizes(np.abs(x))).all())
+        sizes = scales(random, count)
+        x = random.standard_normal((count, sizes.shape[-1])).astype(complex)
+        x.imag[imaginary] = random.standard_normal((imaginary.size, sizes.shape[-1]))
+        x *= sizes
+        absolute = Polynomials(self.linear.absolute(), tuple(term.absolute() for term in terms))
+        return Polynomials(self.linear, terms)(x), absolute(np.abs(x))
 
 
 def concatenate(parts: Sequence[Polynomials]) -> Polynomials:

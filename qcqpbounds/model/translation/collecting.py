@@ -17,16 +17,34 @@ from ..quadratic import Constraint, Quadratic
 from ..variables import Layout
 
 
-def flattened(items: Any, name: str | None = None) -> Iterator[Any]:
+class Drawn:
+    """The items of iterators, which are kept for as long as a problem returns the same ones."""
+
+    def __init__(self, earlier: "Drawn | None" = None) -> None:
+        self._known: dict[int, tuple[Any, list[Any]]] = {}
+        self._earlier = {} if earlier is None else earlier._known
+
+    def items(self, source: Iterable[Any]) -> Iterable[Any]:
+        """All that an iterable holds, or held before it was used up."""
+        if not isinstance(source, Iterator):
+            return source
+        found = self._known.get(id(source)) or self._earlier.get(id(source))
+        self._known[id(source)] = found = found or (source, list(source))
+        return found[1]
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Drawn, ()  # a generator cannot be copied to a worker
+
+
+def flattened(items: Any, drawn: Drawn, name: str | None = None) -> Iterator[Any]:
     """The constraints in nested lists, generators and dicts. A dict's keys become their names."""
     if isinstance(items, Mapping):
         for key, item in items.items():
-            yield from flattened(item, str(key) if name is None else f"{name}[{key}]")
+            yield from flattened(item, drawn, str(key) if name is None else f"{name}[{key}]")
     elif isinstance(items, Iterable) and not isinstance(items, Operators | str):
-        for position, item in enumerate(
-            np.ravel(items) if isinstance(items, np.ndarray) else items
-        ):
-            yield from flattened(item, None if name is None else f"{name}[{position}]")
+        own = np.ravel(items) if isinstance(items, np.ndarray) else drawn.items(items)
+        for position, item in enumerate(own):
+            yield from flattened(item, drawn, None if name is None else f"{name}[{position}]")
     else:
         yield items if name is None else _named(items, name)
 

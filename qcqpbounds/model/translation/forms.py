@@ -16,11 +16,14 @@ from ..expressions.polynomials import Polynomials
 from ..expressions.products import Products
 from ..expressions.relation import COMPLEX_ADVICE, Relation
 from ..projectors import Projectors
-from ..quadratic import Constraint, Quadratic
+from ..quadratic import Constraint, Quadratic, Written
 from ..variables import Layout
+from .origin import moved, moved_linear
 
 # A scalar constraint stays factored if its matrix would hold this many times more numbers.
 _FACTORED_SAVING = 16
+_MOST_REPEATS = 4
+_EXACT_GRID = 16.0  # numbers are looked for among the multiples of its inverse
 
 
 def needs_splitting(layout: Layout, functions: Iterable[Polynomials]) -> bool:
@@ -50,6 +53,13 @@ class _Pairs:
     right_rows: Array
     weights: Matrix
 
+    def coupled(self) -> Linear:
+        """Of a single sum: what each of the left factors is multiplied by."""
+        weights = sp.coo_array(self.weights)
+        places = self.left_rows[weights.col], self.right_rows[weights.col]
+        shape = len(self.left), len(self.right)
+        return self.right.mapped(sp.csr_array((weights.data, places), shape))
+
 
 class Translator:
     """States functions of a layout's variables in the unknowns that the solvers see."""
@@ -60,13 +70,17 @@ class Translator:
 
     def quadratic(self, entries: Polynomials) -> Quadratic:
         """The real part of a single polynomial."""
+        return self._quadratic(self._moved(entries))
+
+    def _moved(self, entries: Polynomials) -> Polynomials:
+        return entries if self.layout.origin is None else moved(entries, self.layout.origin)
+
+    def _quadratic(self, entries: Polynomials) -> Quadratic:
         matrix, own = None, self._real_part(entries.linear)
         linear, constant = dense(own.matrix)[0].conj(), own.offset[0].real
-        for pairs in self._pairs(entries, real_part=True):
-            left, right = pairs.left, pairs.right
-            weights = sp.coo_array(pairs.weights)
-            places = pairs.left_rows[weights.col], pairs.right_rows[weights.col]
-            coupled = right.mapped(sp.csr_array((weights.data, places), (len(left), len(right))))
+        for pairs in (products := self._pairs(entries, real_part=True)):
+            left = pairs.left
+            coupled = pairs.coupled()
             adjoint = conjugated(left.matrix).T
             matrix = added(matrix, _compressed(adjoint @ coupled.matrix))
             linear = (
@@ -77,16 +91,22 @@ class Translator:
             matrix = matrix.real if self.real else matrix
             matrix = (matrix + conjugated(matrix).T) / 2
         linear = linear.real if self.real else linear
-        return Quadratic(matrix, linear if linear.any() else None, constant)
+        function = Quadratic(matrix, linear if linear.any() else None, constant)
+        if not (all(map(_only_copies, products)) or _multiply_exactly(products, own)):
+            function.written = _written([*products, *self._linear_pairs(entries, real_part=True)])
+        return function
 
     def constraint(self, relation: Relation) -> Constraint | Projectors:
         """One quadratic for a real scalar, and otherwise a family with a region for each entry."""
         entries = relation.excess
         real_part = entries.is_real(self.layout)
+        if real_part and relation.relation == "==":
+            real_part = not entries.has_faint_imaginary_part(self.layout)
         if not real_part and relation.relation != "==":
             raise InputError(f"the inequality {relation.name!r} is complex. {COMPLEX_ADVICE}")
+        entries = self._moved(entries)
         if real_part and not relation.shape and not _is_low_rank(entries, self.size):
-            return Constraint(self.quadratic(entries), relation.relation, name=relation.name)
+            return Constraint(self._quadratic(entries), relation.relation, name=relation.name)
         parts = [*self._pairs(entries, real_part), *self._linear_pairs(entries, real_part)]
         left = stack_linear([_rows(part.left, part.left_rows) for part in parts])
         right = stack_linear([_rows(part.right, part.right_rows) for part in parts])
@@ -101,12 +121,17 @@ class Translator:
         family.region_shape = relation.shape
         return family
 
-    def split_family(self, family: Projectors) -> Projectors:
-        """A family in `x`, restated in its real and imaginary parts."""
-        restated, joining = copy.copy(family), self.layout.joining()
+    def family(self, family: Projectors) -> Projectors:
+        """A family in `x`, restated in the unknowns that the solvers see."""
+
+        def restated_side(side: Affine) -> Affine:
+            linear, origin = side.entries.linear, self.layout.origin
+            linear = self._plain(linear if origin is None else moved_linear(linear, origin)[0])
+            return Affine(linear.matrix, linear.offset)
+
+        restated = copy.copy(family)
         restated.left, restated.right = (
-            tuple(Affine(side.matrix @ joining, side.offset) for side in sides)
-            for sides in (family.left, family.right)
+            tuple(map(restated_side, sides)) for sides in (family.left, family.right)
         )
         restated.size = self.size
         return restated
@@ -166,6 +191,52 @@ class Translator:
         if (constants := np.where(varying, 0, plain.offset)).any() or not (found or products):
             found.append(_Pairs(one, one, first[:1], first[:1], sp.csr_array(constants[:, None])))
         return found
+
+
+def _written(parts: list[_Pairs]) -> Written:
+    """A single sum, with a row for each product unless that would repeat its factors often."""
+    lefts: list[Any] = []
+    rights: list[Any] = []
+    weights: list[Any] = []
+    for part in parts:
+        if len(part.left_rows) > _MOST_REPEATS * (len(part.left) + len(part.right)):
+            own = part.left, part.coupled(), np.ones(len(part.left))
+        else:
+            factors = _rows(part.left, part.left_rows), _rows(part.right, part.right_rows)
+            own = *factors, dense(part.weights)[0]
+        for items, item in zip((lefts, rights, weights), own, strict=True):
+            items.append(item)
+    left, right = (
+        Affine(s.matrix, s.offset).homogeneous() for s in map(stack_linear, (lefts, rights))
+    )
+    return Written(left, right, np.concatenate(weights))
+
+
+def _only_copies(pairs: _Pairs) -> bool:
+    """Whether the products are coefficients times unknowns already, as in `x @ Q @ x`."""
+    plain = (
+        sp.issparse(own) and np.diff(own.indptr).max() <= 1 and (np.abs(own.data) == 1).all()
+        for own in (pairs.left.matrix, pairs.right.matrix)
+    )
+    return any(plain) and not (pairs.left.offset.any() or pairs.right.offset.any())
+
+
+def _multiply_exactly(products: list[_Pairs], linear: Linear) -> bool:
+    """Whether all numbers have so few bits that no sum of their products is rounded."""
+
+    def size(*parts: Matrix) -> float:
+        values = _EXACT_GRID * np.concatenate(
+            [p.data if sp.issparse(p) else p.ravel() for p in parts]
+        )
+        return (
+            2 * float(np.abs(values).max(initial=1)) if (values == values.round()).all() else np.inf
+        )
+
+    total = size(linear.matrix, linear.offset) * _EXACT_GRID**2
+    for own in products:
+        sides = size(own.left.matrix, own.left.offset) * size(own.right.matrix, own.right.offset)
+        total += 4 * own.weights.nnz * size(own.weights) * sides
+    return total < 2.0**53
 
 
 def _rows(linear: Linear, rows: Array) -> Linear:

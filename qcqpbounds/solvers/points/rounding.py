@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -12,10 +13,10 @@ from ...model.arrays import Array, as_count, as_vector
 from ...model.digits import safe_digits
 from ...model.errors import InputError
 from ...model.problem import Problem
-from ...model.statement import Statement, state
+from ...model.statement import Statement
 from ...numerics.algebra import numerics
+from .feasibility import Feasibility
 from .feasibility import first_violated as first_violated
-from .local import FEASIBLE
 from .search import search_point
 
 if TYPE_CHECKING:
@@ -25,6 +26,11 @@ _MEETING = 1e-4  # the relative distance within which a point and a bound are sa
 _GAPS_AT_ZERO = 10  # at an optimum of zero, that distance is this many of the absolute gaps
 _PAST_THE_BOUND = 1e-6  # relative; a point that beats a certified bound by more is not feasible
 _REMEMBERED = "feasible_point"  # its key in the dict of a result, whose fields are frozen
+_ROUNDING = 1e-15  # of a value, as it is stored
+
+
+class ContradictionError(InputError):
+    """A feasible point passes a certified bound."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,6 +38,7 @@ class Candidate:
     """A feasible point, its objective value, and the bound that it stands beside.
 
     `x` is the vector of all unknowns, and `values` holds each variable's part of it by name.
+    `violation` is the most by which it breaks a constraint, in that constraint's own unit.
     """
 
     x: Array
@@ -39,6 +46,7 @@ class Candidate:
     bound: float
     values: dict[str, Any] = field(default_factory=dict)
     sense: str = "min"
+    violation: float = 0.0
 
     def __repr__(self) -> str:
         bound = safe_digits(self.bound, self.sense, 7)
@@ -53,19 +61,23 @@ def round_relaxation(result: Result, samples: int = 200, seed: int = 0) -> Candi
     """
     if result.factor is None or result.value is None:
         raise InputError("the result holds no relaxed solution; compute it with bound()")
-    statement = state(result.problem)
-    draws = _draws(result.factor, statement.dtype, as_count(samples, "samples"), seed)
+    statement = result.statement
+    factor = statement.layout.shifted(result.factor, -1)
+    draws = _draws(factor, statement.dtype, as_count(samples, "samples"), seed)
     with suppress(NotImplementedError):
-        return _best_projection(result, statement, draws)
+        return _best_projection(result, draws)
     enough = statement.goal.sign * result.value + meeting_distance(result)
     with numerics(0):
-        x = search_point(statement, draws.T, enough, seed)
-    if x is None or first_violated(statement, x, 10 * FEASIBLE) or _beats(result, statement, x):
-        raise InputError(
-            "the local search found no feasible point. There may be none; if you know how to "
-            "make one, define project(x) on the problem"
-        )
-    return _candidate(result, statement, x)
+        if (x := search_point(statement, draws.T, enough, seed)) is not None:
+            judge = Feasibility(statement)
+            if isinstance(found := _judged(result, judge, x), str):
+                found = _judged(result, judge, judge.polished(x))
+            if isinstance(found, Candidate):
+                return found
+    raise InputError(
+        "the local search found no feasible point. There may be none; if you know how to "
+        "make one, define project(x) on the problem"
+    )
 
 
 def meeting_distance(result: Result) -> float:
@@ -80,8 +92,10 @@ def best_point(result: Result) -> Candidate | None:
     if _REMEMBERED not in vars(result):
         try:
             remember_point(result, round_relaxation(result))
-        except InputError:
+        except InputError as error:
             remember_point(result, None)
+            if isinstance(error, ContradictionError):
+                warnings.warn(str(error), RuntimeWarning, stacklevel=3)
     point: Candidate | None = vars(result)[_REMEMBERED]
     return point
 
@@ -104,15 +118,15 @@ def point_to_save(result: Result) -> Array | None:
         point = best_point(result)
     except Exception:  # a fault in the user's `project` must not cost them the bound
         return None
-    return None if point is None else state(result.problem).layout.parted(point.x)
+    return None if point is None else result.statement.layout.parted(point.x)
 
 
 def restore_point(result: Result, x: Array | None) -> None:
     """Give a loaded result its saved point, if that is still feasible."""
-    if x is not None and result.value is not None:
-        statement = state(result.problem)
-        if np.isfinite(x).all() and first_violated(statement, x) is None:
-            remember_point(result, _candidate(result, statement, x))
+    if x is not None and result.value is not None and np.isfinite(x).all():
+        with suppress(ContradictionError):  # `verify` says what is wrong with the bound
+            if isinstance(found := _judged(result, Feasibility(result.statement), x), Candidate):
+                remember_point(result, found)
 
 
 def _draws(factor: Array, dtype: type, samples: int, seed: int) -> Array:
@@ -124,18 +138,15 @@ def _draws(factor: Array, dtype: type, samples: int, seed: int) -> Array:
     return np.asarray(mean + draws @ spread.T)
 
 
-def _best_projection(result: Result, statement: Statement, draws: Array) -> Candidate:
+def _best_projection(result: Result, draws: Array) -> Candidate:
+    statement, found = result.statement, ""
     layout, goal = statement.layout, statement.goal
     points = [_projected(result.problem, layout.joined(draw), statement) for draw in draws]
-    fault = ""
+    judge = Feasibility(statement)
     for x in sorted(points, key=lambda x: goal.sign * goal.function(x)):
-        if (broken := first_violated(statement, x)) is not None:
-            fault = f"constraint {broken!r} is violated"
-        elif _beats(result, statement, x):
-            fault = "its point beats the certified bound, so it breaks a constraint slightly"
-        else:
-            return _candidate(result, statement, x)
-    raise InputError(f"project(x) gave no feasible point: {fault}")
+        if isinstance(found := _judged(result, judge, x), Candidate):  # type: ignore[assignment]
+            return found
+    raise InputError(f"project(x) gave no feasible point: {found}")
 
 
 def _projected(problem: Problem, draw: Array, statement: Statement) -> Array:
@@ -146,19 +157,30 @@ def _projected(problem: Problem, draw: Array, statement: Statement) -> Array:
     return layout.parted(x)
 
 
-def _beats(result: Result, statement: Statement, x: Array) -> bool:
-    """Whether the point's value lies past the bound by more than tolerances explain."""
-    if not result.certified or result.value is None:
-        return False
-    goal, z = statement.goal, np.full(x.size + 1, max(np.abs(x).max(), 1))
-    terms = z @ (abs(goal.function.homogeneous(statement.size)) @ z)
-    return bool(
-        goal.sign * (result.value - goal.function(x))
-        > _PAST_THE_BOUND * abs(result.value) + FEASIBLE * terms
-    )
+def _judged(result: Result, judge: Feasibility, unknowns: Array) -> Candidate | str:
+    """The point as the user will get it, or why it is not feasible."""
+    layout, goal, limit = result.statement.layout, result.statement.goal, result.value or 0.0
+    x = layout.joined(unknowns)
+    found = judge.assess(layout.parted(x))
+    if found.broken is not None:
+        return f"constraint {found.broken!r} is violated"
+    violation, passed = float(found.violations.max(initial=0)), goal.sign * (limit - found.value)
+    if result.certified and passed > _ROUNDING * abs(limit):
+        if passed > 2 * (_explained(result, found.violations, unknowns) + _ROUNDING * abs(limit)):
+            raise ContradictionError(
+                f"a point that meets the constraints achieves {found.value:.10g}, which passes "
+                f"the certified bound {limit:.10g}. One is wrong: trust neither, and report it"
+            )
+        if passed > _PAST_THE_BOUND * abs(limit) and violation > _PAST_THE_BOUND**2:
+            return "its point beats the certified bound, so it breaks a constraint slightly"
+    return Candidate(x, found.value, limit, layout.values(x), goal.sense, violation)
 
 
-def _candidate(result: Result, statement: Statement, unknowns: Array) -> Candidate:
-    x, goal = statement.layout.joined(unknowns), statement.goal
-    value = goal.function(unknowns)
-    return Candidate(x, value, result.value or 0.0, statement.layout.values(x), goal.sense)
+def _explained(result: Result, violations: Array, unknowns: Array) -> float:
+    """How far the violations can take a point past the bound: the multipliers are their prices."""
+    multipliers = {name: np.asarray(own) for name, own in result.multipliers.items()}
+    total = np.abs(result.statement.real_multipliers(multipliers)) @ violations
+    if result.derivation is not None:  # a derived product is a constraint times another factor
+        broken = violations.max(initial=0) * (1 + 2 * np.abs(unknowns).max())
+        total += broken * np.abs(result.derivation.multipliers).sum()
+    return float(total)

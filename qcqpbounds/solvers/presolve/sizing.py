@@ -10,6 +10,7 @@ from ...model.projectors import Projectors
 from ...model.quadratic import Constraint, Objective
 
 MOST_WRITTEN_ENTRIES = 2e7  # which take a few gigabytes
+MOST_PRODUCTS = 2e4  # of one function; the solvers take a longer one as it was rounded
 _REAL_PRODUCTS = 16  # that a product of two complex entries makes, for both parts of a constraint
 
 
