@@ -175,6 +175,24 @@ def same(found, wanted):
     return found.shape == wanted.shape and np.allclose(found + 0j, wanted.astype(complex), 1e-8)
 
 
+def leaves(item):
+    if is_objects(item):
+        return leaves(np.ma.getdata(item).tolist())
+    return [a for part in item for a in leaves(part)] if isinstance(item, list | tuple) else [item]
+
+
+def never_reaches_us(arguments, found):
+    """Whether NumPy did something odd to an array of objects, with no expression asked."""
+    if not any(isinstance(leaf, Operators) for leaf in leaves(arguments)):
+        return True
+    if is_objects(found) and any(isinstance(leaf, complex) for leaf in leaves(found)):
+        return True
+    return not any(isinstance(own, Expression) for own in arguments) and any(
+        sp.issparse(leaf) or np.ma.isMaskedArray(leaf) or (isinstance(leaf, str) and leaf in "KA")
+        for leaf in leaves(arguments)
+    )
+
+
 def judge(seed):
     """What became of one call, with a fault in capitals."""
     operands, function = Operands(np.random.default_rng(seed)), FUNCTIONS[seed % len(FUNCTIONS)]
@@ -198,10 +216,7 @@ def judge(seed):
             return "meaningless"
         try:
             found = call(0)
-            # No expression took part in making such entries, so nothing could be refused.
-            if is_objects(found) and not all(
-                isinstance(a, Operators | float | int) for a in found.flat
-            ):
+            if never_reaches_us([*(pair[0] for pair in pairs), *options.values()], found):
                 return "left to NumPy"
             found = found if compares else ending(found)
         except Exception:

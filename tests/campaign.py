@@ -149,6 +149,8 @@ def linear_program(random, size, spoil):
     ]
     if spoil:
         plain.rules.append((linear(-rows[-1] - rows[-2], values[-2:].sum() + 0.5), "<="))
+        # Once rounded, those three planes meet near 1e16. This one closes the region before that.
+        plain.rules.append((linear(-rows.sum(axis=0), values.sum() - 100), "<="))
     found = scipy.optimize.linprog(
         cost, rows[~equal], values[~equal], rows[equal], values[equal], (None, None)
     )

@@ -12,6 +12,7 @@ from .arrays import Array, Matrix, as_array, as_matrix, as_vector, is_stored_spa
 from .errors import InputError
 from .expressions.expression import Expression, General
 from .expressions.linear import Linear, added, widened
+from .expressions.operators import keeping_refusals
 from .expressions.polynomials import Polynomials, Unknowns
 from .variables import Layout
 
@@ -19,6 +20,7 @@ from .variables import Layout
 def _staying_affine(name: str) -> Any:
     """An operator of `Expression` whose result is an `Affine` wherever it can be one."""
 
+    @keeping_refusals
     def method(self: Affine, *others: Any) -> Any:
         result = getattr(Expression, name)(self, *others)
         if not isinstance(result, Expression) or result.ndim > 1 or not result.size:

@@ -152,7 +152,7 @@ class Search:
         if solve.history.measured:
             self._feasible = True
         elif self._feasible is None and not self.run.over:
-            self._check_feasibility()
+            self._check_feasibility(self.coordinates)
 
     def in_own_unknowns(self, factor: Array | None) -> Array | None:
         """A factor in the real unknowns, as one in the statement's."""
@@ -163,7 +163,7 @@ class Search:
 
     def _attempt(self, derivation: Derivation) -> None:
         self.derivation, self._no_multipliers, self._feasible = derivation, False, None
-        coordinates = self.coordinates
+        coordinates = first = self.coordinates
         for number in range(1 + _REFINEMENTS):
             try:
                 solve = self.prepare(derivation, coordinates)
@@ -181,14 +181,16 @@ class Search:
             elif coordinates.centre.any():  # the shift may have misled
                 coordinates = Coordinates.plain(len(coordinates.centre) + 1)
             else:
-                return
-        if self._feasible is None:
-            self._check_feasibility()
+                break
+        # A bound that has outrun every primal matrix shows that those only seemed feasible.
+        outran = self._feasible and self.run.best and self.run.best.gap.size == np.inf
+        if self._feasible is None or (outran and not self.run.over):
+            self._check_feasibility(first)
 
-    def _check_feasibility(self) -> None:
+    def _check_feasibility(self, coordinates: Coordinates) -> None:
         """Look for multipliers that prove infeasibility, or else for a feasible primal matrix."""
         try:
-            solve = self.prepare(self.derivation, self.coordinates, with_objective=False)
+            solve = self.prepare(self.derivation, coordinates, with_objective=False)
         except NoMultipliersError:
             return
 

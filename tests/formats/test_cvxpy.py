@@ -115,3 +115,16 @@ def test_attributes_give_the_optimum_of_a_convex_problem(attributes):
 def test_what_is_not_quadratic_is_refused_by_name(code, cause):
     with pytest.raises(InputError, match=cause):
         from_cvxpy(evaluated(f"cp.Problem({code})"))
+
+
+@pytest.mark.parametrize("off", [{"nonneg": np.False_}, {"boolean": []}, {"integer": 0}])
+def test_an_attribute_that_is_switched_off_says_nothing(off):
+    result = bound(from_cvxpy(cp.Problem(cp.Minimize(cp.square(cp.Variable(**off) + 0.5) + 1))))
+    assert result.value == pytest.approx(1, rel=1e-3)
+
+
+def test_a_label_displaces_no_constraint():
+    x = cp.Variable((2, 2), symmetric=True, name="x")
+    (rule := x[0, 1] >= 2).label = "x.symmetric"
+    result = bound(from_cvxpy(cp.Problem(cp.Minimize(cp.sum_squares(x)), [rule])))
+    assert result.value == pytest.approx(8, rel=1e-3)

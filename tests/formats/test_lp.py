@@ -2,6 +2,7 @@
 
 import gzip
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from declared import Declared
 from helpers import run
 
 from qcqpbounds import InputError, Maximize, bound, read_problem
+from qcqpbounds.formats.lp import reader
 
 pyscipopt = pytest.importorskip("pyscipopt")
 
@@ -179,3 +181,37 @@ def test_what_would_be_misread_is_refused_with_its_cause(tmp_path, text, old, ne
     assert old in text
     with pytest.raises(InputError, match=cause):
         read(tmp_path, text.replace(old, new))
+
+
+def column_with(tmp_path, *bounds):
+    lines = ["NAME", "ROWS", " N goal", "COLUMNS", " m 'MARKER' 'INTORG'", " x goal 1", "BOUNDS"]
+    text = "\n".join([*lines, *(f" {kind} b x {value}" for kind, value in bounds), "ENDATA"])
+    own = read(tmp_path, text, "column.mps").layout.variables["x"]
+    return own.lower[0], own.upper[0]
+
+
+def test_the_order_of_an_integer_columns_bounds_does_not_matter(tmp_path):
+    assert column_with(tmp_path) == (0, 1)
+    assert column_with(tmp_path, ("LO", -1)) == (-1, np.inf)
+    assert column_with(tmp_path, ("UP", 1), ("LO", -1), ("UP", 1)) == (-1, 1)
+    assert column_with(tmp_path, ("UP", -2), ("MI", "")) == (-np.inf, -2)
+    with pytest.raises(InputError, match="give each limit once"):
+        column_with(tmp_path, ("UP", 1), ("UP", 3))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "part"),
+    [
+        ("<= 4.0", "<= 5.0", "the variable x.0,a."),
+        ("0.5", "0.6", "the objective"),
+        ("<= 9", "<= 8", "row ball"),
+    ],
+)
+def test_a_model_that_scip_reads_otherwise_is_refused(tmp_path, monkeypatch, old, new, part):
+    def misreading(screened):
+        return scip(replace(screened, lines=[line.replace(old, new) for line in screened.lines]))
+
+    scip = reader._read_with_scip
+    monkeypatch.setattr(reader, "_read_with_scip", misreading)
+    with pytest.raises(InputError, match=f"read {part} differently"):
+        read(tmp_path, GUROBI)

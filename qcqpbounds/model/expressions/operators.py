@@ -11,7 +11,28 @@ NO_COMPLEX_OBJECTS = (
 )
 
 
+def keeping_refusals(method: Any) -> Any:
+    """The operator, safe in `ndarray.dot`, whose loop over objects goes on after an error.
+
+    Python then drops the pending error at the first attribute that it has not cached.
+    """
+
+    def kept(self: Any, *others: Any) -> Any:
+        try:
+            tuple(*())  # a call into C turns a pending error into the cause of a SystemError
+            return method(self, *others)
+        except (InputError, SystemError) as error:
+            refusal = error.__cause__ if isinstance(error, SystemError) else error
+            _ = self.__mul__, self.__rmul__  # cached, for the loop's next turn
+            if refusal is error or not isinstance(refusal, InputError):
+                raise
+            raise refusal from None
+
+    return kept
+
+
 def _operator(name: str, swap: bool = False) -> Any:
+    @keeping_refusals
     def method(self: Any, *others: Any) -> Any:
         from . import operations  # which needs the subclasses of `Operators`
 
