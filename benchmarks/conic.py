@@ -34,7 +34,7 @@ def _timed(work):
 
 
 def clarabel(resolution):
-    result, ours_seconds = _timed(lambda: bound(ours.disk(resolution)))
+    result, ours_seconds = _timed(lambda: ours.find_bound(ours.disk(resolution)))
 
     def solve():
         form = standard_form(state(ours.disk(resolution)))

@@ -74,8 +74,8 @@ def main():
     options = parser.parse_args()
     file, chi, bandwidth = CASES[options.case]
     changes = [f"object.chi={chi}", f"bandwidth={bandwidth}"]
-    if options.case != "any":
-        changes += ["bound.fill=binary", f"resolution={16 if options.case == 'te' else 20}"]
+    changes += [] if options.case == "any" else ["bound.fill=binary"]
+    changes += [f"resolution={16 if options.case in ('any', 'te') else 20}"]
     changes += ["resolution=10", "search.evaluations=30"] if options.quick else []
     sets = [f"--set={change}" for change in changes]
     with tempfile.TemporaryDirectory() as scratch:

@@ -1,13 +1,19 @@
 """The benchmark's problems in qcqpbounds."""
 
+import inspect
 import time
+from functools import partial
 
 import numpy as np
 import scipy.linalg
 
-from qcqpbounds import bound as find_bound
+import qcqpbounds
 from qcqpbounds import inverse_design
 from qcqpbounds.photonics import Body, Cloaking, Disk, Rectangle
+
+# The peers do not set their bounds against real structures, and nor does an early baseline.
+UNCHECKED = {"check": False} if "check" in inspect.signature(qcqpbounds.bound).parameters else {}
+find_bound = partial(qcqpbounds.bound, **UNCHECKED)
 
 
 def disk(resolution, chi=4 + 1e-3j, **options):

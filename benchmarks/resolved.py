@@ -37,7 +37,7 @@ def sphere(resolution, radius):
 
 def solve(name, arguments, design):
     problem = globals()[name](*arguments)
-    outcome = inverse_design(problem, time_limit=design) if design else bound(problem)
+    outcome = inverse_design(problem, time_limit=design) if design else bound(problem, check=False)
     result = outcome.bound if design else outcome
     return {
         "cells": len(problem.positions),

@@ -51,7 +51,7 @@ def measurements(sweeps, responses):
         total, worst = response["total"], response["binary"].max()
         yield f"{name}: from 0.5 to 1.5, binary cloak over bare {total:.3g}, at worst {worst:.3g}"
     for name, sweep in sweeps.items():
-        errors = [point.bound_error for point in sweep.points if point.bound_error is not None]
+        errors = [point.bound_error or 0.0 for point in sweep.points]
         warned = sum(bool(point.warning) for point in sweep.points)
         yield f"{name}: bound_error up to {max(errors):.1%}, {warned} of {len(sweep.points)} warn"
     for kind in ("global", "pixel"):

@@ -53,7 +53,7 @@ def model_changes(name, file, quick):
         return ['sweep.model=["resolved", "lattice"]', f"sweep.resolution={grids}"]
     if name == "resolution-any":
         return ["bound.fill=any", f"sweep.resolution={[6, 8] if quick else [6, 8, 10, 12, 16]}"]
-    grid = {"radius": 7, "two_directions": 8, "rectangle": 16}.get(file, 12)
+    grid = {"radius": 7, "two_directions": 8, "rectangle": 8}.get(file, 12)
     evaluations = f"search.evaluations={30 if quick else 150}"
     return ["bound.fill=any", f"resolution={max(grid * 2 // 3, 6) if quick else grid}", evaluations]
 

@@ -91,7 +91,7 @@ def make_scene(
     if model == "lattice" and fill == "any":
         raise InputError(
             'fill = "any" needs the true outline of the region, and the lattice has whole pixels '
-            'only: use model = "resolved"'
+            'only: use model = "resolved", or fill = "binary"'
         )
     around = 1.0 if medium is None else _clear_permittivity(medium, centre)
     components = COMPONENTS[polarization]

@@ -108,7 +108,7 @@ def test_a_summary_speaks_in_the_unit_and_warns_of_a_poor_model():
     text = run("bound", WIRE).stdout
     assert "nm with the design region empty" in text
     assert "Warning" not in text
-    lattice = run("bound", WIRE, "--set", "model=lattice").stdout
+    lattice = run("bound", WIRE, "--set", "model=lattice", "--set", "bound.fill=binary").stdout
     assert "Warning" in lattice
     assert 'model = "resolved"' in lattice
 
@@ -137,7 +137,7 @@ SOLID = {"chi": "2+0.1j", "center": [0, 0.05, 0]}
     [
         (WIRE, {"polarisation": "hz", "medium": {"permittivity": 1.7}, "relative": False}),
         (WIRE, {"object.material": "PEC", "subcells": 3}),
-        (WIRE, {"object.index": [1.5, 1.6, 1.7], "model": "lattice"}),
+        (WIRE, {"object.index": [1.5, 1.6, 1.7], "model": "lattice", "bound.fill": "binary"}),
         (WIRE, {"object.chi": [[2, 1, 0], [1, 3, 0], [0, 0, "4+1j"]], "polarization": "TE"}),
         (WIRE, {"object.material": ["vacuum", {"index": 2}, {"drude": POLES["object.drude"]}]}),
         (WIRE, {"design": {"shape": "ring", "inner_radius": 200, "outer_radius": 400, "chi": 1}}),

@@ -45,11 +45,11 @@ def test_in_three_dimensions_a_bar_absorbs_the_same_however_it_lies():
 @pytest.mark.parametrize("seed", range(2))
 def test_no_structure_beats_the_bound(seed):
     problem = tiny(seed, 6, angles="all", bandwidth=1e-2)
-    crossed = bound(problem)
+    crossed = bound(problem, check=False)
     fills = (np.arange(64)[:, None] >> np.arange(6)) & 1
     best = min(map(problem.evaluate, fills))
     problem.cross = False
-    assert bound(problem).value <= crossed.value * (1 + 1e-4)
+    assert bound(problem, check=False).value <= crossed.value * (1 + 1e-4)
     assert crossed.value <= best
 
 

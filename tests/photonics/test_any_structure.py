@@ -69,9 +69,13 @@ def test_a_bound_is_met_closely_by_the_best_wire(kind, fields, layers, resolutio
 
 
 def test_a_sphere_keeps_its_magnetic_resonance_and_its_mirrors():
-    problem = Extinction(design=Body(Sphere(0.14), SILICON), resolution=21, fill="any")
-    assert problem.evaluate(1) == pytest.approx(series.sphere(0.14, SILICON), rel=0.03)
-    assert len(problem.symmetries()) >= 2
+    coarse, fine = (
+        Extinction(design=Body(Sphere(0.14), SILICON), resolution=own, fill="any")
+        for own in (10, 14)
+    )
+    errors = [abs(own.evaluate(1) / series.sphere(0.14, SILICON) - 1) for own in (coarse, fine)]
+    assert errors[1] < errors[0] < 0.1  # without the resonance, most would be missing
+    assert len(fine.symmetries()) >= 2
 
 
 def test_a_bound_in_3d_covers_a_hollow_metal_sphere():

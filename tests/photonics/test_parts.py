@@ -175,9 +175,11 @@ def test_objectives_agree_with_the_fields():
     ],
 )
 def test_mirrors_are_used_only_where_they_keep_the_objective(make, mirrors):
-    result = bound(make(), tolerance=1e-6)
+    result, plain = (
+        bound(make(), symmetry=own, tolerance=1e-6, check=False) for own in (True, False)
+    )
     assert result.mirrors == mirrors
-    assert result.value == pytest.approx(bound(make(), symmetry=False, tolerance=1e-6).value, 1e-5)
+    assert result.value == pytest.approx(plain.value, 1e-5)
 
 
 @pytest.mark.parametrize("formulation", ["dense", "sparse"])

@@ -24,6 +24,7 @@ _SECOND_TOLERANCE, _USABLE_GAP = 3e-3, 0.02
 _THIRD_RESOLUTION, _MOST_CORRECTED = 0.75, 0.1  # of the second's; as a share of the bound
 _SUBCELL_ERROR = 0.01  # which both solves share, and so neither shows; against series, up to 2%
 _BODIES_SHARE, _LEAST_BODIES_SECONDS = 0.2, 0.8  # of the bound's time
+_LEAST_PATIENCE = 10.0  # seconds; with many sources, even the coarsest second solve can take long
 _CONFIRMING = 1.5  # times finer, for a body that beats a bound by more than was estimated
 
 
@@ -62,7 +63,8 @@ class Judge:
     def verdict(self, second: Callable[[], SecondSolve], options: dict[str, Any]) -> Verdict:
         """From a second solve with these options of `bound`, and from real bodies."""
         estimate, winner, excess = None, None, 0.0
-        with suppress(InputError, OutOfTimeError):
+        patience = max(self.result.seconds, _LEAST_PATIENCE)
+        with suppress(InputError, OutOfTimeError), until(time.perf_counter() + patience):
             estimate = self._estimate(second(), options)
         seconds = max(_BODIES_SHARE * self.result.seconds, _LEAST_BODIES_SECONDS)
         end = time.perf_counter() + seconds
@@ -86,7 +88,8 @@ class Judge:
     def _estimate(self, second: SecondSolve, options: dict[str, Any]) -> float:
         value = self._bound_on(second.model, options)
         passing, scene = second.reach * self._passing(value), second.model.scene
-        if scene.clipped and not self.model.scene.clipped and passing > TRUSTED_ERROR / 2:
+        in_doubt = TRUSTED_ERROR / 2 < passing < TRUSTED_ERROR + _MOST_CORRECTED
+        if scene.clipped and not self.model.scene.clipped and in_doubt:
             # That much may be the second solve's own error, which a third then takes out.
             with suppress(InputError, OutOfTimeError):
                 third = on_another_grid(scene, self.frequencies, _THIRD_RESOLUTION)
