@@ -178,7 +178,7 @@ class Search:
                 return
             if (factor := solve.factor()) is not None:
                 coordinates = coordinates.around(factor)
-            elif coordinates.centre.any():  # the shift may have misled
+            elif not coordinates.needless:  # the shift or the scales may have misled
                 coordinates = Coordinates.plain(len(coordinates.centre) + 1)
             else:
                 break

@@ -20,8 +20,8 @@ from ..variables import Layout
 
 _FAR = 1e4  # times a problem's own size; a square then loses half of its digits
 # What the distance from a plane costs. Constraints say where the unknowns lie, the objective fills
-# the blanks, and zero takes what is left.
-_OBJECTIVE_WEIGHT, _ZERO_WEIGHT = 1e-2, 1e-4
+# the blanks, then the user's own shifts do, and zero takes what is left.
+_OBJECTIVE_WEIGHT, _SHIFT_WEIGHT, _ZERO_WEIGHT = 1e-2, 1e-3, 1e-4
 _ROUNDS = 3  # each gains about seven digits
 
 
@@ -106,6 +106,19 @@ def _slabs(entries: Polynomials, relation: str) -> Iterator[_Slabs]:
     if relation != "goal" and entries.linear.parts() and not curved.all():
         above = np.where(curved, np.inf, 0.0)
         yield _Slabs(entries.linear, above + (np.inf if relation == "<=" else 0), above, 1.0, False)
+    if (shift := _shift_within(entries.linear)) is not None:
+        yield _Slabs(shift, np.zeros(len(shift)), np.zeros(len(shift)), _SHIFT_WEIGHT, True)
+
+
+def _shift_within(linear: Linear) -> Linear | None:
+    """`x - c`, if the functions are mixtures of it as in `A @ (x - c)`."""
+    if linear.anchor is None or linear.matrix is None:
+        return None
+    pattern, size = sp.csr_array(linear.matrix != 0), linear.matrix.shape[1]
+    used, point = np.unique(pattern.indices), padded(linear.anchor.point, size)
+    if np.diff(pattern.indptr).max(initial=0) < 2 or not point[used].all():
+        return None
+    return Linear(sp.eye_array(size, format="csr")[used], None, -point[used])
 
 
 class _Planes:
