@@ -29,7 +29,10 @@ def panels(titles, xlabel, xscale="log"):
     return figure, row
 
 
-def with_legend(figure, axes, sweep, columns=4):
+def with_legend(figure, axes, sweeps, name, columns=4):
+    sweep = max(
+        sweeps[name], sweeps[f"{name}-pixel"], key=lambda own: any(p.warning for p in own.points)
+    )
     legend_below(figure, axes.lines, columns, f"Lines: certified lower bounds on {sweep.scope}")
     return figure
 
@@ -57,7 +60,7 @@ def rectangle(sweeps):
     ):
         label = f"{kind} bound, no cross constraints"
         row[2].plot(*curve(sweeps[name]), line, color=colour, label=label)
-    return with_legend(figure, row[2], sweeps["rectangle"], 3)
+    return with_legend(figure, row[2], sweeps, "rectangle", 3)
 
 
 def averages(sweeps):
@@ -75,7 +78,7 @@ def averages(sweeps):
                 foot = {"transform": axes.get_xaxis_transform(), "mfc": "white", "color": colour}
                 label = f"{kind}, Lorentzian: trivial (≤ 0)"
                 axes.plot(x[y <= 0], 0.04 + 0 * x[y <= 0], "v", label=label, **foot)
-    return with_legend(figure, row[0], sweeps["lorentzian"], 3)
+    return with_legend(figure, row[0], sweeps, "lorentzian", 3)
 
 
 def resolution(sweeps):
@@ -169,7 +172,7 @@ def all_figures(sweeps, responses):
         ("radius", "bandwidth", bands, "design radius / object radius", "linear"),
     ):
         figure, row = bounds_and_designs(sweeps, name, key, cases, label, scale)
-        yield name, with_legend(figure, row[0], sweeps[name])
+        yield name, with_legend(figure, row[0], sweeps, name)
     yield "cloaks", cloaks(sweeps, responses)
     for draw in (rectangle, two_directions, averages, resolution):
         yield draw.__name__, draw(sweeps)
