@@ -185,7 +185,7 @@ def never_reaches_us(arguments, found):
     """Whether NumPy did something odd to an array of objects, with no expression asked."""
     if not any(isinstance(leaf, Operators) for leaf in leaves(arguments)):
         return True
-    if is_objects(found) and any(isinstance(leaf, complex) for leaf in leaves(found)):
+    if is_objects(found) and any(isinstance(leaf, complex | None) for leaf in leaves(found)):
         return True
     return not any(isinstance(own, Expression) for own in arguments) and any(
         sp.issparse(leaf) or np.ma.isMaskedArray(leaf) or (isinstance(leaf, str) and leaf in "KA")
