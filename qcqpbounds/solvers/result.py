@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 from ..model.arrays import Array
@@ -12,6 +11,7 @@ from ..model.digits import safe_digits
 from ..model.problem import Problem
 from ..model.statement import Statement, state
 from ..model.tables import html_table
+from ..numerics.algebra import numerics
 from ..proof.certificate import CertificateError, Prover
 from ..proof.derivation import Derivation
 from .points.rounding import Candidate, best_point, point_values
@@ -128,7 +128,11 @@ class Result:
             return Verification(False, None, "the result holds no certificate")
         if statement.goal.sense != self.sense:
             return Verification(False, None, "the result and the problem differ in their sense")
-        certify = partial(Prover(statement).certify, self.multipliers, derivation=self.derivation)
+        prover = Prover(statement)
+
+        def certify(**options: bool) -> float:
+            with numerics(statement.size):  # as in the solve, since other threads round otherwise
+                return prover.certify(self.multipliers, derivation=self.derivation, **options)
 
         def matches(proven: float) -> bool:
             allowed = _REBUILT_RELATIVE * abs(proven)
