@@ -154,7 +154,8 @@ def _trust_in_model(table: Sweep) -> list[str]:
     """The estimated errors at the worst points."""
     lines = []
     if errors := [p.bound_error for p in table.points if p.bound_error is not None]:
-        lines.append(f"A real structure could pass these bounds by up to {percent(max(errors))}.")
+        most = percent(max(errors))
+        lines.append(f"A real structure could pass these bounds by up to {most}, as estimated.")
     bounded = [p for p in table.points if p.bound is not None and p.model_error is not None]
     if unknown := sum(point.bound_error is None for point in bounded):
         lines.append(f"{unknown} of the bounds were not checked against real structures.")
