@@ -14,7 +14,7 @@ from .expressions.relation import COMPLEX_ADVICE, Relation
 from .limits import limit_constraints
 from .problem import Problem, layout_of
 from .projectors import Projectors
-from .quadratic import Constraint, Objective, Quadratic
+from .quadratic import Constraint, Objective, Quadratic, Written
 from .symmetry import Mirror
 from .translation.collecting import (
     Drawn,
@@ -77,6 +77,11 @@ class Statement(Problem):
     def constraint_count(self) -> int:
         """The number of real constraints."""
         return sum(self._counts())
+
+    def written(self) -> list[Written]:
+        """The products of the objective and of each scalar constraint that keeps them, in order."""
+        scalars = (item.function for item in self.named.values() if isinstance(item, Constraint))
+        return [own.written for own in (self.goal.function, *scalars) if own.written]
 
     def name_of(self, number: int) -> str:
         """The name that goes with one of the real constraints."""

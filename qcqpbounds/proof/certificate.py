@@ -52,8 +52,7 @@ class Prover:
     @cached_property
     def _written(self) -> list[tuple[Array, Matrix, Matrix, Matrix]]:
         """Functions that are kept as products: which of them, and their factors and weights."""
-        items = (self.statement.goal, *self.statement.named.values())
-        every = [own for item in items if (own := getattr(item, "function", Quadratic()).written)]
+        every = self.statement.written()
         thin = [
             n for n, own in enumerate(every) if sp.issparse(own.left) and sp.issparse(own.right)
         ]

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.quadratic import Quadratic
 from ..model.statement import Statement
 from ..proof.certificate import CertificateError, Prover
 from ..proof.derivation import Derivation
@@ -79,9 +78,7 @@ class Search:
     @cached_property
     def real(self) -> RealProblem:
         """The problem in real unknowns: as it is written, unless that is slow to multiply out."""
-        items = (self.statement.goal, *self.statement.named.values())
-        written = filter(None, (getattr(item, "function", Quadratic()).written for item in items))
-        if all(own.product_count <= MOST_PRODUCTS for own in written):
+        if all(own.product_count <= MOST_PRODUCTS for own in self.statement.written()):
             return self.prover.real
         return real_problem(self.statement, MOST_PRODUCTS)
 
