@@ -53,11 +53,11 @@ def corrected_pixels(problem: Problem) -> bool | None:
 def pack(outcome: Result | Design) -> dict[str, bytes]:
     """The files that hold a result or a design, with the record last."""
     result = outcome.bound if isinstance(outcome, Design) else outcome
-    pools, extra = Pools(), {}
-    content = {"problem": _pack_problem(as_bounded(result), pools)}
-    content["identity"] = identity(as_bounded(result))
+    problem, pools, extra = as_bounded(result), Pools(), {}
+    content = {"problem": _pack_problem(problem, pools)}
+    content["identity"] = identity(problem)
     content["result"] = _pack_result(result, pools)
-    content["corrected_pixels"] = corrected_pixels(as_bounded(result))
+    content["corrected_pixels"] = corrected_pixels(problem)
     if isinstance(outcome, Design):
         content["design"], arrays = pack_design(outcome)
         grey = outcome.grey_bound
