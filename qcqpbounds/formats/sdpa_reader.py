@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +12,8 @@ import scipy.sparse as sp
 
 from ..model.arrays import Array
 from ..model.errors import InputError, TooLargeError
-from ..model.quadratic import Constraint, Maximize, Minimize, Quadratic
+from ..model.quadratic import Maximize, Minimize, Quadratic
+from ..model.rows import Entries, Rows
 from ..model.statement import Statement
 from .text import read_text
 
@@ -20,6 +22,7 @@ MOST_UNKNOWNS_TIMES_CONSTRAINTS = 500_000_000
 MINIMISE_MARK = "qcqpbounds: the original problem minimises -tr(F0 Y)"
 _SEPARATORS = str.maketrans(dict.fromkeys(",(){}[];", " "))
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([edED][-+]?\d+)?", re.ASCII)
+_NOT_PLAIN = re.compile(r"[^-+.eE0-9 \t]")
 # A comment, or a label that starts with punctuation: `3 - constraints`, `2 (2 blocks)`.
 _COMMENT = re.compile(
     r'["*#%!=]|//|(?:\s-+|\s<-+|:)\s*(?=[A-Za-z]{2})(?!inf|nan)|[(\[][^()\[\]]*[A-Za-z]{4}',
@@ -39,7 +42,8 @@ def read_sdpa(path: Path) -> Statement:
     """The problem in a file. The unknowns of its blocks lie end to end."""
     text = read_text(path, MOST_BYTES)
     try:
-        lines = _numeric_lines(text)
+        unread = enumerate(text.split("\n"), 1)
+        lines = _numeric_lines(unread)
         (count,), (blocks,) = (
             _whole(_take(lines, 1, what), what)
             for what in ("the number of constraints", "the number of blocks")
@@ -54,16 +58,16 @@ def read_sdpa(path: Path) -> Statement:
         sizes = _whole(_take(lines, blocks, "the block sizes"), "the block sizes")
         _check_blocks(sizes, count)
         values = _take(lines, count, "the vector c")
-        entries = _read_entries(lines, count, np.array(sizes))
+        entries = _read_entries(_table(list(unread)), count, np.array(sizes))
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
     diagonal = np.repeat(np.array(sizes) <= 1, np.abs(sizes))
     return _statement(entries, values, diagonal, minimise=MINIMISE_MARK in text[:1000])
 
 
-def _numeric_lines(text: str) -> Iterator[tuple[int, list[float], str]]:
+def _numeric_lines(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, list[float], str]]:
     """Each line's number, its leading numbers, and the line itself. Labels may follow numbers."""
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in lines:
         words = _COMMENT.split(line, maxsplit=1)[0].translate(_SEPARATORS).split()
         values = []
         for word in words:
@@ -112,18 +116,25 @@ def _check_blocks(sizes: list[int], count: int) -> None:
         raise TooLargeError(f"its rows times its constraints are over the limit of {limit}")
 
 
-def _read_entries(
-    lines: Iterator[tuple[int, list[float], str]], count: int, sizes: Array
-) -> _Entries:
+def _table(lines: list[tuple[int, str]]) -> Array:
+    """A row for each entry, with its line's number first."""
+    numbers, texts = zip(*[own for own in lines if own[1].strip()] or [(0, "?")], strict=True)
+    if not _NOT_PLAIN.search("".join(texts)):  # NumPy reads plain lines twenty times as fast
+        with suppress(ValueError):
+            plain = np.loadtxt(texts, ndmin=2)
+            if plain.shape[1] == 5 and np.isfinite(plain).all():
+                return np.column_stack([numbers, plain])
     rows = []
-    for number, values, line in lines:
+    for number, values, line in _numeric_lines(lines):
         if len(values) != 5:
             raise _misfit(number, line, "matrix, block, row, column and value", len(values))
         rows.append((number, *values))
     if not rows:
         raise InputError("the file ends before its first matrix entry")
-    table = np.array(rows)
+    return np.array(rows)
 
+
+def _read_entries(table: Array, count: int, sizes: Array) -> _Entries:
     def refuse(wrong: Array, reason: str) -> None:
         if wrong.any():
             raise InputError(f"line {table[wrong.argmax(), 0]:.0f}: {reason}")
@@ -162,9 +173,8 @@ def _statement(
     slack = diagonal[entries.row] & (uses[entries.row] == 1) & (entries.matrix > 0)
     slack &= np.bincount(entries.matrix[slack], minlength=len(values) + 1)[entries.matrix] == 1
     slack &= slack.sum() < len(diagonal)
-    relations = dict(
-        zip(entries.matrix[slack], np.where(entries.value[slack] > 0, "<=", ">="), strict=True)
-    )
+    relations = np.full(len(values) + 1, "==")
+    relations[entries.matrix[slack]] = np.where(entries.value[slack] > 0, "<=", ">=")
     kept = np.ones(len(diagonal), bool)
     kept[entries.row[slack]] = False
     place, size = np.cumsum(kept) - 1, int(kept.sum())
@@ -173,19 +183,10 @@ def _statement(
     off = row != column
     matrix, value = np.append(matrix, matrix[off]), np.append(value, value[off])
     row, column = np.append(row, column[off]), np.append(column, row[off])
-    ranked = np.lexsort((column, row, matrix))
-    ends = np.searchsorted(matrix[ranked], np.arange(len(values) + 2))
-
-    def form(number: int, sign: float = 1.0) -> Quadratic:
-        own = ranked[ends[number] : ends[number + 1]]
-        pointers = np.append(0, np.cumsum(np.bincount(row[own], minlength=size))).astype(np.int32)
-        data = sign * value[own], column[own].astype(np.int32), pointers
-        return Quadratic(sp.csr_array(data, (size, size)))
-
-    constraints = [
-        Constraint(form(number), str(relations.get(number, "==")), value, name=f"F{number}")
-        for number, value in enumerate(values, 1)
-    ]
-    return Statement(
-        size, float, Minimize(form(0, -1.0)) if minimise else Maximize(form(0)), constraints
-    )
+    every = Entries(matrix - 1, row, column, value).where(np.argsort(matrix, kind="stable"))
+    goal = every.where(every.owners < 0)
+    form = sp.csr_array((goal.data, (goal.rows, goal.columns)), (size, size))
+    names, own = [f"F{n}" for n in range(1, len(values) + 1)], every.where(every.owners >= 0)
+    rows = Rows(size, names, relations[1:], np.array(values), own, np.zeros(len(values), bool))
+    objective = Minimize(Quadratic(-form)) if minimise else Maximize(Quadratic(form))
+    return Statement(size, float, objective, [rows] if values else [])

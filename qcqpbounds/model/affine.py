@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,9 +27,11 @@ def _staying_affine(name: str) -> Any:
         if not isinstance(result, Expression) or result.ndim > 1 or not result.size:
             return result
         general = any(isinstance(other, General) for other in others)
-        if general or result.entries.products or result.entries.linear.conjugate is not None:
+        if general or (result.scalar or result.entries).products:
             return result
-        affine = Affine.of(result)
+        if not result.scalar and result.entries.linear.conjugate is not None:
+            return result
+        affine = Affine.of_scalar(result.scalar) if result.scalar else Affine.of(result)
         affine.in_object_array = result.in_object_array
         return affine
 
@@ -66,6 +69,12 @@ class Affine(Expression):
         affine.dimensions = (len(linear),) if expression.ndim else ()
         return affine
 
+    @cached_property
+    def entries(self) -> Polynomials:
+        """The polynomials, with a column for every unknown. It is not public."""
+        assert self.scalar is not None
+        return Affine.of(General.of_scalar(self.scalar)).entries
+
     @property
     def matrix(self) -> Matrix:
         """The coefficients of the unknowns, dense or sparse."""
@@ -86,6 +95,7 @@ class Affine(Expression):
 
     def _replace(self, other: Affine) -> None:
         self.entries = Polynomials(other.entries.linear, (), self.entries.unknowns)
+        self.scalar = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -95,10 +105,16 @@ class Affine(Expression):
 
     def homogeneous(self) -> Matrix:
         """The matrix that gives this vector from `[x, 1]`."""
-        column = self.offset[:, None]
-        if sp.issparse(self.matrix):
-            return sp.csr_array(sp.hstack([self.matrix, sp.csr_array(column)], format="csr"))
-        return np.hstack([self.matrix, column])
+        matrix, (rows, last) = self.matrix, self.shape
+        if not sp.issparse(matrix):
+            return np.hstack([matrix, self.offset[:, None]])
+        used = self.offset != 0
+        data = matrix.data.astype(np.result_type(matrix.data, self.offset))
+        ends = matrix.indptr[1:][used]
+        parts = np.insert(data, ends, self.offset[used]), np.insert(matrix.indices, ends, last)
+        return sp.csr_array(
+            (*parts, matrix.indptr + np.append(0, np.cumsum(used))), (rows, last + 1)
+        )
 
     def __call__(self, x: Array) -> Array:
         """The vector's value at `x`. A single entry gives a vector of length one."""

@@ -14,6 +14,7 @@ Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a two-dimensional ndarray or a SciPy sparse array
 
 _SPARSE_BELOW, _DENSE_ABOVE = 0.04, 0.25
+_LONG_ROW = 100  # entries; so many rows of so many make a dense block
 
 
 def unmasked(data: Any, what: str) -> Array:
@@ -113,6 +114,13 @@ def density(matrix: Matrix) -> float:
     return float(filled / max(matrix.shape[0] * matrix.shape[1], 1))
 
 
+def is_thin(matrix: Matrix) -> bool:
+    """Whether a matrix is sparse, and not merely dense blocks in sparse storage."""
+    if not sp.issparse(matrix) or matrix.shape[0] <= _LONG_ROW:
+        return bool(sp.issparse(matrix))
+    return bool(np.median(np.diff(matrix.tocsr().indptr)) <= _LONG_ROW)
+
+
 def dense(matrix: Matrix) -> Array:
     """The matrix as an ndarray, copied only if it is sparse."""
     return np.asarray(matrix.toarray() if sp.issparse(matrix) else matrix)
@@ -120,6 +128,41 @@ def dense(matrix: Matrix) -> Array:
 
 def scale_rows(factors: Array, matrix: Matrix) -> Matrix:
     """`diag(factors) @ matrix` in the matrix's own storage."""
-    if sp.issparse(matrix):
-        return sp.csr_array(sp.diags_array(factors) @ matrix)
-    return factors[:, None] * matrix
+    if not sp.issparse(matrix):
+        return factors[:, None] * matrix
+    matrix = matrix.tocsr()
+    data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    scaled = sp.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
+    scaled.eliminate_zeros()
+    return scaled
+
+
+def unit_rows(columns: Array, width: int, values: Any = 1.0) -> Matrix:
+    """A sparse matrix with one entry in each row, as `eye(width)[columns]` is."""
+    count = len(columns)
+    return sp.csr_array((np.full(count, values), columns, np.arange(count + 1)), (count, width))
+
+
+def owners_of(matrix: Matrix) -> Array:
+    """The row of each stored entry of a CSR array."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def row_lengths(matrix: Matrix) -> Array:
+    """How many entries each row stores."""
+    return np.diff(matrix.tocsr().indptr) if sp.issparse(matrix) else np.full(*matrix.shape)
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """The ranges of whole numbers with these starts and lengths, end to end."""
+    ends = np.cumsum(lengths)
+    return np.asarray(np.repeat(starts + lengths - ends, lengths) + np.arange(lengths.sum()))
+
+
+def outer_entries(left: Matrix, right: Matrix) -> tuple[Array, Array, Array, Array]:
+    """The entries of `outer(left[e], right[e])` of two CSR arrays: `e`, row, column and value."""
+    terms = owners_of(left)
+    lengths = np.diff(right.indptr)[terms]
+    first, second = np.repeat(np.arange(len(terms)), lengths), ranges(right.indptr[terms], lengths)
+    values = left.data[first] * right.data[second]
+    return terms[first], left.indices[first], right.indices[second], values

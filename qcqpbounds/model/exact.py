@@ -1,6 +1,7 @@
 """Sums of products to about twice the working precision, however much of them cancels."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -56,12 +57,13 @@ def _summed(parts: list[tuple[Array, Array]], count: int) -> tuple[Array, Array]
         grid = np.ldexp(1.0, np.frexp(4 * np.bincount(rows, np.abs(terms), count))[1])[rows]
         leading = terms if number == _PASSES else (grid + terms) - grid
         terms = terms - leading
-        high, lost = _two_sum(high, np.bincount(rows, leading, count))
+        high, lost = two_sum(high, np.bincount(rows, leading, count))
         low += lost
-    return _two_sum(high, low)
+    return two_sum(high, low)
 
 
-def _two_sum(a: Array, b: Array) -> tuple[Array, Array]:
+def two_sum(a: Any, b: Any) -> tuple[Any, Any]:
+    """The rounded sums of real numbers, and what their rounding lost."""
     total = a + b
     share = total - a
     return total, (a - (total - share)) + (b - share)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .affine import Affine
-from .arrays import Array, Matrix, as_matrix, as_real, as_vector, check_choice
+from .arrays import Array, Matrix, as_matrix, as_real, as_vector, check_choice, owners_of
 from .errors import InputError
 from .expressions.expression import Expression, General
 from .expressions.operands import as_expression
@@ -21,17 +21,14 @@ from .expressions.relation import COMPLEX_ADVICE, Relation
 
 @dataclass(frozen=True, eq=False)
 class Written:
-    """The function `Re Σ weights * conj(left @ z) * (right @ z)` of `z = [x, 1]`."""
+    """The function `Re Σ weights * conj(left @ z) * (right @ z)` of `z = [x, 1]`.
+
+    For several functions, `weights` is a sparse matrix with a row for each.
+    """
 
     left: Matrix
     right: Matrix
-    weights: Array
-
-    @property
-    def product_count(self) -> float:
-        """How many products of two coefficients it takes to multiply out."""
-        left, right = ((own != 0).sum(axis=1) for own in (self.left, self.right))
-        return float(np.dot(left, 1.0 * right))
+    weights: Matrix
 
 
 class Quadratic(Operators):
@@ -58,20 +55,26 @@ class Quadratic(Operators):
 
     def homogeneous(self, size: int, less: float = 0.0) -> Matrix:
         """The Hermitian matrix whose form in `[x, 1]` is this function minus `less`."""
+        if not isinstance(self.matrix, np.ndarray):
+            rows, columns, values = self.entries(size, less)
+            return sp.coo_array((values, (rows, columns)), shape=(size + 1, size + 1))
         half = np.zeros(size) if self.linear is None else self.linear / 2
-        corner = self.constant - less
+        return np.block([[self.matrix, half[:, None]], [half.conj(), self.constant - less]])
+
+    def entries(self, size: int, less: float = 0.0) -> tuple[Array, Array, Array]:
+        """The rows, columns and values of that matrix. It is not public."""
+        parts = [(np.array([size]), np.array([size]), np.array([self.constant - less]))]
+        if self.linear is not None:
+            used = np.flatnonzero(self.linear)
+            last, half = np.full(used.size, size), self.linear[used] / 2
+            parts[:0] = [(used, last, half), (last, used, half.conj())]
         if isinstance(self.matrix, np.ndarray):
-            return np.block([[self.matrix, half[:, None]], [half.conj(), corner]])
-        used = np.flatnonzero(half)
-        last = np.full(used.size, size)
-        rows, columns = [used, last, np.array([size])], [last, used, np.array([size])]
-        values = [half[used], half[used].conj(), np.array([corner])]
-        if self.matrix is not None:
-            rows.append(np.repeat(np.arange(size), np.diff(self.matrix.indptr)))
-            columns.append(self.matrix.indices)
-            values.append(self.matrix.data)
-        places = np.concatenate(rows), np.concatenate(columns)
-        return sp.coo_array((np.concatenate(values), places), shape=(size + 1, size + 1))
+            rows, columns = np.nonzero(self.matrix)
+            parts.append((rows, columns, self.matrix[rows, columns]))
+        elif self.matrix is not None:
+            parts.append((owners_of(self.matrix), self.matrix.indices, self.matrix.data))
+        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        return rows, columns, values
 
     def __call__(self, x: Array) -> float:
         """The function's value at `x`."""
@@ -102,10 +105,9 @@ def _hermitian(data: Matrix) -> Matrix:
     matrix = as_matrix(data, "the matrix of a quadratic")
     if matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"the matrix of a quadratic must be square, not {matrix.shape}")
-    if sp.issparse(matrix) and matrix.dtype == float:  # SDPA files hold thousands of diagonal ones
-        rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-        if np.array_equal(rows, matrix.indices):
-            return matrix
+    real_and_sparse = sp.issparse(matrix) and matrix.dtype == float
+    if real_and_sparse and np.array_equal(owners_of(matrix), matrix.indices):  # it is diagonal
+        return matrix
     adjoint = matrix.T.conj()
     difference = matrix - adjoint
     asymmetry = np.abs(difference.data if sp.issparse(matrix) else difference).max(initial=0)
@@ -189,6 +191,8 @@ def _real_scalar(function: Any, owner: str) -> Any:
             f"{owner} takes one number, but the expression has shape {expression.dimensions}. "
             + ("Compare it, as in x <= 1" if owner == "Constraint" else "Add it up with .sum()")
         )
+    if expression.scalar:
+        return General.of_scalar(expression.scalar)
     expression = General(expression.entries.compact(), ())
     if not expression.entries.is_real():
         raise InputError(f"{owner} takes a real value, but this one is complex. {COMPLEX_ADVICE}")

@@ -1,8 +1,11 @@
 """A problem's data, asked for once and checked for consistency."""
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,8 +17,10 @@ from .expressions.relation import COMPLEX_ADVICE, Relation
 from .limits import limit_constraints
 from .problem import Problem, layout_of
 from .projectors import Projectors
-from .quadratic import Constraint, Objective, Quadratic, Written
+from .quadratic import Constraint, Objective, Quadratic
+from .rows import Rows
 from .symmetry import Mirror
+from .translation.batches import Batch, batched, unbatched
 from .translation.collecting import (
     Drawn,
     as_relation,
@@ -28,9 +33,11 @@ from .translation.forms import Translator, needs_splitting
 from .translation.origin import find_origin, moved_linear
 from .variables import Layout
 
+Block: TypeAlias = Rows | Constraint | Projectors
+
 
 class Statement(Problem):
-    """A problem given as data. Its constraints are in `named`, each under a unique name.
+    """A problem given as data. Its constraints are in `blocks`, and each has a unique name.
 
     It holds no expressions. `layout` relates its unknowns to the variables that were declared.
     `source` is a shallow copy of the problem that was stated, as it was then.
@@ -43,7 +50,7 @@ class Statement(Problem):
         size: int,
         dtype: type,
         objective: Objective,
-        constraints: Sequence[Constraint | Projectors],
+        constraints: Sequence[Block],
         layout: Layout | None = None,
         mirrors: Callable[[], Sequence[Mirror]] = tuple,
     ) -> None:
@@ -51,13 +58,25 @@ class Statement(Problem):
         check_size(objective.function.size, size, "the objective")
         self.goal, self._mirrors = objective, mirrors
         self.layout = layout or Layout.plain(self.size, self.dtype)
-        self.named: dict[str, Constraint | Projectors] = {}
-        for position, constraint in enumerate(constraints):
-            name = str(position if constraint.name is None else constraint.name)
-            if name in self.named:
-                raise InputError(f"two constraints are named {name!r}")
-            check_size(constraint.size, size, f"constraint {name!r}")
-            self.named[name] = constraint
+        self.blocks: list[Block] = []
+        named = (_with_name(item, position, size) for position, item in enumerate(constraints))
+        for gathered, items in itertools.groupby(named, _is_sparse_scalar):
+            run: list[Any] = list(items)
+            self.blocks += [Rows.of(size, run, [own.name for own in run])] if gathered else run
+        self.names = [name for block in self.blocks for name in names_of(block)]
+        if len(set(self.names)) < len(self.names):
+            repeated = next(name for name, count in Counter(self.names).items() if count > 1)
+            raise InputError(f"two constraints are named {repeated!r}")
+
+    @cached_property
+    def named(self) -> dict[str, Constraint | Projectors]:
+        """Each constraint as an object of its own, which for many rows is slow and large."""
+        return dict(zip(self.names, self.singles(), strict=True))
+
+    def singles(self) -> Iterator[Constraint | Projectors]:
+        """The same objects, one at a time."""
+        for block in self.blocks:
+            yield from map(block.single, range(len(block))) if isinstance(block, Rows) else [block]
 
     def symmetries(self) -> Sequence[Mirror]:
         """The mirrors of the problem that was stated, in these unknowns."""
@@ -74,54 +93,79 @@ class Statement(Problem):
         """The constraints as given."""
         return list(self.named.values())
 
+    def families(self) -> list[Projectors]:
+        """The blocks that are families."""
+        return [block for block in self.blocks if isinstance(block, Projectors)]
+
     def constraint_count(self) -> int:
         """The number of real constraints."""
-        return sum(self._counts())
+        return self.spans[-1].stop if self.blocks else 0
 
-    def written(self) -> list[Written]:
-        """The products of the objective and of each scalar constraint that keeps them, in order."""
-        scalars = (item.function for item in self.named.values() if isinstance(item, Constraint))
-        return [own.written for own in (self.goal.function, *scalars) if own.written]
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Where each block lies among the real constraints."""
+        counts = [
+            own.weights.shape[0] * len(own.basis(self.dtype is float))
+            if isinstance(own, Projectors)
+            else len(names_of(own))
+            for own in self.blocks
+        ]
+        ends = list(itertools.accumulate(counts, initial=0))
+        return [slice(*pair) for pair in itertools.pairwise(ends)]
 
     def name_of(self, number: int) -> str:
         """The name that goes with one of the real constraints."""
-        return list(self.named)[np.searchsorted(np.cumsum(self._counts()), number, "right")]
-
-    def _counts(self) -> list[int]:
-        return [
-            1
-            if isinstance(item, Constraint)
-            else item.weights.shape[0] * len(item.basis(self.dtype is float))
-            for item in self.named.values()
-        ]
+        pairs = zip(self.blocks, self.spans, strict=True)
+        block, span = next(pair for pair in pairs if number < pair[1].stop)
+        return names_of(block)[number - span.start if isinstance(block, Rows) else 0]
 
     def name_multipliers(self, y: Array) -> dict[str, Any]:
         """The multipliers of the real constraints, in order, put into a certificate's shapes."""
         named: dict[str, Any] = {}
-        first = 0
-        for name, constraint in self.named.items():
-            if isinstance(constraint, Constraint):
-                named[name] = float(y[first])
-                first += 1
+        for block, span in zip(self.blocks, self.spans, strict=True):
+            if not isinstance(block, Projectors):
+                named.update(zip(names_of(block), y[span].tolist(), strict=True))
                 continue
-            basis, regions = constraint.basis(self.dtype is float), constraint.weights.shape[0]
-            own = y[first : first + regions * len(basis)].reshape(regions, len(basis))
-            values = np.einsum("rq,qab->rab", own, basis).reshape(constraint.multiplier_shape)
-            named[name] = (values if basis.imag.any() else values.real.copy())[()]
-            first += own.size
+            basis = block.basis(self.dtype is float)
+            own = y[span].reshape(block.weights.shape[0], len(basis))
+            values = np.einsum("rq,qab->rab", own, basis).reshape(block.multiplier_shape)
+            named[str(block.name)] = (values if basis.imag.any() else values.real.copy())[()]
         return named
 
-    def real_multipliers(self, named: Mapping[str, Array]) -> Array:
+    def real_multipliers(self, named: Mapping[str, Any]) -> Array:
         """The reverse of `name_multipliers`."""
         parts = [np.zeros(0)]
-        for name, constraint in self.named.items():
-            if isinstance(constraint, Constraint):
-                parts.append(named[name].real.ravel())
-            elif len(basis := constraint.basis(self.dtype is float)):
+        for block in self.blocks:
+            values = np.array([named[name] for name in names_of(block)])
+            if not isinstance(block, Projectors):
+                parts.append(values.real.ravel())
+            elif len(basis := block.basis(self.dtype is float)):
                 flat = basis.reshape(len(basis), -1)
-                overlaps = named[name].reshape(-1, flat.shape[1]) @ flat.T.conj()
+                overlaps = values.reshape(-1, flat.shape[1]) @ flat.T.conj()
                 parts.append((overlaps.real / np.abs(flat).sum(axis=1)).ravel())
         return np.concatenate(parts)
+
+
+def names_of(block: Block) -> Sequence[str]:
+    """The names of the constraints in one of a statement's blocks."""
+    return block.names if isinstance(block, Rows) else [str(block.name)]
+
+
+def _with_name(item: Block, position: int, size: int) -> Block:
+    if not isinstance(item, Rows):
+        if not isinstance(item.name, str):
+            item = copy.copy(item)
+            item.name = str(position if item.name is None else item.name)
+        check_size(item.size, size, f"constraint {item.name!r}")
+    return item
+
+
+def _is_sparse_scalar(item: Block) -> bool:
+    if not isinstance(item, Constraint):
+        return False
+    function, written = item.function, item.function.written
+    parts = [function.matrix, *([written.left, written.right] if written else [])]
+    return not any(isinstance(part, np.ndarray) for part in parts)
 
 
 def state(problem: Problem) -> Statement:
@@ -169,26 +213,30 @@ def translated(
     if not isinstance(objective, Objective):
         raise InputError("objective() must return Minimize(...) or Maximize(...)")
     checked = [checked_constraint(item, position, layout) for position, item in enumerate(items)]
+    checked = batched([item for item in checked if item is not None], layout)
     functions = [item.excess for item in checked if isinstance(item, Relation)]
     goal = None
     if not isinstance(objective.function, Quadratic):
         functions.append(goal := own_entries(objective.function, layout, "the objective"))
     split, origin = needs_splitting(layout, functions), _origin(layout, goal, checked)
+    if restated := split or origin is not None:
+        batches, checked = any(isinstance(own, Batch) for own in checked), unbatched(checked)
+        origin = _origin(layout, goal, checked) if batches else origin
+        goal = goal or own_entries(objective.function, layout, "the objective")
     translator = Translator(Layout(layout.variables.values(), split=split, origin=origin))
-    restated = split or origin is not None
-    if restated and goal is None:
-        goal = own_entries(objective.function, layout, "the objective")
     if goal is not None:
         if not goal.is_real(layout):
             raise InputError(f"the objective is complex. {COMPLEX_ADVICE}")
         objective = type(objective)(translator.quadratic(goal))
-    constraints: list[Constraint | Projectors] = []
+    constraints: list[Block] = []
     for position, item in enumerate(checked):
         if restated and isinstance(item, Constraint):
             item = checked_constraint(as_relation(item), position, layout)
         if isinstance(item, Relation):
             constraints.append(translator.constraint(item))
-        elif item is not None:
+        elif isinstance(item, Batch):
+            constraints.append(item.rows(layout.size))
+        else:
             constraints.append(translator.family(item) if restated else item)
     dtype = float if translator.real else complex
     return Statement(translator.size, dtype, objective, constraints, translator.layout, mirrors)
@@ -197,6 +245,7 @@ def translated(
 def _origin(layout: Layout, goal: Polynomials | None, constraints: Sequence[Any]) -> Array | None:
     """Where to measure the unknowns from. A family that is given as such has to move exactly."""
     functions = [(own.excess, own.relation) for own in constraints if isinstance(own, Relation)]
+    functions += [pair for own in constraints if isinstance(own, Batch) for pair in own.functions()]
     if (origin := find_origin(layout, functions + ([(goal, "goal")] if goal else []))) is None:
         return None
     families = (own for own in constraints if isinstance(own, Projectors))

@@ -22,6 +22,7 @@ _LANCZOS_PAYS_FROM = 90  # the order below which a full eigendecomposition is fa
 _EXHAUSTED = 1e-12  # the share of a length that is left when a Krylov space is complete
 _SPARSE_PRODUCTS_BELOW = 0.03  # the density at which sparse products lose to BLAS
 _NEGLIGIBLE, _MOST_DIRECTIONS = 3e-3, 300  # a column's share of the rows' sizes; of all columns
+_CHUNK_ENTRIES = 2**15  # complex numbers, which fit in a core's own cache
 TILE = 128  # the side of a square that is transposed within a core's own cache
 
 Item = TypeVar("Item")
@@ -64,6 +65,12 @@ def in_threads(
     with ThreadPoolExecutor(threads) as executor:
         for first in range(0, len(items), 8 * threads):  # so that few answers wait in memory
             yield from executor.map(quietly, items[first : first + 8 * threads])
+
+
+def chunks(count: int, width: int, least: int = 16) -> list[slice]:
+    """Slices of `count` rows of the given width, each small enough to stay in cache."""
+    step = max(_CHUNK_ENTRIES // width, least)
+    return [slice(start, start + step) for start in range(0, count, step)]
 
 
 def for_products(matrix: Matrix) -> Matrix:

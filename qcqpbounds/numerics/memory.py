@@ -1,6 +1,7 @@
 """The memory at hand, checked before anything large is allocated."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -15,7 +16,12 @@ _USABLE_SHARE = 0.9  # the rest is left to the interpreter, and to errors of the
 def usable_memory() -> float:
     """Bytes that this process may use: the least of the machine's memory and its own limits."""
     total = float(psutil.virtual_memory().total)
-    return _USABLE_SHARE * min(total, *cgroup_limits(Path("/")), _address_space_left())
+    return _USABLE_SHARE * min(total, _group_limit(), _address_space_left())
+
+
+@functools.cache
+def _group_limit() -> float:
+    return min(cgroup_limits(Path("/")))
 
 
 def cgroup_limits(root: Path) -> Iterator[float]:

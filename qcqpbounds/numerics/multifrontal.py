@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.linalg.blas import dgemv, dsyrk, dtrsm, dtrsv
 from scipy.linalg.lapack import dpotrf
 
-from ..model.arrays import Array, Matrix
+from ..model.arrays import Array, Matrix, ranges
 from .clock import check_time
 from .elimination import Elimination
 
@@ -46,7 +46,8 @@ class Multifrontal:
         for number, nodes in enumerate(plan.borders):
             check_time()
             pivots = slice(*starts[number : number + 2])
-            border, count = _ranges(firsts[nodes], firsts[nodes + 1]), pivots.stop - pivots.start
+            border = ranges(firsts[nodes], firsts[nodes + 1] - firsts[nodes])
+            count = pivots.stop - pivots.start
             local[pivots], local[border] = np.arange(count), count + np.arange(len(border))
             front = _Front(count, len(border))
             front.set_columns(lower, pivots, local)
@@ -138,11 +139,6 @@ def _lower_triangle(matrix: Matrix, places: Array) -> Matrix:
     rows, columns = places[entries.row[kept]], places[entries.col[kept]]
     moved = np.maximum(rows, columns), np.minimum(rows, columns)
     return sp.csc_array((entries.data[kept], moved), matrix.shape)
-
-
-def _ranges(starts: Array, stops: Array) -> Array:
-    lengths = stops - starts
-    return np.asarray(np.repeat(stops - np.cumsum(lengths), lengths) + np.arange(lengths.sum()))
 
 
 def _runs(places: Array) -> list[tuple[slice, slice]]:

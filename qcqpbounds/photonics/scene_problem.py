@@ -13,9 +13,10 @@ from ..model.arrays import Array, as_count, check_choice
 from ..model.errors import InputError, TooLargeError
 from ..model.regions import region_weights
 from ..model.statement import state
-from ..solvers.choice import SparseForm, prefers_sparse
+from ..solvers.plan import prefers_sparse
 from ..solvers.result import Result
 from ..solvers.starts import UnlikeStartError
+from ..solvers.subject import SparseForm
 from .checks.second_solve import resolution_for
 from .geometry.scene import Scene
 from .materials import is_perfect_conductor

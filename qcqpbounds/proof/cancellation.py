@@ -5,6 +5,7 @@ only to rounding. So a few multipliers are corrected in rational arithmetic. Onl
 the last test in `cancelling` are part of the proof; the rest merely looks for the correction.
 """
 
+import itertools
 from collections import defaultdict
 from fractions import Fraction
 from typing import TypeAlias
@@ -13,9 +14,9 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
-from ..model.arrays import Array, Matrix
+from ..model.arrays import Array, Matrix, owners_of
 from .errors import CertificateError
-from .terms import Terms, exact_row
+from .terms import Terms, exact_product, float_row
 
 Equation: TypeAlias = dict[int, Fraction]  # the coefficient of each form's multiplier
 
@@ -28,29 +29,29 @@ def equations(terms: Terms, directions: Matrix) -> dict[tuple[int, int], Equatio
     """Each entry `(d, j)` of `directions @ S` that is not zero for all multipliers, doubled."""
     moves, users = sp.csr_array(directions.T), sp.csr_array(terms.weights.T)
     moved = np.diff(moves.indptr) > 0
-    found: dict[tuple[int, int], Equation] = defaultdict(lambda: defaultdict(Fraction))
+    found: dict[tuple[int, int], Equation] = defaultdict(dict)
     for side, other in ((terms.left, terms.right), (terms.right, terms.left)):
-        touching = side[:, moved]
-        own = moves[np.flatnonzero(moved)]
-        for term in np.flatnonzero(np.diff(touching.indptr)).tolist():
-            slopes: dict[int, Fraction] = defaultdict(Fraction)
-            for j, value in exact_row(touching, term):
-                for direction, step in exact_row(own, j):
-                    slopes[direction] += value * step
-            entries, forms = exact_row(other, term), exact_row(users, term)
-            for direction, slope in slopes.items():
-                for j, value in entries if slope else ():
-                    for form, weight in forms:
-                        found[direction, j][form] += weight * slope * value
+        for term in np.unique(owners_of(side)[moved[side.indices]]).tolist():
+            slopes: dict[int, list[tuple[float, float]]] = defaultdict(list)
+            for j, value in float_row(side, term):
+                for direction, step in float_row(moves, j) if moved[j] else ():
+                    slopes[direction].append((value, step))
+            entries, forms = float_row(other, term), float_row(users, term)
+            for direction, parts in slopes.items():
+                if len(parts) > 1 and not sum(exact_product(*part) for part in parts):
+                    continue
+                for (j, value), (form, weight), part in itertools.product(entries, forms, parts):
+                    own, row = exact_product(weight, value, *part), found[direction, j]
+                    row[form] = row[form] + own if form in row else own
     cleaned = {key: {i: c for i, c in row.items() if c} for key, row in found.items()}
     return {key: row for key, row in cleaned.items() if row}
 
 
 def cancelling(
     system: list[Equation], y: Array, inequality: Array, equality: Array
-) -> list[Fraction]:
-    """Exact multipliers near `y` that meet the equations. Only scalar constraints' may change."""
-    exact = list(map(Fraction, y.tolist()))
+) -> dict[int, Fraction]:
+    """The equations' multipliers, near `y`, that meet them. Only scalar constraints' may change."""
+    exact = {form: Fraction(y[form]) for row in system for form in row}
 
     def residual(row: int) -> Fraction:
         return sum((value * exact[form] for form, value in system[row].items()), Fraction(0))

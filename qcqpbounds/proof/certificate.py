@@ -1,8 +1,7 @@
 """The bound that multipliers prove. It shares nothing with the solvers but the model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,15 +9,17 @@ import scipy.sparse as sp
 
 from ..model.arrays import Array, Matrix, as_array
 from ..model.errors import InputError
+from ..model.exact import two_sum
 from ..model.projectors import Projectors
 from ..model.quadratic import Constraint, Quadratic
+from ..model.rows import Rows
 from ..model.statement import Statement
 from .cancellation import cancelling, equations
 from .definiteness import UNIT_ROUNDOFF, operations
 from .derivation import Derivation, Deriver
 from .errors import CertificateError
 from .lagrangian import Product, least_value
-from .terms import RealProblem, real_problem
+from .terms import real_problem
 
 __all__ = ["CertificateError", "Prover", "certify"]
 
@@ -44,34 +45,10 @@ class Prover:
         self.statement = statement
         self._derivers: dict[bytes, Deriver] = {}
 
-    @cached_property
-    def real(self) -> RealProblem:
-        """The problem in real unknowns."""
-        return real_problem(self.statement)
-
-    @cached_property
-    def _written(self) -> list[tuple[Array, Matrix, Matrix, Matrix]]:
-        """Functions that are kept as products: which of them, and their factors and weights."""
-        every = self.statement.written()
-        thin = [
-            n for n, own in enumerate(every) if sp.issparse(own.left) and sp.issparse(own.right)
-        ]
-        groups = [
-            (np.array([n]), own.left, own.right, sp.csr_array(own.weights[None]))
-            for n, own in enumerate(every)
-            if not (sp.issparse(own.left) and sp.issparse(own.right))
-        ]
-        if thin:  # many small ones are far quicker together
-            left = sp.vstack([every[n].left for n in thin], format="csr")
-            right = sp.vstack([every[n].right for n in thin], format="csr")
-            weights = sp.csr_array(sp.block_diag([every[n].weights[None] for n in thin]))
-            groups.append((np.array(thin), left, right, weights))
-        return groups
-
-    def deriver(self, limit_forms: Array) -> Deriver:
-        """What derives constraints, with the limits that follow from these forms."""
-        if (key := np.asarray(limit_forms).tobytes()) not in self._derivers:
-            self._derivers[key] = Deriver(self.real, limit_forms)
+    def deriver(self, derivation: Derivation) -> Deriver:
+        """What derives constraints, with the limits that this record gives."""
+        if (key := np.asarray(derivation.limit_forms).tobytes()) not in self._derivers:
+            self._derivers[key] = Deriver(real_problem(self.statement), derivation.limit_forms)
         return self._derivers[key]
 
     def certify(
@@ -83,33 +60,40 @@ class Prover:
     ) -> float:
         """As the function `certify`."""
         statement, goal = self.statement, self.statement.goal
-        if set(multipliers) != set(statement.named):
+        if multipliers.keys() != set(statement.names):
             raise CertificateError("the multipliers are not named after this problem's constraints")
-        values = {
-            name: _numbers(multipliers[name], f"the multiplier of {name!r}")
-            for name in statement.named
-        }
         scalars = [(goal.sign * with_objective, goal.function, 0.0)]
+        forms: list[tuple[Any, Matrix]] = []
         products: list[Product] = []
-        for name, constraint in statement.named.items():
-            if isinstance(constraint, Constraint):
-                weight = _scalar_multiplier(name, constraint, values[name])
-                scalars.append((weight, constraint.function, constraint.value))
+        summands = 0
+        for block in statement.blocks:
+            if isinstance(block, Projectors):
+                values = _numbers(multipliers[str(block.name)], f"the multiplier of {block.name!r}")
+                products += _family_products(str(block.name), block, values)
+            elif isinstance(block, Constraint):
+                weight = _signed([str(block.name)], np.array([block.relation]), multipliers)[0]
+                scalars.append((weight, block.function, block.value))
             else:
-                products += _family_products(name, constraint, values[name])
+                weights = _signed(block.names, block.relations, multipliers)
+                forms, summands = [*forms, _row_forms(block, weights)], summands + len(block) - 1
+                if own := block.written:
+                    products.append(Product(own.left, own.right, own.weights, weights))
         if derivation is None:
-            forms = [form for own in scalars for form in _scalar_forms(*own, statement.size)]
-            weights = np.array([weight for weight, function, _ in scalars if function.written])
-            products += [Product(*own[1:], weights[own[0]]) for own in self._written]
-            least = least_value(forms, products, statement.dtype, refine)
+            forms[:0] = [form for own in scalars for form in _scalar_forms(*own, statement.size)]
+            products += [
+                Product(own.left, own.right, sp.csr_array(own.weights[None]), np.array([weight]))
+                for weight, function, _ in scalars
+                if (own := function.written)
+            ]
+            least = least_value(forms, products, statement.dtype, refine, summands)
         else:
-            y = np.append(float(with_objective), statement.real_multipliers(values))
+            y = np.append(float(with_objective), statement.real_multipliers(multipliers))
             least = self._least_with(derivation, y)
         return goal.sign * least if with_objective else least
 
     def _least_with(self, derivation: Derivation, y: Array) -> float:
         """The least value of a Lagrangian that has derived constraints or flat directions."""
-        problem = self.deriver(derivation.limit_forms).extended(derivation)
+        problem = self.deriver(derivation).extended(derivation)
         derived = _numbers(derivation.multipliers, "a derived constraint's multiplier")
         if derived.shape != (derivation.count,) or np.iscomplexobj(derived):
             raise CertificateError("each derived constraint needs one real multiplier")
@@ -120,10 +104,11 @@ class Prover:
             kept[derivation.pivots] = False
             system = list(equations(terms, derivation.flat).values())
             exact = cancelling(system, y, problem.inequality, problem.equality)
-            if any(exact[form] < 0 for form in np.flatnonzero(problem.inequality)):
+            if any(value < 0 and problem.inequality[form] for form, value in exact.items()):
                 raise CertificateError("an exact multiplier of an inequality is negative")
             # This is one more rounding of each term, which `operations` has room for.
-            y = np.array([_extended(value) for value in exact])
+            y = y.astype(np.longdouble)
+            y[list(exact)] = [_extended(value) for value in exact.values()]
         if (y[problem.inequality] < 0).any():
             raise CertificateError("the multiplier of an inequality is negative")
         for forms, matrices in problem.cones:
@@ -167,12 +152,28 @@ def _check_pivots(flat: Matrix, pivots: Array, order: int) -> None:
         raise CertificateError("the flat directions do not each have an unknown of their own")
 
 
-def _scalar_multiplier(name: str, constraint: Constraint, value: Array) -> float:
-    if value.ndim or np.iscomplexobj(value):
-        raise CertificateError(f"the multiplier of {name!r} must be one real number")
-    if constraint.relation != "==" and value < 0:
-        raise CertificateError(f"the multiplier of the inequality {name!r} is negative")
-    return constraint.sign * float(value)
+def _signed(names: Sequence[str], relations: Array, multipliers: Mapping[str, Any]) -> Array:
+    """The multipliers of scalar constraints, as weights of their functions."""
+    given = [multipliers[name] for name in names]
+    if not (all(isinstance(own, float) for own in given) and np.isfinite(given).all()):
+        for name, own in zip(names, given, strict=True):
+            if (value := _numbers(own, f"the multiplier of {name!r}")).ndim or value.imag:
+                raise CertificateError(f"the multiplier of {name!r} must be one real number")
+    values = np.real(given).astype(float)
+    for number in np.flatnonzero((relations != "==") & (values < 0)).tolist():
+        raise CertificateError(f"the multiplier of the inequality {names[number]!r} is negative")
+    return np.where(relations == ">=", -values, values)
+
+
+def _row_forms(rows: Rows, weights: Array) -> tuple[Array, Matrix]:
+    """The rows less their values, entry by entry with a weight each. Written ones are left out."""
+    own, last = rows.entries, rows.size
+    own = own.where(~rows.is_written[own.owners] & (np.minimum(own.rows, own.columns) < last))
+    corners = np.concatenate(two_sum(rows.constants() * ~rows.is_written, -rows.values))
+    ends = np.full(len(corners), last)
+    places = np.append(own.rows, ends), np.append(own.columns, ends)
+    form = sp.coo_array((np.append(own.data, corners), places), (last + 1, last + 1))
+    return np.concatenate([weights[own.owners], weights, weights]), form
 
 
 def _scalar_forms(
@@ -180,13 +181,10 @@ def _scalar_forms(
 ) -> Iterator[tuple[float, Matrix]]:
     """A function less a limit, as weighted matrices. Its written products are left out."""
     function = Quadratic() if function.written else function
-    constant = function.constant
     yield weight, function.homogeneous(size, limit)
     # What the subtraction of the constraint's value lost to rounding is itself a float.
-    if constant and limit and np.isfinite(constant - limit):
-        lost = Fraction(constant) - Fraction(limit) - Fraction(constant - limit)
-        if lost:
-            yield weight, Quadratic(constant=float(lost)).homogeneous(size)
+    if np.isfinite(lost := two_sum(function.constant, -limit)[1]) and lost:
+        yield weight, Quadratic(constant=lost).homogeneous(size)
 
 
 def _check_semidefinite(stack: Array, what: str, roundoffs: Any = 0, coupled: bool = True) -> None:

@@ -3,15 +3,15 @@
 A record names only constraints and unknowns, never coefficients, so it cannot state a false cut.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..model.arrays import Array, Matrix
+from ..model.arrays import Array, Matrix, ranges, unit_rows
 from .errors import CertificateError
 from .limits import Box, rounded_up
 from .terms import RealProblem, Terms
@@ -60,6 +60,10 @@ class Derivation:
         """The number of derived constraints."""
         return len(self.products) + len(self.triangles)
 
+    def without_multipliers(self) -> "Derivation":
+        """The derived constraints alone, for another solve."""
+        return replace(self, multipliers=np.zeros(0), flat=None, pivots=_none())
+
 
 class Deriver:
     """Derives constraints of one problem, given the constraints that its limits follow from."""
@@ -68,41 +72,73 @@ class Deriver:
         self.problem, self.box, self._one = problem, Box(problem), problem.order - 1
         self._equality = problem.equality
         self._known: dict[tuple[int, int], list[_Row]] = {}
-        for form in _indices(limit_forms, ()):
+        for form in _indices(limit_forms, ()).tolist():
             self.box.narrow(self._checked(form, len(problem.inequality)))
 
     def extended(self, derivation: Derivation, stated: RealProblem | None = None) -> RealProblem:
         """The problem, or a solver's form of it, with the derived constraints after its own."""
-        forms, inequality = [], []
-        for pair in _indices(derivation.products, (2, 2)):
-            lefts, rights = (self._pieces(kind, index) for kind, index in pair)
-            zero = any(kind == Factor.CONSTRAINT and self._equality[i] for kind, i in pair)
-            if not zero and any(kind == Factor.UNKNOWN for kind, _ in pair):
-                raise CertificateError("a derived product has a factor whose sign is not known")
-            forms.append([(-1.0, left, right) for left in lefts for right in rights])
-            inequality.append(not zero)
-        for triple in _indices(derivation.triangles, (3, 2)):
-            forms.append(self._triangle(triple))
-            inequality.append(True)
-        if not forms:
-            return self.problem
-        weights, firsts, seconds = zip(*(term for form in forms for term in form), strict=True)
-        pointers = np.cumsum([0, *map(len, forms)])
-        summed = sp.csr_array((weights, np.arange(len(weights)), pointers))
-        terms = Terms(self._matrix(firsts), self._matrix(seconds), summed)
-        return (stated or self.problem).extended(terms, np.array(inequality))
+        pairs, triples = (
+            _indices(derivation.products, (2, 2)),
+            _indices(derivation.triangles, (3, 2)),
+        )
+        problem = stated or self.problem
+        if len(pairs):
+            problem = problem.extended(*self._products(pairs))
+        if len(triples):
+            problem = problem.extended(self._triangles(triples), np.ones(len(triples), bool))
+        return problem
 
-    def _triangle(self, triple: list[list[int]]) -> list[tuple[float, _Row, _Row]]:
+    def factors(self, factors: Array) -> tuple[Matrix, Array, Array]:
+        """Rows of floats; and for each factor its first row, and how many add up to it exactly."""
+        keys = factors.reshape(-1, 2).astype(np.int64)
+        if not ((keys >= 0) & (keys < 2**31)).all():
+            raise CertificateError("a derived constraint names something that the problem lacks")
+        distinct, which = np.unique(keys @ [2**31, 1], return_inverse=True)
+        pieces = [self._pieces(*divmod(key, 2**31)) for key in distinct.tolist()]
+        rows, counts = (
+            [row for own in pieces for row in own],
+            np.array([len(own) for own in pieces]),
+        )
+        entries = np.array([entry for row in rows for entry in row]).reshape(-1, 2)
+        parts = entries[:, 1], entries[:, 0].astype(int), np.cumsum([0, *map(len, rows)])
+        firsts, shape = np.cumsum(counts) - counts, factors.shape[:-1]
+        table = sp.csr_array(parts, (len(rows), self._one + 1))
+        return table, firsts[which].reshape(shape), counts[which].reshape(shape)
+
+    def is_zero(self, factors: Array) -> Array:
+        """Whether each of these factors, which exist, is that of an equality."""
+        stated = factors[..., 0] == Factor.CONSTRAINT
+        return np.asarray(stated & self._equality[factors[..., 1] * stated])
+
+    def _products(self, pairs: Array) -> tuple[Terms, Array]:
+        """Minus each product, and whether it is an inequality."""
+        (table, firsts, counts), zero = self.factors(pairs), self.is_zero(pairs).any(axis=1)
+        if ((pairs[:, :, 0] == Factor.UNKNOWN).any(axis=1) & ~zero).any():
+            raise CertificateError("a derived product has a factor whose sign is not known")
+        lengths = counts.prod(axis=1)
+        owners = np.repeat(np.arange(len(pairs)), lengths)
+        pieces = np.divmod(ranges(0 * lengths, lengths), counts[owners, 1])
+        left, right = (table[firsts[owners, n] + pieces[n]] for n in range(2))
+        parts = np.full(len(owners), -1.0), np.arange(len(owners)), np.append(0, np.cumsum(lengths))
+        return Terms(left, right, sp.csr_array(parts)), np.asarray(~zero)
+
+    def _triangles(self, triples: Array) -> Terms:
         """Minus `p₁p₂p₃ + Π (width - p)`, in terms whose three factors are all exact floats."""
-        if any(kind not in (Factor.LOWER, Factor.UPPER) for kind, _ in triple):
+        if not np.isin(triples[:, :, 0], (Factor.LOWER, Factor.UPPER)).all():
             raise CertificateError("a derived triangle inequality needs three limits")
-        p = [self._pieces(kind, index)[0] for kind, index in triple]
-        width = [self._width(index) for _, index in triple]
-        constant: list[_Row] = [((self._one, value),) for value in width]
-        terms = [(-width[0], constant[1], constant[2])]
-        for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-            terms += [(width[j], constant[k], p[i]), (-width[k], p[i], p[j])]
-        return terms
+        table, p, _ = self.factors(triples)
+        unknowns, which = np.unique(triples[:, :, 1], return_inverse=True)
+        widths, which = np.array([self._width(j) for j in unknowns.tolist()]), which.reshape(-1, 3)
+        width, constant = widths[which], table.shape[0] + which
+        table = sp.vstack(
+            [table, unit_rows(np.full(len(widths), self._one), self._one + 1, widths)]
+        )
+        i, j, k = np.array([[0, 1, 2], [1, 2, 0], [2, 0, 1]])
+        weights = np.hstack([-width[:, :1], width[:, j], -width[:, k]]).ravel()
+        left = np.hstack([constant[:, 1:2], constant[:, k], p[:, i]]).ravel()
+        right = np.hstack([constant[:, 2:], p[:, i], p[:, j]]).ravel()
+        sums = sp.csr_array((weights, np.arange(len(weights)), 7 * np.arange(len(triples) + 1)))
+        return Terms(table[left], table[right], sums)
 
     def _width(self, index: int) -> float:
         low, high = (self._limit(ends, index) for ends in (self.box.lower, self.box.upper))
@@ -143,12 +179,6 @@ class Deriver:
                 return pieces
         raise CertificateError("a derived constraint has coefficients beyond the range of floats")
 
-    def _matrix(self, rows: tuple[_Row, ...]) -> Matrix:
-        entries = np.array([entry for row in rows for entry in row]).reshape(-1, 2)
-        pointers = np.cumsum([0, *map(len, rows)])
-        shape = len(rows), self._one + 1
-        return sp.csr_array((entries[:, 1], entries[:, 0].astype(int), pointers), shape)
-
     @staticmethod
     def _checked(index: int, count: int) -> int:
         if not 0 <= index < count:
@@ -156,8 +186,8 @@ class Deriver:
         return index
 
 
-def _indices(data: Array, shape: tuple[int, ...]) -> list[Any]:
+def _indices(data: Array, shape: tuple[int, ...]) -> Array:
     array = np.asarray(data)
     if array.dtype.kind not in "iu" or array.ndim == 0 or array.shape[1:] != shape:
         raise CertificateError("the record of the derived constraints is malformed")
-    return list(array.tolist())
+    return array

@@ -6,6 +6,7 @@ With `z = [x, 1]` the Lagrangian is `zᴴSz`. Once its quadratic part `Q` is pro
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -38,21 +39,27 @@ class Product:
 
 
 def least_value(
-    forms: list[tuple[float, Matrix]], products: list[Product], dtype: type, refine: bool = True
+    forms: list[tuple[Any, Matrix]],
+    products: list[Product],
+    dtype: type,
+    refine: bool = True,
+    more_summands: int = 0,
 ) -> float:
     """A lower bound on the weighted forms plus the products. Raises CertificateError if none holds.
 
+    A sparse form may have a weight for each entry, and then stands for `more_summands` forms too.
     With `refine`, it looks again in extended precision when rounding costs much of the bound.
     """
+    assemble = partial(_Lagrangian, forms, products, dtype, len(forms) + more_summands)
     least, small = -np.inf, forms[0][1].shape[0] <= _SMALL
     with np.errstate(all="ignore"):  # an overflow ends as NaN, which fails each test below
         with suppress(_MarginError):  # a retry in an `except` would keep this try's matrices alive
-            least, allowance = _least_value(_Lagrangian(forms, products, dtype, sharp=False))
+            least, allowance = _least_value(assemble(sharp=False))
             share = _ALLOWANCE_SMALL if small else _ALLOWANCE_LARGE
             if np.isfinite(least) and (not refine or allowance <= share * abs(least)):
                 return least
         try:
-            least = max(_least_value(_Lagrangian(forms, products, dtype, sharp=True))[0], least)
+            least = max(_least_value(assemble(sharp=True))[0], least)
         except _MarginError:
             if not np.isfinite(least):
                 raise
@@ -65,7 +72,12 @@ class _Lagrangian:
     """The matrix `S` as computed, and a bound on the rounding error of each entry."""
 
     def __init__(
-        self, forms: list[tuple[float, Matrix]], products: list[Product], dtype: type, sharp: bool
+        self,
+        forms: list[tuple[Any, Matrix]],
+        products: list[Product],
+        dtype: type,
+        summands: int,
+        sharp: bool,
     ):
         data = [form for _, form in forms] + [m for p in products for m in (p.left, p.right)]
         sparse = all(sp.issparse(matrix) for matrix in data)
@@ -80,7 +92,7 @@ class _Lagrangian:
         extended, self.sharp = local or (sharp and cheap), sharp
         work: Any = np.clongdouble if extended else complex
         self._roundoff = _LONG_ROUNDOFF if extended else UNIT_ROUNDOFF
-        self._summands = len(forms) + len(products)
+        self._summands = summands + len(products)
         total, self._forms_size = _sum_forms(forms, work)
         self._products, thin = [], []
         for product in products:
@@ -127,7 +139,7 @@ class _Lagrangian:
         return product, _LONG_ROUNDOFF * own + self.error(np.abs(z))
 
 
-def _sum_forms(forms: list[tuple[float, Matrix]], work: Any) -> tuple[Matrix, Matrix]:
+def _sum_forms(forms: list[tuple[Any, Matrix]], work: Any) -> tuple[Matrix, Matrix]:
     """The weighted sum of the forms, and the sum of their absolute values."""
     shape = forms[0][1].shape
     total, size = sp.csr_array(shape, dtype=work), sp.csr_array(shape)

@@ -42,7 +42,7 @@ class Box:
             for j, k in polynomial
             if j != one and k in (j, one)
         }
-        least = {j: self._least(j, a, b) for j, (a, b) in parts.items()}
+        least = {j: self._least(j, a, b) if len(parts) > 1 else None for j, (a, b) in parts.items()}
         unlimited = [j for j, value in least.items() if value is None]
         if len(unlimited) > 1:
             return False

@@ -3,19 +3,21 @@
 The unknowns are `ξ = [x, 1]`, or `[Re x, Im x, 1]` if `x` is complex.
 """
 
-from collections import defaultdict
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TypeAlias
+from typing import Any, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..model.arrays import Array, Matrix
+from ..model.arrays import Array, Matrix, owners_of, row_lengths, scale_rows, unit_rows
 from ..model.projectors import Projectors
-from ..model.quadratic import Constraint, Quadratic
-from ..model.statement import Statement
+from ..model.quadratic import Constraint
+from ..model.rows import Entries, Rows
+from ..model.statement import Block, Statement
 
 Polynomial: TypeAlias = dict[tuple[int, int], Fraction]  # of `ξ[j] ξ[k]`, with `j <= k`
 
@@ -30,13 +32,24 @@ class Terms:
 
     def polynomial(self, form: int) -> Polynomial:
         """One form's exact coefficients, less those that are zero."""
-        total: Polynomial = defaultdict(Fraction)
-        for term, weight in exact_row(self.weights, form):
-            right = exact_row(self.right, term)
-            for j, a in exact_row(self.left, term):
+        total: Polynomial = {}
+        for term, weight in float_row(self.weights, form):
+            right = float_row(self.right, term)
+            for j, a in float_row(self.left, term):
                 for k, b in right:
-                    total[min(j, k), max(j, k)] += weight * a * b
+                    value, place = exact_product(weight, a, b), (j, k) if j < k else (k, j)
+                    total[place] = total[place] + value if place in total else value
         return {place: value for place, value in total.items() if value}
+
+    def straight(self) -> Array:
+        """Whether each form is linear, by having a constant factor in each of its terms."""
+        one = self.left.shape[1] - 1
+        varying = [
+            np.bincount(owners_of(s)[s.indices < one], minlength=s.shape[0]) > 0
+            for s in (self.left, self.right)
+        ]
+        curved = (varying[0] & varying[1])[self.weights.indices]
+        return ~np.isin(np.arange(self.weights.shape[0]), owners_of(self.weights)[curved])
 
 
 @dataclass(frozen=True)
@@ -50,6 +63,7 @@ class RealProblem:
     terms: Terms
     inequality: Array
     cones: list[tuple[Array, Array]]
+    is_exact: bool = True
 
     @property
     def order(self) -> int:
@@ -71,11 +85,19 @@ class RealProblem:
         return RealProblem(every, np.append(self.inequality, inequality), self.cones)
 
 
-def exact_row(matrix: Matrix, row: int) -> list[tuple[int, Fraction]]:
+def float_row(matrix: Matrix, row: int) -> list[tuple[int, float]]:
     """The columns and values in one row of a CSR array."""
-    own = slice(matrix.indptr[row], matrix.indptr[row + 1])
-    values = map(Fraction, matrix.data[own].tolist())
-    return list(zip(matrix.indices[own].tolist(), values, strict=True))
+    own = slice(*matrix.indptr[row : row + 2].tolist())
+    return list(zip(matrix.indices[own].tolist(), matrix.data[own].tolist(), strict=True))
+
+
+def exact_product(*factors: float) -> Fraction:
+    """The product of floats."""
+    numerator = denominator = 1
+    for factor in factors:
+        above, below = factor.as_integer_ratio()
+        numerator, denominator = numerator * above, denominator * below
+    return Fraction(numerator, denominator)
 
 
 def real_order(statement: Statement) -> int:
@@ -89,99 +111,127 @@ def real_problem(statement: Statement, most_products: float = np.inf) -> RealPro
     A function whose written products are too many to multiply out comes as its rounded expansion.
     That is for solvers, and never for a proof.
     """
-    identity = sp.eye_array(statement.size)
-    parts = sp.hstack([identity, 1j * identity]) if statement.dtype is complex else identity
-    to_unknowns = sp.block_diag([parts, sp.eye_array(1)], format="csr")
-    scalars = [(statement.goal.sign, statement.goal.function, 0.0)]
-    inequality, scalar_places = [False], [0]
-    family_places: list[int] = []
-    families, cones = [], []
-    for constraint in statement.named.values():
-        first = len(inequality)
-        if isinstance(constraint, Constraint):
-            scalars.append((constraint.sign, constraint.function, constraint.value))
-            scalar_places.append(first)
-            inequality.append(constraint.relation != "==")
-        elif len(basis := constraint.basis(statement.dtype is float)):
-            families.append(_family_terms(constraint, basis, to_unknowns))
-            regions, limited = constraint.weights.shape[0], np.zeros(len(basis), bool)
-            for indices, matrices in constraint.cones(basis):
-                if matrices.shape[1] == 1:
-                    limited[indices] = True
-                else:
-                    cones += [(first + r * len(basis) + indices, matrices) for r in range(regions)]
-            inequality += np.tile(limited, regions).tolist()
-            family_places += range(first, len(inequality))
-    terms = stacked([_scalar_terms(scalars, to_unknowns, most_products), *families])
-    weights = terms.weights[np.argsort(scalar_places + family_places)]
-    return RealProblem(Terms(terms.left, terms.right, weights), np.array(inequality), cones)
+    known = _MADE.setdefault(statement, {})
+    if most_products not in known:
+        known[most_products] = own = _real_problem(statement, most_products)
+        if own.is_exact:
+            known[np.inf] = own
+    return known[most_products]
+
+
+_MADE: WeakKeyDictionary[Statement, dict[float, RealProblem]] = WeakKeyDictionary()
+
+
+def _real_problem(statement: Statement, most_products: float) -> RealProblem:
+    size, goal = statement.size, statement.goal
+    to_unknowns = None
+    if statement.dtype is complex:
+        parts = sp.hstack([sp.eye_array(size), 1j * sp.eye_array(size)])
+        to_unknowns = sp.block_diag([parts, sp.eye_array(1)], format="csr")
+    blocks: list[Block] = [Constraint(goal.function, "<=" if goal.sign > 0 else ">=")]
+    terms, inequality, cones, is_exact = [], [], [], True
+    for scalar, run in itertools.groupby([*blocks, *statement.blocks], _is_constraint):
+        own: list[Any] = list(run)
+        for block in [Rows.of(size, own, [""] * len(own))] if scalar else own:
+            if isinstance(block, Rows):
+                exact = _kept_as_written(block, most_products)
+                is_exact &= np.array_equal(exact, block.is_written)
+                terms.append(_row_terms(block, to_unknowns, exact))
+                inequality.append(block.relations != "==")
+            elif len(basis := block.basis(statement.dtype is float)):
+                terms.append(_family_terms(block, basis, to_unknowns))
+                regions, limited = block.weights.shape[0], np.zeros(len(basis), bool)
+                firsts = sum(map(len, inequality)) + len(basis) * np.arange(regions)
+                for indices, matrices in block.cones(basis):
+                    if matrices.shape[1] == 1:
+                        limited[indices] = True
+                    else:
+                        cones += [(first + indices, matrices) for first in firsts]
+                inequality.append(np.tile(limited, regions))
+    inequality[0][0] = False
+    return RealProblem(stacked(terms), np.concatenate(inequality), cones, is_exact)
 
 
 def stacked(parts: Sequence[Terms]) -> Terms:
     """The forms of all parts, one after another."""
-    return Terms(
-        sp.vstack([part.left for part in parts], format="csr"),
-        sp.vstack([part.right for part in parts], format="csr"),
-        sp.csr_array(sp.block_diag([part.weights for part in parts], format="csr")),
+    width, starts = (
+        sum(p.left.shape[0] for p in parts),
+        itertools.accumulate((p.left.shape[0] for p in parts), initial=0),
+    )
+    weights = [
+        sp.csr_array((own.data, own.indices + start, own.indptr), (own.shape[0], width))
+        for own, start in zip((part.weights for part in parts), starts, strict=False)
+    ]
+    return Terms(_above([p.left for p in parts]), _above([p.right for p in parts]), _above(weights))
+
+
+def _above(parts: Sequence[Matrix]) -> Matrix:
+    return parts[0] if len(parts) == 1 else sp.vstack(parts, format="csr")
+
+
+def _is_constraint(block: Block) -> bool:
+    return isinstance(block, Constraint)
+
+
+def _kept_as_written(rows: Rows, most_products: float) -> Array:
+    if (own := rows.written) is None:
+        return rows.is_written
+    counts = (row_lengths(own.left) * 1.0 * row_lengths(own.right))[own.weights.indices]
+    return rows.is_written & (
+        np.bincount(owners_of(own.weights), counts, len(rows)) <= most_products
     )
 
 
-def _scalar_terms(
-    scalars: list[tuple[float, Quadratic, float]], to_unknowns: Matrix, most_products: float
-) -> Terms:
-    written = {
-        number: own
-        for number, (_, function, _) in enumerate(scalars)
-        if (own := function.written) and own.product_count <= most_products
-    }
-    expanded = [(s, Quadratic() if n in written else f, v) for n, (s, f, v) in enumerate(scalars)]
-    terms = _matrix_terms(expanded, to_unknowns)
-    if not written:
-        return terms
-    left = sp.vstack([sp.csr_array(own.left) for own in written.values()], format="csr")
-    right = sp.vstack([sp.csr_array(own.right) for own in written.values()], format="csr")
-    weights = sp.block_diag([scalars[n][0] * own.weights[None] for n, own in written.items()])
-    weights = sp.eye_array(len(scalars), format="csc")[:, list(written)] @ weights
-    return _side_by_side([terms, *_real_terms(left, right, weights, to_unknowns)])
-
-
-def _matrix_terms(scalars: list[tuple[float, Quadratic, float]], to_unknowns: Matrix) -> Terms:
-    """A term for each row of each function's matrix, and one for the value that it is less."""
-    size, order = to_unknowns.shape[0] - 1, to_unknowns.shape[1]
-    rows, columns, values = [], [], []
-    for number, (_, function, _) in enumerate(scalars):
-        form = function.homogeneous(size)
-        if order > size + 1:
-            form = to_unknowns.T.conj() @ sp.csr_array(form) @ to_unknowns
-        form = form.tocoo() if sp.issparse(form) else sp.coo_array(form)
-        row, column = form.coords
-        # Both halves of the linear part go to the constant's row, so that they make one term.
-        turned = column == order - 1
-        rows.append(np.where(turned, column, row).astype(np.int64) + number * order)
-        columns.append(np.where(turned, row, column))
-        values.append(form.data.real)
-    owners, term = np.unique(np.concatenate(rows), return_inverse=True)
-    right = sp.csr_array(
-        (np.concatenate(values), (term, np.concatenate(columns))), (len(owners), order)
+def _row_terms(rows: Rows, to_unknowns: Matrix, exact: Array) -> Terms:
+    """A term for each row of a matrix or for each of the `exact` products, and one for a value."""
+    written = rows.written
+    own, order = rows.entries.where(~exact[rows.entries.owners]), rows.size + 1
+    if to_unknowns is not None:
+        own, order = _in_parts(own, rows.size), to_unknowns.shape[1]
+    # Both halves of the linear part go to the constant's row, so that they make one term.
+    turned = own.columns == order - 1
+    keys = np.where(turned, own.columns, own.rows) + own.owners.astype(np.int64) * order
+    owners, term = np.unique(keys, return_inverse=True)
+    limited, count = np.flatnonzero(rows.values), len(owners) + np.count_nonzero(rows.values)
+    ones = np.full(len(limited), order - 1)
+    places = (
+        np.append(term, np.arange(len(owners), count)),
+        np.append(np.where(turned, own.rows, own.columns), ones),
     )
+    right = sp.csr_array((np.append(own.data.real, np.ones(len(ones))), places), (count, order))
     right.eliminate_zeros()
-    signs, less = (np.array([scalar[i] for scalar in scalars]) for i in (0, 2))
-    forms, limited = owners // order, np.flatnonzero(less)
-    identity = sp.eye_array(order, format="csr")
-    ones = identity[np.full(len(limited), order - 1)]
-    weights = np.append(signs[forms], -(signs * less)[limited])
-    places = np.append(forms, limited), np.arange(len(weights))
-    return Terms(
-        sp.vstack([identity[owners % order], ones], format="csr"),
-        sp.vstack([right, ones], format="csr"),
-        sp.csr_array((weights, places), (len(scalars), len(weights))),
+    forms = np.append(owners // order, limited)
+    weights = rows.signs[forms] * np.append(np.ones(len(owners)), -rows.values[limited])
+    terms = Terms(
+        unit_rows(np.append(owners % order, ones), order),
+        right,
+        sp.csr_array((weights, (forms, np.arange(count))), (len(rows), count)),
     )
+    if written is None or not exact.any():
+        return terms
+    weights = scale_rows(rows.signs * exact, written.weights)
+    return _side_by_side([terms, *_real_terms(written.left, written.right, weights, to_unknowns)])
+
+
+def _in_parts(own: Entries, size: int) -> Entries:
+    """The entries of the same forms in the real and imaginary parts of complex unknowns."""
+    (real_row, imaginary_row), (real_column, imaginary_column) = (
+        (np.where(at == size, 2 * size, at), np.where(at == size, -1, at + size))
+        for at in (own.rows, own.columns)
+    )
+    rows = np.concatenate([real_row, real_row, imaginary_row, imaginary_row])
+    columns = np.concatenate([real_column, imaginary_column] * 2)
+    data = np.concatenate([own.data.real, -own.data.imag, own.data.imag, own.data.real])
+    every = Entries(np.tile(own.owners, 4), rows, columns, data)
+    return every.where((rows >= 0) & (columns >= 0) & (data != 0))
 
 
 def _family_terms(family: Projectors, basis: Array, to_unknowns: Matrix) -> Terms:
     parts: list[Terms] = []
     for a, b in family.pairs():
-        weights = sp.kron(family.weights, sp.csr_array(basis[:, a, b, None]), format="csr")
+        weights = family.weights
+        if basis.shape != (1, 1, 1) or basis[0, 0, 0] != 1:
+            weights = sp.kron(weights, sp.csr_array(basis[:, a, b, None]), format="csr")
         sides = family.left[a].homogeneous(), family.right[b].homogeneous()
         parts += _real_terms(*sides, weights, to_unknowns)
     return _side_by_side(parts)
@@ -191,7 +241,8 @@ def _real_terms(left: Matrix, right: Matrix, weights: Matrix, to_unknowns: Matri
     """The real parts of `weights @ (conj(left @ z) * (right @ z))`, as a sum of real terms."""
 
     def parts(matrix: Matrix) -> Iterator[tuple[Matrix, complex]]:
-        whole = sp.csr_array(matrix) @ to_unknowns
+        whole = sp.csr_array(matrix)
+        whole = whole if to_unknowns is None else whole @ to_unknowns
         yield _without_zeros(whole.real), 1
         if np.iscomplexobj(whole):
             yield _without_zeros(whole.imag), 1j
@@ -205,11 +256,10 @@ def _real_terms(left: Matrix, right: Matrix, weights: Matrix, to_unknowns: Matri
 
 def _side_by_side(parts: Sequence[Terms]) -> Terms:
     """The sums of the parts' forms."""
-    return Terms(
-        sp.vstack([part.left for part in parts], format="csr"),
-        sp.vstack([part.right for part in parts], format="csr"),
-        sp.hstack([part.weights for part in parts], format="csr"),
-    )
+    if len(parts) == 1:
+        return parts[0]
+    weights = sp.hstack([part.weights for part in parts], format="csr")
+    return Terms(_above([p.left for p in parts]), _above([p.right for p in parts]), weights)
 
 
 def _without_zeros(matrix: Matrix) -> Matrix:

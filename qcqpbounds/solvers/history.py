@@ -6,7 +6,7 @@ All values here are those of the problem turned into a minimisation.
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -33,8 +33,13 @@ class Certificate:
     derivation: Derivation | None
 
 
-# Checks multipliers with the objective, or without it for a proof of infeasibility.
-Prove: TypeAlias = Callable[[Array, bool], Certificate | None]
+@dataclass(frozen=True)
+class Multipliers:
+    """Numbers to be checked: with the objective, or without it for a proof of infeasibility."""
+
+    y: Array
+    with_objective: bool = True
+    derivation: Derivation | None = None
 
 
 @dataclass(frozen=True)
@@ -45,71 +50,70 @@ class Gap:
     absolute: bool = False
 
 
+@dataclass(frozen=True)
+class Primal:
+    """The objective that a feasible primal matrix reaches, and the size of its terms there."""
+
+    objective: float = np.inf
+    scale: float = 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self.objective < np.inf)
+
+    def gap(self, value: float, stalled: bool = False) -> Gap:
+        """The duality gap of a dual value."""
+        if not self:
+            return Gap()
+        # A value that passes the primal objective shows how inexact that is.
+        distance = abs(self.objective - value)
+        zero = (_ZERO_ONCE_STALLED if stalled else _ZERO) * (self.scale or 1.0)
+        if max(abs(value), abs(self.objective)) <= min(zero, 2 * distance):
+            return Gap(float(distance), absolute=True)
+        return Gap(float(distance / abs(value)) if value else np.inf)
+
+
 class History:
-    """`primal_objective` is the least that a feasible primal matrix has reached.
+    """`primal` is the best that has been seen."""
 
-    Unless the solve is of the `whole` problem, its gaps say nothing about that.
-    """
-
-    def __init__(self, prove: Prove, whole: bool = True, expected_seconds: float = 0.0) -> None:
-        self._check, self.whole = prove, whole
+    def __init__(
+        self, prove: Callable[[Multipliers], Certificate | None], expected_seconds: float = 0.0
+    ) -> None:
+        self._check, self.primal = prove, Primal()
         self.proof_seconds = expected_seconds  # of the last check that passed
         self.rising: list[Iterate] = []  # each better than the one before
-        self.primal_objective, self._scale = np.inf, 0.0
         self.best: Certificate | None = None
-        self.infeasibility_proof: Certificate | None = None
+        self.infeasibility: Certificate | None = None
         self.estimate: float | None = None  # the last value whose multipliers failed the check
         self._checked, self._suspicious = 0, 0.0
 
     def add(self, iterate: Iterate) -> None:
         """Record an iterate, and look for a proof of infeasibility if its value has run away."""
         primal_objective = iterate.value + iterate.duality_gap
-        if iterate.value > max(_RUNAWAY * iterate.scale, self._suspicious) and not self.measured:
+        if iterate.value > max(_RUNAWAY * iterate.scale, self._suspicious) and not self.primal:
             self._suspicious = _RETRY_AFTER * iterate.value
-            if (proof := self._prove(iterate.y, False)) and proof.value > 0:
-                self.infeasibility_proof = proof
+            if (proof := self._prove(iterate, with_objective=False)) and proof.value > 0:
+                self.infeasibility = proof
         if not iterate.feasible:
-            if (found := self._prove(iterate.y, True)) is None:
+            if (found := self._prove(iterate)) is None:
                 self.estimate = iterate.value
                 return
             iterate = replace(iterate, value=found.value)
             self._keep(found)
         if not self.rising or iterate.value > self.rising[-1].value:
             self.rising.append(iterate)
-        if self.primal_objective < self.rising[-1].value:
-            self.primal_objective = np.inf  # its primal matrix was not feasible enough
-        if self.rising[-1].value <= primal_objective <= self.primal_objective:
-            self.primal_objective, self._scale = primal_objective, iterate.scale
+        if self.primal.objective < self.rising[-1].value:
+            self.primal = Primal()  # its matrix was not feasible enough
+        if self.rising[-1].value <= primal_objective <= self.primal.objective:
+            self.primal = Primal(primal_objective, iterate.scale)
         if iterate.ends_stage:
             self.certify()
 
-    @property
-    def measured(self) -> bool:
-        """Whether a feasible primal matrix has been seen, so that there is a duality gap."""
-        return bool(self.primal_objective < np.inf)
-
     def diverged(self) -> bool:
         """Whether the dual value has outgrown anything that a feasible point could reach."""
-        if self.measured or not self.rising:
+        if self.primal or not self.rising:
             return False
         first, last = self.rising[0], self.rising[-1]
         return bool(last.value > _HOPELESS * (last.scale + abs(first.value)))
-
-    def known_gap(self, value: float, stalled: bool = False) -> Gap:
-        """The gap that a dual value has in the whole problem."""
-        return self.gap(value, stalled) if self.whole else Gap()
-
-    def gap(self, value: float, stalled: bool = False) -> Gap:
-        """The duality gap of a dual value, in the problem that is solved."""
-        if not self.measured:
-            return Gap()
-        # A value that passes the primal objective shows how inexact that is.
-        distance = abs(self.primal_objective - value)
-        scale = self._scale or 1.0
-        zero = (_ZERO_ONCE_STALLED if stalled else _ZERO) * scale
-        if max(abs(value), abs(self.primal_objective)) <= min(zero, 2 * distance):
-            return Gap(float(distance), absolute=True)
-        return Gap(float(distance / abs(value)) if value else np.inf)
 
     def certify(self, tolerance: float = 0.0) -> Certificate | None:
         """The best certified bound, brought up to date.
@@ -121,16 +125,16 @@ class History:
             value = self.rising[number].value
             if self.best and value - self.best.value <= _WORTHWHILE * tolerance * abs(value):
                 break
-            for y in self._retreats(number) if self.rising[number].feasible else ():
-                if found := self._prove(y, True):
+            for iterate in self._retreats(number) if self.rising[number].feasible else ():
+                if found := self._prove(iterate):
                     self._keep(found)
                     break
         self._checked = len(self.rising)
         return self.best
 
-    def _prove(self, y: Array, with_objective: bool) -> Certificate | None:
+    def _prove(self, iterate: Iterate, with_objective: bool = True) -> Certificate | None:
         started = time.perf_counter()
-        found = self._check(y, with_objective)
+        found = self._check(Multipliers(iterate.y, with_objective, iterate.derivation))
         if found is not None:
             self.proof_seconds = time.perf_counter() - started
         return found
@@ -139,9 +143,9 @@ class History:
         if self.best is None or found.value > self.best.value:
             self.best = found
 
-    def _retreats(self, number: int) -> Iterator[Array]:
+    def _retreats(self, number: int) -> Iterator[Iterate]:
         """An iterate, then blends with an earlier one."""
-        y, earlier = self.rising[number].y, self.rising[max(number - _EARLIER, 0)].y
-        yield y
-        for share in _BLENDS if number else ():
-            yield y + share * (earlier - y)
+        own, earlier = self.rising[number], self.rising[max(number - _EARLIER, 0)]
+        yield own
+        for share in _BLENDS if number and own.derivation is None else ():
+            yield replace(own, y=own.y + share * (earlier.y - own.y))

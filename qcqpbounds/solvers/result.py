@@ -124,7 +124,7 @@ class Result:
     def verify(self, problem: Problem | None = None) -> Verification:
         """Recheck the value from the multipliers and the problem alone, without solving."""
         statement = self.statement if problem is None else state(problem)
-        if not self.multipliers and (statement.named or self.value is None):
+        if not self.multipliers and (statement.names or self.value is None):
             return Verification(False, None, "the result holds no certificate")
         if statement.goal.sense != self.sense:
             return Verification(False, None, "the result and the problem differ in their sense")

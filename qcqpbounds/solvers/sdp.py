@@ -1,22 +1,17 @@
 """`bound_sdp`: the semidefinite relaxation through cvxpy, as a check on dual ascent."""
 
-from contextlib import suppress
-
-import numpy as np
+from dataclasses import replace
 
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.statement import Statement, state
-from ..numerics.algebra import numerics
 from ..numerics.memory import require_memory, usable_memory
 from ..proof.derivation import Derivation
 from .checking import checked, time_to_solve
-from .conic.engine import ConicSolve, installed_solvers
-from .outcome import outcome
-from .presolve.presolved import Presolved
+from .conic.engine import installed_solvers
+from .pipeline import solve
 from .result import Result
-from .run import Run
-from .search import Search
+from .subject import Request, Subject
 
 # Bytes are a factor times a power of the order. SCS holds only the data, and an interior-point
 # solver a number for each pair of entries.
@@ -50,23 +45,10 @@ def solve_conic(
     statement: Statement | None = None,
 ) -> Result:
     """`bound_sdp` for a checked solver, perhaps on another result's statement and derivation."""
-    run, statement = Run(tolerance, time_limit), statement or state(problem)
-    run.sign, engines = statement.goal.sign, []
-
-    def make(presolved: Presolved) -> ConicSolve:
-        engines.append(ConicSolve(presolved, solver, run.deadline))
-        return engines[-1]
-
-    search = Search(statement, run, solver.lower(), make)
+    request = replace(Request.checked(tolerance, time_limit), method=solver)
     if derivation is not None:
-        search.derivation = Derivation(
-            derivation.limit_forms, derivation.products, derivation.triangles
-        )
-    with numerics(statement.size):
-        with run.stoppable(), suppress(np.linalg.LinAlgError):  # data that overflows has no bound
-            search.find_bound()
-        run.iterations = sum(engine.iterations for engine in engines)
-        return outcome(problem, statement, run, solver.lower(), search.diagnosis)
+        request = replace(request, derivation=derivation.without_multipliers())
+    return solve(Subject(problem, statement or state(problem)), request)
 
 
 def check_solver(problem: Problem, solver: str) -> str:

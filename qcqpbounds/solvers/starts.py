@@ -7,7 +7,6 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.problem import Problem
-from ..model.projectors import Projectors
 from ..model.statement import Statement
 from .result import Result
 
@@ -33,13 +32,13 @@ def earlier_multipliers(problem: Problem, statement: Statement, start: Result) -
     given = start.multipliers
     if isinstance(problem, Carrying):
         given = problem.carried_multipliers(start)
-    if statement.named and not given.keys() & statement.named.keys():
+    if statement.names and given.keys().isdisjoint(statement.names):
         raise UnlikeStartError(
             "the start is of another problem: none of its constraints' names match"
         )
-    values = {}
-    for name, constraint in statement.named.items():
-        shape = constraint.multiplier_shape if isinstance(constraint, Projectors) else ()
+    values, shapes = {}, {own.name: own.multiplier_shape for own in statement.families()}
+    for name in statement.names:
+        shape = shapes.get(name, ())
         values[name] = np.asarray(given.get(name, np.zeros(shape)))
         if values[name].shape != shape:
             raise UnlikeStartError(

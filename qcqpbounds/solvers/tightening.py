@@ -1,6 +1,6 @@
 """Rounds of implied constraints: add the most violated, drop the idle, and solve again."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,15 +8,14 @@ from ..model.arrays import Array
 from ..model.errors import TooLargeError
 from ..proof.derivation import Derivation
 from ..proof.terms import real_problem
+from .attempt import Goal
 from .presolve.cuts import NO_CUTS, Cuts, Separator
+from .presolve.forms import expand
 from .presolve.implied import Structure, find_structure
-from .presolve.presolved import NoMultipliersError
 from .presolve.sizing import MOST_PRODUCTS, MOST_WRITTEN_ENTRIES, written_out_entries
+from .relaxation import Context, NeedlessError, Relaxation, Start
 from .result import Result
-from .run import Ending
-from .search import Search, Solve
 
-_MOST_ROUNDS = 60
 _CUTS_AN_UNKNOWN, _LEAST_CUTS, _MOST_NEW_CUTS = 5, 50, 1500  # added in a round
 _MOST_CUTS = 8000  # at once, for which the Schur complement takes 1.5 GB
 _VIOLATED = 1e-4  # of a cut whose factors each range over one
@@ -25,76 +24,94 @@ _FIRST_TOLERANCE, _TOLERANCE_OF_GAIN = 3e-3, 0.1  # early rounds need only find 
 _PATIENCE = 2  # rounds, which together must gain the tolerance
 _WARM_GAP = 3.0  # at which a round starts, in gains of the round before
 _LIFT_ALL_BELOW = 200  # unknowns; then even those that enter only linearly get products
-_MOST_ADVISED, _CLEARLY_VIOLATED = 2000, 0.01
+_MOST_ADVISED_ENTRIES, _ADVICE_EFFORT, _CLEARLY_VIOLATED = 2e6, 0.003, 0.01
 
 
-def tighten(search: Search) -> None:
-    """Improve the bound of a search for as long as cuts pay."""
-    run, statement = search.run, search.statement
-    entries = written_out_entries([statement.goal, *statement.constraints()], statement.dtype)
-    if entries > MOST_WRITTEN_ENTRIES:
-        run.remarks.append("Nothing was tightened, since the problem has too many entries.")
-        return
-    structure = _lifted(search.structure)
-    separator = Separator(structure, search.coordinates.scale)
-    always = [structure.box_products(), structure.equality_products(), search.derivation.products]
-    fixed = np.unique(np.vstack(always), axis=0)
-    if run.best is None or not len(fixed) + len(structure.one_sided_factors(structure.curved)):
-        return
+@dataclass(frozen=True)
+class _Round:
+    separator: Separator
+    fixed: Array
+    cuts: Cuts
+    last: bool = False
+
+
+def add_cuts(given: Relaxation, context: Context) -> Relaxation:
+    """The constraints of the next round."""
+    subject, findings, wanted = context.subject, context.findings, context.request.tolerance
+    assert findings.best is not None
+    if subject.entries > MOST_WRITTEN_ENTRIES:
+        raise NeedlessError("the problem has too many entries")
+    structure, rounds = _lifted(subject.structure), findings.of(Goal.TIGHTER)
+    coordinates, first = (
+        findings.best.setting.coordinates or subject.coordinates,
+        max(wanted, _FIRST_TOLERANCE),
+    )
+
+    def relaxation(own: _Round, tolerance: float, start: Start | None) -> Relaxation:
+        derivation = Derivation(
+            structure.limit_forms, np.vstack([own.fixed, own.cuts.products]), own.cuts.triangles
+        )
+        return given.to(
+            given.form,
+            f"{derivation.count:,} cuts",
+            start=start,
+            derivation=derivation,
+            coordinates=coordinates,
+            tolerance=tolerance,
+            memo=own,
+        )
+
+    if not rounds:
+        always = [
+            structure.box_products(),
+            structure.equality_products(),
+            findings.last.setting.derivation.products,
+        ]
+        fixed = np.unique(np.vstack(always), axis=0)
+        if not len(fixed) + len(structure.one_sided_factors(structure.curved)):
+            raise NeedlessError("the problem has no linear constraints or limits")
+        return relaxation(
+            _Round(Separator(structure, coordinates.scale), fixed, NO_CUTS), first, None
+        )
+    solve = rounds[-1]
+    own, tolerance = solve.setting.memo, solve.setting.tolerance or wanted
+    if own.last or solve.factor is None or solve.multipliers is None:
+        raise NeedlessError("no cut pays")
+    values = np.maximum.accumulate(
+        [s.certificate.value if s.certificate else -np.inf for s in rounds]
+    )
+    factor, size, cuts = subject.in_real_terms(solve.factor), abs(values[-1]) or 1.0, own.cuts
     count = int(np.clip(_CUTS_AN_UNKNOWN * structure.curved.sum(), _LEAST_CUTS, _MOST_NEW_CUTS))
-    cuts, values, start = NO_CUTS, [run.best.certificate.value], None
-    tolerance, last = max(run.tolerance, _FIRST_TOLERANCE), False
-    run.ending, run.cut_short = Ending.STALLED, True
-    for number in range(_MOST_ROUNDS):
-        products = np.vstack([fixed, cuts.products])
-        derivation = Derivation(structure.limit_forms, products, cuts.triangles)
-        try:
-            solve = search.prepare(derivation, search.coordinates)
-        except NoMultipliersError:
-            break
-        except TooLargeError:
-            run.remarks.append("Tightening ended early, since more cuts would not fit in memory.")
-            break
-        if start is not None:
-            solve.start_near(*start)
-        search.finish(solve, derivation, tolerance)
-        if run.ending is Ending.CONVERGED:
-            run.ending = Ending.STALLED
-        if last or run.over or (factor := solve.factor()) is None or not solve.history.rising:
-            break
-        values.append(max(values[-1], solve.history.rising[-1].value))
-        size, y = abs(values[-1]) or 1.0, _multipliers(solve)
-        new = separator.most_violated(factor, min(count, _MOST_CUTS - len(cuts)), _VIOLATED)
-        settled = (
-            len(values) > _PATIENCE + 1
-            and values[-1] - values[-1 - _PATIENCE] <= run.tolerance * size
-        )
-        if not len(new) or settled or number == _MOST_ROUNDS - 2:
-            if tolerance <= run.tolerance:
-                break
-            last, new = settled or number == _MOST_ROUNDS - 2, NO_CUTS
-        gain = values[-1] - values[-2] if number else _FIRST_TOLERANCE * size / _TOLERANCE_OF_GAIN
-        gap = _WARM_GAP * max(gain, tolerance * size)
-        tolerance = np.clip(
-            _TOLERANCE_OF_GAIN * gain / size * bool(len(new)),
-            run.tolerance,
-            max(run.tolerance, _FIRST_TOLERANCE),
-        )
-        stated, own = y[: len(y) - len(cuts)], y[len(y) - len(cuts) :]
-        kept = _working(separator.slacks(cuts, factor), own * solve.presolved.sizes[len(stated) :])
-        cuts, own = cuts[kept], own[kept]
-        start = np.append(stated, _after_adding(own, cuts, new)), factor, gap
-        cuts += new
-    run.cut_short = run.ending in (Ending.TIME, Ending.INTERRUPT)
+    new = own.separator.most_violated(factor, min(count, _MOST_CUTS - len(cuts)), _VIOLATED)
+    settled = len(values) > _PATIENCE and values[-1] - values[-1 - _PATIENCE] <= wanted * size
+    if not len(new) or settled:
+        if tolerance <= wanted:
+            raise NeedlessError("no cut pays")
+        new = NO_CUTS
+    gain = (
+        values[-1] - values[-2] if len(values) > 1 else _FIRST_TOLERANCE * size / _TOLERANCE_OF_GAIN
+    )
+    gap = _WARM_GAP * max(gain, tolerance * size)
+    tolerance = float(np.clip(_TOLERANCE_OF_GAIN * gain / size * bool(len(new)), wanted, first))
+    assert solve.multipliers.derivation is not None
+    y = np.append(solve.multipliers.y, solve.multipliers.derivation.multipliers)
+    stated, weights = y[: len(y) - len(cuts)], y[len(y) - len(cuts) :]
+    kept = _working(own.separator.slacks(cuts, factor), weights * own.separator.sizes(cuts))
+    start = Start(
+        np.concatenate([[1.0], stated, _after_adding(weights[kept], cuts[kept], new)]), factor, gap
+    )
+    return relaxation(replace(own, cuts=cuts[kept] + new, last=settled), tolerance, start)
 
 
 def could_tighten(result: Result) -> bool:
     """Whether the relaxed solution behind a bound clearly violates an implied constraint."""
     statement, factor = result.statement, result.factor
-    if factor is None or statement.dtype is complex or statement.size > _MOST_ADVISED:
+    entries = written_out_entries([statement.goal, *statement.blocks], statement.dtype)
+    if factor is None or statement.dtype is complex or entries > _MOST_ADVISED_ENTRIES:
         return False
     try:
-        structure = _lifted(find_structure(real_problem(statement, MOST_PRODUCTS)))
+        problem = real_problem(statement, MOST_PRODUCTS)
+        structure = _lifted(find_structure(problem, expand(problem.terms)))
     except TooLargeError:
         return False
     factor = statement.layout.shifted(factor, -1)
@@ -102,7 +119,7 @@ def could_tighten(result: Result) -> bool:
     equalities = structure.linear[structure.equalities]
     sizes = np.sqrt(equalities[:, :-1].power(2) @ scale**2)
     loose = np.linalg.norm(equalities @ factor, axis=1) > _CLEARLY_VIOLATED * sizes
-    cuts = Separator(structure, scale).most_violated(factor, 1, _CLEARLY_VIOLATED)
+    cuts = Separator(structure, scale, _ADVICE_EFFORT).most_violated(factor, 1, _CLEARLY_VIOLATED)
     return bool(loose.any() or len(cuts))
 
 
@@ -110,10 +127,6 @@ def _lifted(structure: Structure) -> Structure:
     if len(structure.curved) > _LIFT_ALL_BELOW or not structure.curved.any():
         return structure
     return replace(structure, curved=structure.curved | (structure.boxed & structure.used))
-
-
-def _multipliers(solve: Solve) -> Array:
-    return np.asarray(solve.presolved.multipliers @ np.append(1, solve.history.rising[-1].y[:-1]))
 
 
 def _working(slacks: Array, multipliers: Array) -> Array:

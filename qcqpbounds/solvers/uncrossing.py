@@ -9,8 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..model.arrays import Array, Matrix
 from ..model.projectors import Projectors
-from ..model.quadratic import Constraint
-from ..model.statement import Statement
+from ..model.statement import Block, Statement
 
 
 @dataclass(frozen=True)
@@ -26,24 +25,23 @@ def uncrossed(statement: Statement) -> Uncrossed | None:
 
     A family's sides may also be components of one source's field, and those stay together.
     """
-    families = [c for c in statement.constraints() if isinstance(c, Projectors) and c.cross]
+    families = [own for own in statement.families() if own.cross]
     if not any(len(family.left) > 1 for family in families):
         return None
     groups, real = iter(_source_labels(families)), statement.dtype is float
-    kept: list[Constraint | Projectors] = []
-    places, first = [], 0
-    for constraint in statement.constraints():
-        each = 1 if isinstance(constraint, Constraint) else len(constraint.basis(real))
-        regions = 1 if isinstance(constraint, Constraint) else constraint.weights.shape[0]
-        own = first + np.arange(regions * each).reshape(regions, each)
-        first += own.size
-        if isinstance(constraint, Constraint) or not constraint.cross:
-            kept.append(copy.copy(constraint))
-            places.append(own.ravel())
+    kept: list[Block] = []
+    places, count = [], statement.constraint_count()
+    for constraint, span in zip(statement.blocks, statement.spans, strict=True):
+        own: Array = np.arange(span.start, span.stop)
+        if not (isinstance(constraint, Projectors) and constraint.cross):
+            kept.append(constraint)
+            places.append(own)
             continue
+        own = own.reshape(constraint.weights.shape[0], -1)
         labels, touched = next(groups), (constraint.basis(real) != 0).any(axis=1)
         for label in np.unique(labels):
             kept.append(part := copy.copy(constraint))
+            part.name = f"{constraint.name}, sources {label}"
             part.left, part.right = (
                 tuple(side[n] for n in np.flatnonzero(labels == label))
                 for side in (constraint.left, constraint.right)
@@ -51,15 +49,13 @@ def uncrossed(statement: Statement) -> Uncrossed | None:
             if constraint.slacks is not None:
                 part.slacks = constraint.slacks[:, labels == label][:, :, labels == label]
             places.append(own[:, ~touched[:, labels != label].any(axis=1)].ravel())
-    for number, item in enumerate(kept):
-        object.__setattr__(item, "name", str(number))
     fewer, rows = (
         Statement(statement.size, statement.dtype, statement.goal, kept),
         np.concatenate(places),
     )
-    if not fewer.constraint_count() == len(rows) < first:
+    if not fewer.constraint_count() == len(rows) < count:
         return None
-    return Uncrossed(fewer, sp.eye_array(first + 1, format="csc")[:, np.append(rows, first)])
+    return Uncrossed(fewer, sp.eye_array(count + 1, format="csc")[:, np.append(rows, count)])
 
 
 def _source_labels(families: list[Projectors]) -> list[Array]:

@@ -12,10 +12,12 @@ from ..model.affine import Affine
 from ..model.arrays import Array, Matrix
 from ..model.projectors import Projectors
 from ..model.quadratic import Constraint, Maximize, Minimize, Quadratic, Written
-from ..model.statement import Statement
+from ..model.rows import Entries, Rows
+from ..model.statement import Block, Statement
 from ..model.variables import Layout, Variable
 
 _POOLS = ("int64", "float64", "complex128")
+_MOST_SINGLE_ENTRIES = 1e7
 
 
 class Pools:
@@ -97,14 +99,18 @@ def pack_statement(statement: Statement, pools: Pools, written: bool = True) -> 
             "part": item.part,
         }
 
+    # Earlier formats held each row on its own, and a digest of such a problem stays as it was.
+    singly = not written and statement.size * len(statement.names) <= _MOST_SINGLE_ENTRIES
     tree = {
         "size": statement.size,
         "complex": statement.dtype is complex,
         "sense": statement.goal.sense,
         "objective": quadratic(statement.goal.function),
         "constraints": [
-            {"name": name, "relation": item.relation, **constraint(item)}
-            for name, item in statement.named.items()
+            _pack_rows(item, pools, written)
+            if isinstance(item, Rows)
+            else {"name": item.name, "relation": item.relation, **constraint(item)}
+            for item in (statement.singles() if singly else statement.blocks)
         ],
     }
     # A key is written only where it says something, so that earlier digests stay as they were.
@@ -124,7 +130,9 @@ def unpack_statement(tree: Tree, pools: Mapping[str, Array]) -> Statement:
             function.written = Written(*(fetch(part, pools) for part in node["written"]))
         return function
 
-    def constraint(node: Tree) -> Constraint | Projectors:
+    def constraint(node: Tree) -> Block:
+        if "names" in node:
+            return _unpack_rows(node, tree["size"], pools)
         if "function" in node:
             return Constraint(
                 quadratic(node["function"]), node["relation"], node["value"], name=node["name"]
@@ -144,6 +152,27 @@ def unpack_statement(tree: Tree, pools: Mapping[str, Array]) -> Statement:
     layout = _unpack_layout(tree["layout"], pools) if "layout" in tree else None
     dtype = complex if tree["complex"] else float
     return Statement(tree["size"], dtype, objective, constraints, layout)
+
+
+def _pack_rows(rows: Rows, pools: Pools, written: bool) -> Tree:
+    own = rows.written if written else None
+    return {
+        "names": list(rows.names),
+        "relations": rows.relations.tolist(),
+        "values": pools.add(rows.values),
+        "entries": [pools.add(part) for part in vars(rows.entries).values()],
+        "with_linear": pools.add(rows.with_linear.astype(int)),
+        "written": own and [pools.add(part) for part in vars(own).values()],
+    }
+
+
+def _unpack_rows(tree: Tree, size: int, pools: Mapping[str, Array]) -> Rows:
+    own, names = Entries(*(fetch(part, pools) for part in tree["entries"])), tree["names"]
+    written = tree["written"] and Written(*(fetch(part, pools) for part in tree["written"]))
+    values, with_linear = (fetch(tree[key], pools) for key in ("values", "with_linear"))
+    rows = Rows(size, names, np.array(tree["relations"]), values, own, with_linear > 0, written)
+    rows.check()
+    return rows
 
 
 def _pack_layout(layout: Layout, pools: Pools) -> Tree:

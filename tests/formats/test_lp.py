@@ -2,7 +2,6 @@
 
 import gzip
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ from declared import Declared
 from helpers import run
 
 from qcqpbounds import InputError, Maximize, bound, read_problem
-from qcqpbounds.formats.lp import reader
 
 pyscipopt = pytest.importorskip("pyscipopt")
 
@@ -158,8 +156,8 @@ def test_files_that_scip_writes_keep_their_optimum(tmp_path, suffix):
         (GUROBI, "<= 9", "<= n", "'n' is not a number"),
         (GUROBI, "+ e1 ^2", "+ e1 ^3", "power 3"),
         (GUROBI, "+ e1 ^2", "+ e1", "each term"),
-        (GUROBI, "1e-11", "1e-30", "too small"),
-        (GUROBI, "n - bin", "n bin", "line 8 .'bin'.: expected sign"),
+        (GUROBI, "] / 2", "]", "followed by / 2"),
+        (GUROBI, "n - bin", "n bin", "line 8: a sign is missing before 'bin'"),
         (GUROBI, "n <= 5", "n <= 5,5", "not a limit"),
         (GUROBI, "n <= 5", "n <= -5", "not given is 0"),
         (GUROBI, " st:", " st: bin = 1 ->", "indicator"),
@@ -199,19 +197,6 @@ def test_the_order_of_an_integer_columns_bounds_does_not_matter(tmp_path):
         column_with(tmp_path, ("UP", 1), ("UP", 3))
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "part"),
-    [
-        ("<= 4.0", "<= 5.0", "the variable x.0,a."),
-        ("0.5", "0.6", "the objective"),
-        ("<= 9", "<= 8", "row ball"),
-    ],
-)
-def test_a_model_that_scip_reads_otherwise_is_refused(tmp_path, monkeypatch, old, new, part):
-    def misreading(screened):
-        return scip(replace(screened, lines=[line.replace(old, new) for line in screened.lines]))
-
-    scip = reader._read_with_scip
-    monkeypatch.setattr(reader, "_read_with_scip", misreading)
-    with pytest.raises(InputError, match=f"read {part} differently"):
-        read(tmp_path, GUROBI)
+def test_a_tiny_coefficient_is_kept(tmp_path):
+    row = read(tmp_path, GUROBI.replace("1e-11", "1e-30")).named["ball"]
+    assert 1e-30 in row.function.linear

@@ -7,7 +7,7 @@ from helpers import METAL, Given, disk
 
 from qcqpbounds import Constraint, Maximize, Minimize, Projectors, Quadratic, bound
 from qcqpbounds.photonics import scene_problem
-from qcqpbounds.solvers import choice
+from qcqpbounds.solvers import engines, plan
 from qcqpbounds.solvers.adaptive.preconditioner import Preconditioner
 
 
@@ -73,7 +73,8 @@ def test_an_odd_ring_has_its_known_relaxation():
 
 
 def test_auto_takes_it_where_the_dense_method_would_not_fit(monkeypatch):
-    monkeypatch.setattr(choice, "usable_memory", lambda: 1e4)
+    monkeypatch.setattr(plan, "_LARGE", 10)
+    monkeypatch.setattr(engines, "usable_memory", lambda: 1e4)
     assert bound(odd_ring(15)).method == "adaptive"
 
 

@@ -9,13 +9,13 @@ from helpers import Given, disk
 from qcqpbounds import Constraint, Maximize, Mirror, Projectors, Quadratic, bound
 from qcqpbounds.model.statement import state
 from qcqpbounds.solvers.lagrangian.lifting import lift
-from qcqpbounds.solvers.lagrangian.reduction import reduce
 from qcqpbounds.solvers.lagrangian.separation import separate
+from qcqpbounds.solvers.lagrangian.symmetry import by_symmetry
 
 
 def reduced(problem):
     statement = state(problem)
-    return reduce(lift(statement), statement.symmetries())
+    return by_symmetry(lift(statement), statement.symmetries())
 
 
 def test_a_square_leaves_an_eighth_of_the_constraints_and_five_blocks():

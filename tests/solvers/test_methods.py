@@ -17,6 +17,7 @@ from qcqpbounds import (
 )
 from qcqpbounds.model.statement import state
 from qcqpbounds.photonics import Absorption, Scattering
+from qcqpbounds.solvers.dense import operators
 from qcqpbounds.solvers.lagrangian.lifting import lift
 
 
@@ -127,7 +128,8 @@ def test_adaptive_stages_are_certified_and_approach_the_pixel_bound(make):
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
-def test_the_closed_form_schur_complement_equals_its_definition(dtype):
+@pytest.mark.parametrize(("small", "every"), [(0, 1), (0, 2), (500, 3), (10**6, 1)])
+def test_the_schur_complement_equals_its_definition(dtype, small, every, monkeypatch):
     random = np.random.default_rng(0)
 
     def draw(*shape):
@@ -148,8 +150,13 @@ def test_the_closed_form_schur_complement_equals_its_definition(dtype):
 
     pencil = lift(state(Given(6, Minimize(Quadratic()), constraints, dtype))).dual.pencils[0]
     primal, inverse, schur = positive(), positive(), np.zeros((pencil.count,) * 2)
+    forms = np.array([pencil.operator(y)(np.eye(7)) for y in np.eye(pencil.count)])
+    monkeypatch.setattr(operators, "_SMALL_DATA", small)
+    monkeypatch.setattr(
+        operators, "_imaged", lambda uses, *_: np.arange(uses.shape[0]) % every == 1
+    )
+    pencil = operators.DensePencil(pencil)
     pencil.add_schur_complement(schur, primal, inverse)
-    forms = np.array([pencil.combine(y) for y in np.eye(pencil.count)])
     assert (schur + schur.T) / 2 == pytest.approx(
         np.einsum("jab,kba->jk", forms @ primal, forms @ inverse).real
     )

@@ -25,7 +25,7 @@ from qcqpbounds import (
 )
 from qcqpbounds.model.statement import state
 from qcqpbounds.solvers.lagrangian.lifting import lift
-from qcqpbounds.solvers.lagrangian.splitting import split
+from qcqpbounds.solvers.lagrangian.splitting import find_blocks, split
 
 SUM_OF_EDGES = np.array([[0.3, -0.1, -0.2], [-0.1, 0.8, -0.7], [-0.2, -0.7, 0.9]])
 # name: the number of unknowns, the problem, its optimum, and whether constraints must be derived.
@@ -219,7 +219,8 @@ def test_independent_blocks_are_solved_apart_and_add_up(linear, dtype):
 
     matrices, vectors = zip(*parts, strict=True)
     whole = problem(sp.block_diag(matrices), np.concatenate(vectors))
-    blocks = split(lift(state(whole)).dual).dual
+    dual = lift(state(whole)).dual
+    blocks = split(dual, find_blocks(dual, stacking=True)).dual
     assert sorted(pencil.order for pencil in blocks.pencils) == [4, 42, 46]
     result = bound(whole)
     assert result.status == "optimal"

@@ -1,1 +1,1 @@
-"""LP and MPS files. SCIP reads them, from a copy that has been screened for what it misreads."""
+"""LP and MPS files."""

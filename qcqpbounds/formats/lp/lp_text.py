@@ -1,11 +1,11 @@
-"""Screens a file in the LP format of CPLEX, Gurobi, SCIP and QPLIB, token by token."""
+"""The sections and tokens of a file in the LP format of CPLEX, Gurobi, SCIP and QPLIB."""
 
 import re
+from contextlib import suppress
 
 from ...model.errors import InputError
-from .lp_rows import apply_limits, rows_in, terms_in
-from .program import ONE
-from .screened import NUMBER, Screened, checked_number, unsupported
+from .lp_rows import Section, Token
+from .program import NUMBER, Program, unsupported
 
 _SECTIONS = {
     "Minimize": "min|minimi[sz]e|minimum",
@@ -35,74 +35,64 @@ _TOKEN = re.compile(
     rf"|(?P<name>(?![/,.]){_LETTER}(?:\([^\s()]*\)|\[[^\s\[\]]*\]|{_LETTER})*)(?P<label>\s*:)?"
     r"|(?P<other>\S)"
 )
-# In the letters of `_Screen.kinds`: a square or product, and a line of limits.
-_QUADRATIC_TERM = re.compile(r"s*n?v(\^n|\*v)")
-_LIMITS = re.compile(r"(?:s?nrv(?:rs?n)?|vrs?n|vf)*")
 
 
-def screen_lp(text: str) -> Screened:
-    """The file as SCIP should see it, line for line."""
-    screen = _Screen()
-    for number, line in enumerate(text.split("\n"), 1):
+def parse_lp(text: str) -> Program:
+    """The model in the file."""
+    reader = _Reader()
+    for reader.line, line in enumerate(text.split("\n"), 1):
         try:
-            screen.read(re.sub(r"\\\*.*?\*\\", " ", line).partition("\\")[0])
+            reader.read(
+                re.sub(r"\\\*.*?\*\\", " ", line).partition("\\")[0] if "\\" in line else line
+            )
         except InputError as error:
-            raise InputError(f"line {number}: {error}") from None
-        if screen.section == "End":
-            return screen.finished()
-    if not screen.section:
+            raise InputError(f"line {reader.line}: {error}") from None
+        if reader.section == "End":
+            for column in map(reader.program.column, reader.binaries):
+                column.lower, column.upper = max(column.lower, 0), min(column.upper, 1)
+            return reader.program
+    if not reader.section:
         raise InputError("it holds no problem")
     raise InputError("it has no End line, so it may be cut short")
 
 
-class _Screen:
+class _Reader:
     def __init__(self) -> None:
-        self.result, self.section = Screened("lp"), ""
-        self.lines: list[list[str]] = []
-        self.sections: list[str] = []  # that each line's tokens belong to
+        self.program, self.section, self.line = Program(), "", 0
+        self.tokens: list[Token] = []  # of the objective or the rows, until their section ends
+        self.names: set[str] = set()
         self.binaries: set[str] = set()
-        self.kinds = ""  # the last tokens: n number, v name, s sign, r relation, f free, l label
-        self.bare: list[str] | None = None  # the line that ends in a number with no name yet
-        self.bracket = 0  # the sign of the open bracket
-        self.term = ""  # the kinds of the tokens in that bracket's last term
-
-    def finished(self) -> Screened:
-        program, lines = self.result.program, [" ".join(line) for line in self.lines]
-        program.objective = terms_in(self._text(*_OBJECTIVES))
-        program.sense = "max" if "Maximize" in self.sections else "min"
-        program.rows = rows_in(self._text(_ROWS))
-        for column in map(program.columns.__getitem__, self.binaries):
-            column.lower, column.upper = max(column.lower, 0), min(column.upper, 1)
-        limits = [f"{low} <= {name} <= {high}" for name, low, high in self.result.settled_limits()]
-        integers = [name for name, column in program.columns.items() if column.integer]
-        self.result.lines = [*lines, "Bounds", *limits, "Generals", *integers, "End"]
-        return self.result
-
-    def _text(self, *sections: str) -> str:
-        pairs = zip(self.lines, self.sections, strict=True)
-        return " ".join(filter(None, (t for line, own in pairs if own in sections for t in line)))
 
     def read(self, line: str) -> None:
-        self.lines.append([])
-        line, first = self._after_heading(line), True
-        self.sections.append(self.section)
-        if line.strip() and not self.section:
-            raise InputError(
-                f"an LP file starts with Minimize or Maximize, not {line.strip()[:30]!r}"
-            )
-        if line.strip() and self.section not in _READ:
+        if not (line := self._after_heading(line).strip()):
+            return
+        if not self.section:
+            raise InputError(f"an LP file starts with Minimize or Maximize, not {line[:30]!r}")
+        if self.section not in _READ:
             raise unsupported(self.section)
-        for token in _TOKEN.finditer(line):
-            if self.section in (*_OBJECTIVES, _ROWS):
-                self._in_row(token, first)
-            else:
-                self._in_list(token)
-            first = False
-        if self.section == "Bounds":
-            text, columns = " ".join(self.lines[-1]), self.result.program.columns
-            if not (_LIMITS.fullmatch(self.kinds) and apply_limits(text, columns)):
-                raise InputError(f"{line.strip()[:40]!r} is not a limit such as 0 <= x <= 1.5")
-            self.kinds, self.lines[-1] = "", []
+        tokens = [self._token(match) for match in _TOKEN.finditer(line)]
+        if self.section in (*_OBJECTIVES, _ROWS):
+            self.tokens += tokens
+        elif self.section == "Bounds":
+            with suppress(InputError):
+                if Section(self.program, tokens, self.line).limits():
+                    return
+            raise InputError(f"{line[:40]!r} is not a limit such as 0 <= x <= 1.5")
+        else:
+            for kind, text, _ in tokens:
+                if kind != "name" or text not in self.program.columns:
+                    what = "a variable of the problem" if kind == "name" else "a name"
+                    raise InputError(f"{text!r} under {self.section} is not {what}")
+                self.program.columns[text].integer = True
+                self.binaries |= {text} if self.section == "Binaries" else set()
+
+    def _token(self, match: re.Match[str]) -> Token:
+        kind, text = str(match.lastgroup), match["name"] or match[0]
+        if kind == "name" and self.section == "Bounds" and text.lower() in ("inf", "infinity"):
+            kind = "number"
+        elif kind == "name":
+            self.names.add(text)
+        return Token(text if kind in ("other", "arrow") else kind, text, self.line)
 
     def _after_heading(self, line: str) -> str:
         """Start the section that the line names, if it names one, and return the rest."""
@@ -116,103 +106,20 @@ class _Screen:
                 return line
             if rest.lower().startswith("multi-obj"):
                 raise unsupported("several objectives")
-        elif (
-            " " not in word and heading[1] and (rest or word in self.result.columns or ":" in line)
-        ):
+            self.program.sense = section[:3].lower()
+        elif " " not in word and heading[1] and (rest or word in self.names or ":" in line):
             return line
         elif not self.section:
             raise InputError(f"an LP file starts with Minimize or Maximize, not {word!r}")
-        self._close_constant()
-        if self.bracket or (self.section == _ROWS and not re.search("^$|rs?n$", self.kinds)):
-            raise InputError("the row before this line is not complete")
-        if section in (*_OBJECTIVES, _ROWS):
-            self.lines[-1] += [] if section == self.section else [section]
-        self.section, self.kinds = section, ""
+        self._close_section()
+        self.section = section
         return rest
 
-    def _in_row(self, token: re.Match[str], first: bool) -> None:
-        kind, text = str(token.lastgroup), token[0]
-        if kind == "arrow":
-            raise unsupported("indicator constraints")
-        if self.kinds.endswith(("rn", "rsn")) and not first and kind != "label":
-            raise InputError(f"{text!r} follows the right-hand side, which must be one number")
-        if kind in ("sign", "relation", "label"):
-            self._close_constant()
-        self.bare, on_the_right = None, self.kinds.endswith(("r", "rs"))
-        if kind == "number" or (on_the_right and kind != "sign"):
-            kind, text = "number", checked_number(text)
-            if not (on_the_right or self.bracket or self.kinds.endswith("/")):
-                self.bare = self.lines[-1]
-        elif kind == "label":
-            text = f"{self.result.new_row(token['name'])}:"
-        elif kind == "name":
-            kind, text = "v", self.result.column(text)
-        elif kind == "other":
-            kind = self._punctuation(text)
-        if self.bracket and kind != "[":
-            text = self._in_bracket(kind[0], text)
-        self.lines[-1].append(text)
-        self.kinds = self.kinds[-3:] + kind[0]
-
-    def _in_bracket(self, kind: str, text: str) -> str:
-        if self.term.endswith("^"):
-            if kind != "n" or float(text) != 2:
-                raise InputError(f"the power {text} is not quadratic")
-            text = "^2"  # SCIP takes no space in it
-        elif kind == "^":
-            text = ""
-        elif self.bracket < 0 and kind == "s" and not self.term.endswith("s"):
-            text = "+" if text == "-" else "-"
-        elif self.bracket < 0 and not self.term:
-            text = f"- {text}"
-        if kind == "s" and self.term.strip("s"):
-            self._close_term()
-        self.term += kind
-        return text
-
-    def _close_term(self) -> None:
-        if self.term and not _QUADRATIC_TERM.fullmatch(self.term):
-            raise InputError("each term between [ and ] must be like 3 x ^ 2 or 3 x * y")
-        self.term = ""
-
-    def _punctuation(self, text: str) -> str:
-        if text == "[":
-            previous = next((line for line in reversed(self.lines) if line), [""])
-            self.bracket, self.term = -1 if previous[-1] == "-" else 1, ""
-            if self.bracket < 0:  # SCIP takes no minus sign here, so it is moved inside
-                previous[-1] = "+"
-        elif text == "]":
-            self._close_term()
-            self.bracket = 0
-        elif text == "/" and not (self.section in _OBJECTIVES and self.kinds.endswith("]")):
-            raise InputError("a division can only be the / 2 after the objective's [ ... ]")
-        elif text in "*^" and not self.bracket:
-            raise InputError(f"{text} can only stand between [ and ]; write 3 x for a multiple")
-        elif text not in "*^/":
-            advice = "; write numbers with a decimal point and no commas" if text == "," else ""
-            raise InputError(f"{text!r} is out of place{advice}")
-        return text
-
-    def _close_constant(self) -> None:
-        if self.bare is not None:
-            self.bare.append(ONE)
-        self.bare = None
-
-    def _in_list(self, token: re.Match[str]) -> None:
-        kind, text, limits = str(token.lastgroup), token[0], self.section == "Bounds"
-        if limits and (kind == "number" or text.lower() in ("inf", "infinity")):
-            kind, text = "number", checked_number(text)
-        elif limits and text.lower() == "free" and self.kinds.endswith("v"):
-            kind = text = "free"
-        elif kind == "name":
-            if not limits and text not in self.result.columns:
-                raise InputError(f"{text!r} under {self.section} is not a variable of the problem")
-            kind, text = "v", self.result.column(text)
-        elif not limits:
-            raise InputError(f"{text!r} under {self.section} is not a name")
-        if limits:
-            self.lines[-1].append(text)
-            self.kinds += kind[0]
-        else:
-            self.result.program.columns[text].integer = True
-            self.binaries |= {text} if self.section == "Binaries" else set()
+    def _close_section(self) -> None:
+        if self.tokens:
+            section, self.tokens = Section(self.program, self.tokens, self.line), []
+            try:
+                section.rows() if self.section == _ROWS else section.objective()
+            except InputError:
+                self.line = section.line
+                raise

@@ -1,15 +1,11 @@
-"""Screens a file in the MPS format, fixed or free, field by field.
-
-SCIP skips a line that names an unknown row or column, and reads `1,5` as 1, without a word.
-"""
+"""Reads a file in the MPS format, fixed or free, field by field."""
 
 import math
 import re
 from collections.abc import Callable
 
 from ...model.errors import InputError
-from .program import ONE, Row, Term, as_limit
-from .screened import Screened, checked_number, unsupported
+from .program import ONE, Column, Program, Row, Term, as_limit, as_number, unsupported
 
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _UNSUPPORTED = {
@@ -40,21 +36,21 @@ _SECTIONS = {"NAME", "OBJSENSE", "OBJNAME", "COLUMNS", "RHS", "RANGES", "BOUNDS"
 _SECTIONS |= {*_ROW_SECTIONS, *_QUADRATIC_SECTIONS, *_UNSUPPORTED}
 
 
-def screen_mps(text: str) -> Screened:
-    """The file as SCIP should see it."""
-    lines, screens = text.split("\n"), [_Screen(str.split)]
+def parse_mps(text: str) -> Program:
+    """The model in the file."""
+    lines, readers = text.split("\n"), [_Reader(str.split)]
     # Only the fixed format has names with spaces. It keeps the columns between fields blank.
     data = [line.ljust(49) for line in lines if line.startswith(" ")]
     if all(line[gap] == " " for line in data for gap in (3, 12, 13, 22, 23, 36, 47, 48)):
-        screens.append(_Screen(_fixed_fields))
+        readers.append(_Reader(_fixed_fields))
     faults = []
-    for screen in screens:
+    for reader in readers:
         try:
-            screen.read(lines)
+            reader.read(lines)
         except InputError as error:
-            faults.append((screen.number, str(error)))
+            faults.append((reader.number, str(error)))
         else:
-            return screen.finished()
+            return reader.finished()
     number, fault = max(faults, key=lambda entry: entry[0])
     raise InputError(f"line {number}: {fault}")
 
@@ -63,21 +59,18 @@ def _fixed_fields(line: str) -> list[str]:
     return [field for start, stop in _FIXED_FIELDS if (field := line[start:stop].strip())]
 
 
-class _Screen:
+class _Reader:
     def __init__(self, split: Callable[[str], list[str]]) -> None:
-        self.split, self.result, self.section = split, Screened("mps"), ""
+        self.split, self.program, self.section = split, Program(), ""
         self.sense, self.objective, self.number = "MIN", "", 0
-        self.rows: dict[str, str] = {}
         self.sets: dict[str, str] = {}
         self.entries: dict[tuple[str, str], float] = {}
-        self.kinds: dict[str, str] = {}  # this and the rest go by alias
+        self.kinds: dict[str, str] = {}
         self.terms: dict[str, list[Term]] = {}
         self.sides: dict[tuple[str, str], float] = {}  # by section and row
         self.limits: dict[str, dict[str, float]] = {}
         self.marked, self.quadratic_row = False, ""
-        self.parts: dict[str, list[str]] = {
-            key: [] for key in ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
-        }
+        self.curved: set[str] = set()  # the rows that have had their quadratic terms
 
     def read(self, lines: list[str]) -> None:
         for line in lines:
@@ -88,34 +81,31 @@ class _Screen:
         else:
             raise InputError("the file ends with no ENDATA, so it may be cut short")
 
-    def finished(self) -> Screened:
-        program, goal = self.result.program, self.rows.get(self.objective, "")
+    def finished(self) -> Program:
+        program, goal = self.program, self.objective and self._row(self.objective)
         program.sense = self.sense.lower()
-        constant = (ONE, None, -self.sides.get(("RHS", goal), 0))
-        program.objective = [*self.terms.get(goal, ()), *self.terms.get("", ()), constant]
+        if self.kinds.get(goal, "N") != "N":
+            raise InputError(f"the objective {goal!r} must be a row of type N")
+        constant = (ONE, ONE, -self.sides.get(("RHS", goal), 0))
+        program.objective = [
+            *(self.terms.get(goal, ()) if goal else ()),
+            *self.terms.get("", ()),
+            constant,
+        ]
         program.rows = [self._whole_row(row) for row, kind in self.kinds.items() if kind != "N"]
-        for alias, column in program.columns.items():
-            vars(column).update(self.limits.get(alias, _BOUNDS["BV"] if column.integer else {}))
-        for alias, low, high in self.result.settled_limits():
-            lower, upper = ("LI", "UI") if program.columns[alias].integer else ("LO", "UP")
-            self.parts["BOUNDS"] += [f"{lower} set {alias} {low}", f"{upper} set {alias} {high}"]
-        self.result.lines = ["NAME screened", "OBJSENSE", f" {self.sense}"]
-        self.result.lines += ["OBJNAME", f" {self._row(self.objective)}"] if self.objective else []
-        for heading, data in self.parts.items():
-            # With this indent, SCIP never takes a line for one of the fixed format.
-            self.result.lines += [
-                heading,
-                *(" " + " ".join(f.ljust(13) for f in d.split()) for d in data),
-            ]
-        self.result.lines.append("ENDATA")
-        return self.result
+        for name, column in program.columns.items():
+            for side, value in self.limits.get(
+                name, _BOUNDS["BV"] if column.integer else {}
+            ).items():
+                setattr(column, side, value)
+        return program
 
-    def _whole_row(self, alias: str) -> Row:
-        kind, side = self.kinds[alias], self.sides.get(("RHS", alias), 0.0)
-        reach = self.sides.get(("RANGES", alias), 0.0 if kind == "E" else math.inf)
+    def _whole_row(self, name: str) -> Row:
+        kind, side = self.kinds[name], self.sides.get(("RHS", name), 0.0)
+        reach = self.sides.get(("RANGES", name), 0.0 if kind == "E" else math.inf)
         reach = {"E": reach, "G": abs(reach), "L": -abs(reach)}[kind]
         lower, upper = sorted((side, side + reach))
-        return Row(alias, self.terms.get(alias, []), as_limit(lower), as_limit(upper))
+        return Row(name, self.terms.get(name, []), as_limit(lower), as_limit(upper))
 
     def _line(self, line: str) -> None:
         if re.fullmatch(
@@ -163,12 +153,10 @@ class _Screen:
         if self.section in _QUADRATIC_SECTIONS:
             if self.section == "QCMATRIX" and rest == self.objective:
                 raise InputError("the objective's quadratic terms belong under QMATRIX or QUADOBJ")
-            heading = f"QCMATRIX {self._row(rest)}" if self.section == "QCMATRIX" else self.section
-            if heading in self.parts or (
-                self.section == heading and {"QUADOBJ", "QMATRIX"} & set(self.parts)
-            ):
+            self.quadratic_row = self._row(rest) if self.section == "QCMATRIX" else ""
+            if self.quadratic_row in self.curved:
                 raise InputError(f"{section} gives quadratic terms to a row that has them already")
-            self.parts[heading], self.quadratic_row = [], heading.partition(" ")[2]
+            self.curved.add(self.quadratic_row)
 
     def _check_symmetry(self) -> None:
         """Solvers read these cases with different factors, or refuse them."""
@@ -184,35 +172,31 @@ class _Screen:
             raise unsupported("several objectives")
         if len(fields) != 2 or (kind := fields[0].upper()) not in ("N", "E", "L", "G"):
             raise InputError("a row needs one of the types N, E, L and G, and a name")
-        if fields[1] in self.rows:
+        if fields[1] in self.kinds:
             raise InputError(f"two rows are named {fields[1]!r}")
-        self.rows[fields[1]] = self.result.new_row(fields[1])
         self.objective = self.objective or (fields[1] if kind == "N" else "")
-        self.kinds[self.rows[fields[1]]] = kind
-        self.parts["ROWS"].append(f"{kind} {self.rows[fields[1]]}")
+        self.kinds[fields[1]] = kind
 
     def _column(self, fields: list[str]) -> None:
         words = [field.strip("'\"").upper() for field in fields]
-        if words[-2:-1] == ["MARKER"] and fields[-2] not in self.rows:
+        if words[-2:-1] == ["MARKER"] and fields[-2] not in self.kinds:
             if words[-1] not in ("INTORG", "INTEND"):
                 raise unsupported(f"the marker {words[-1]}")
             self.marked = words[-1] == "INTORG"
             return
-        if fields[0] in self.result.columns and fields[0] != next(reversed(self.result.columns)):
+        if fields[0] in self.program.columns and fields[0] != next(reversed(self.program.columns)):
             raise InputError(f"the lines of column {fields[0]!r} must stand together")
-        column = self.result.column(fields[0])
-        self.result.program.columns[column].integer |= self.marked
-        for row, value in self._pairs(column, fields[1:]):
-            self.parts["COLUMNS"].append(f"{column} {row} {value}")
-            self.terms.setdefault(row, []).append((column, None, float(value)))
+        column = self.program.column(fields[0])
+        column.integer |= self.marked
+        for row, value in self._pairs(fields[0], fields[1:]):
+            self.terms.setdefault(row, []).append((column.place, ONE, value))
 
     def _sides(self, fields: list[str]) -> None:
         self._check_set(fields[0] if len(fields) % 2 else "")
         for row, value in self._pairs("", fields[len(fields) % 2 :]):
-            self.parts[self.section].append(f"set {row} {value}")
-            self.sides[self.section, row] = float(value)
+            self.sides[self.section, row] = value
 
-    def _pairs(self, owner: str, fields: list[str]) -> list[tuple[str, str]]:
+    def _pairs(self, owner: str, fields: list[str]) -> list[tuple[str, float]]:
         if not fields or len(fields) % 2:
             raise InputError(f"a line under {self.section} needs pairs of a row and a number")
         for row in fields[::2]:
@@ -220,8 +204,7 @@ class _Screen:
                 raise InputError(f"the entry in row {row!r} is given twice")
             self.entries[owner, row] = 0
         return [
-            (self._row(r), checked_number(v))
-            for r, v in zip(fields[::2], fields[1::2], strict=True)
+            (self._row(r), as_number(v)) for r, v in zip(fields[::2], fields[1::2], strict=True)
         ]
 
     def _limit(self, fields: list[str]) -> None:
@@ -231,15 +214,15 @@ class _Screen:
         if kind not in _BOUNDS:
             raise InputError(f"{fields[0]!r} is not a type of bound")
         valued = any(map(math.isnan, _BOUNDS[kind].values()))
-        known = [field in self.result.columns for field in rest]
+        known = [field in self.program.columns for field in rest]
         idle = len(rest) == 3 or known == [True, False]  # some writers add a number to any type
-        value = checked_number(rest.pop()) if rest and (valued or idle) else ""
+        value = as_number(rest.pop()) if rest and (valued or idle) else 0.0
         if len(rest) not in (1, 2):
             raise InputError(f"a bound of type {kind} needs a column{' and a number' * valued}")
         self._check_set(rest[0] if len(rest) == 2 else "")
-        alias, whole = self._known(rest[-1]), kind in ("LI", "UI", "BV")
-        column, earlier = self.result.program.columns[alias], self.limits.setdefault(alias, {})
-        given = {key: as_limit(float(value)) if valued else v for key, v in _BOUNDS[kind].items()}
+        column, whole = self._known(rest[-1]), kind in ("LI", "UI", "BV")
+        earlier = self.limits.setdefault(rest[-1], {})
+        given = {key: as_limit(value) if valued else v for key, v in _BOUNDS[kind].items()}
         is_news = not given.items() <= earlier.items() or whole > column.integer
         if is_news and (repeated := sorted(given.keys() & earlier.keys())):
             raise InputError(
@@ -253,9 +236,8 @@ class _Screen:
         if len(fields) not in (3, 5):
             raise InputError(f"a line under {self.section} needs two columns and a number")
         for second, text in zip(fields[1::2], fields[2::2], strict=True):
-            self.entries[fields[0], second] = number = float(value := checked_number(text))
-            a, b = self._known(fields[0]), self._known(second)
-            self.parts[next(reversed(self.parts))].append(f"{a} {b} {value}")
+            self.entries[fields[0], second] = number = as_number(text)
+            a, b = self._known(fields[0]).place, self._known(second).place
             halved = self.section == "QMATRIX" or (self.section == "QUADOBJ" and a == b)
             self.terms.setdefault(self.quadratic_row, []).append((a, b, number / (1 + halved)))
 
@@ -264,11 +246,11 @@ class _Screen:
             raise InputError(f"{self.section} holds a second set, {name!r}: keep one")
 
     def _row(self, name: str) -> str:
-        if name not in self.rows:
+        if name not in self.kinds:
             raise InputError(f"there is no row {name!r} under ROWS")
-        return self.rows[name]
+        return name
 
-    def _known(self, name: str) -> str:
-        if name not in self.result.columns:
+    def _known(self, name: str) -> Column:
+        if name not in self.program.columns:
             raise InputError(f"there is no column {name!r} under COLUMNS")
-        return self.result.columns[name]
+        return self.program.columns[name]

@@ -5,8 +5,9 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from types import FrameType
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..errors import InputError
 from ..variables import Layout
 from .operators import NO_COMPLEX_OBJECTS, Operators
 from .polynomials import Polynomials
+from .scalars import Scalar, as_polynomials
 
 
 def check_order(order: Any) -> None:
@@ -45,8 +47,24 @@ class Expression(Operators):
     in_object_array = False
     """Whether an array of objects may hold it, so that it has to stay real. It is not public."""
 
+    scalar: Scalar | None = None
+    """The only entry, in a form that is quick to compute with. It is not public."""
+
     def __init__(self, entries: Polynomials, dimensions: tuple[int, ...]) -> None:
         self.entries, self.dimensions = entries, dimensions
+
+    @classmethod
+    def of_scalar(cls, scalar: Scalar) -> Self:
+        """An expression whose `entries` are made only when they are needed. It is not public."""
+        expression = cls.__new__(cls)
+        expression.scalar, expression.dimensions = scalar, ()
+        return expression
+
+    @cached_property
+    def entries(self) -> Polynomials:
+        """The polynomials, in row-major order. It is not public."""
+        assert self.scalar is not None
+        return as_polynomials([self.scalar])
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -90,6 +108,15 @@ class Expression(Operators):
         return General(self.entries if unmoved else self.entries.take(rows), places.shape)
 
     def __getitem__(self, index: Any) -> Expression:
+        parts, row = index if type(index) is tuple else (index,), 0
+        if parts and len(parts) == len(self.dimensions):
+            for part, length in zip(parts, self.dimensions, strict=True):
+                if type(part) not in (int, np.int64, np.int32) or not -length <= part < length:
+                    break
+                row = row * length + int(part) % length
+            else:
+                if scalar := Scalar.of(self.entries, row):
+                    return General.of_scalar(scalar)
         return self.rearranged(lambda places: places[index])
 
     def __setitem__(self, index: Any, value: Any) -> NoReturn:
@@ -160,7 +187,7 @@ class Expression(Operators):
         # On an array of objects, `.real` silently does nothing and `.imag` gives zeros. So its
         # entries must be real and stay so, unless they are at once added up to one expression.
         held = not (whole or _adds_up_everything(frame))
-        if held and not self.entries.is_real():
+        if held and not (self.scalar or self.entries.is_real()):
             raise InputError(NO_COMPLEX_OBJECTS)
         array = np.empty(() if whole else self.dimensions, object)
         for index in np.ndindex(array.shape):

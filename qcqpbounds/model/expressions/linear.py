@@ -80,7 +80,7 @@ class Linear:
 
     def scaled(self, factors: Array) -> Linear:
         """Each entry times its factor."""
-        return self._transformed(lambda part: scaled_rows(factors, part), factors.__mul__)
+        return self._transformed(lambda part: scale_rows(factors, part), factors.__mul__)
 
     def mapped(self, operator: Matrix) -> Linear:
         """`operator @ self`."""
@@ -204,17 +204,6 @@ def added(first: Matrix, second: Matrix) -> Matrix:
 def conjugated(matrix: Matrix) -> Matrix:
     """The conjugate of a matrix or None, which is not copied if it is real."""
     return matrix.conj() if matrix is not None and matrix.dtype.kind == "c" else matrix
-
-
-def scaled_rows(factors: Array, matrix: Matrix) -> Matrix:
-    """`scale_rows`, with a short cut for one real sparse row."""
-    if (
-        len(factors) != 1
-        or not sp.issparse(matrix)
-        or "c" in factors.dtype.kind + matrix.dtype.kind
-    ):
-        return scale_rows(factors, matrix)
-    return sp.csr_array((factors * matrix.data, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def take_rows(matrix: Matrix, rows: Array) -> Matrix:

@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import dense, unmasked
+from ..arrays import dense, unit_rows, unmasked
 from ..errors import InputError
 from .contraction import matmul as matmul
 from .expression import Expression, General
@@ -13,18 +13,33 @@ from .modulus import Modulus
 from .operands import as_expression, broadcast, spread, values_of
 from .polynomials import Polynomials
 from .relation import Relation
+from .scalars import Scalar, as_scalar
 
 _PLAIN_ARRAYS = (np.ndarray, np.memmap, np.matrix, np.ma.MaskedArray)
-_ONE = sp.csr_array([[1.0]])  # shared, since loops multiply scalars many thousands of times
+
+
+def _scalars(first: Any, second: Any) -> tuple[Scalar, Scalar] | None:
+    """Both operands, if they are scalars and not both numbers."""
+    if (
+        (a := as_scalar(first))
+        and (b := as_scalar(second))
+        and (a.unknowns.count or b.unknowns.count)
+    ):
+        return a, b
+    return None
 
 
 def add(first: Any, second: Any) -> Expression:
+    if pair := _scalars(first, second):
+        return General.of_scalar(pair[0].plus(pair[1]))
     a, b = as_expression(first), as_expression(second)
     left, right, shape = broadcast(a, b)
     return General(spread(a, left) + spread(b, right), shape)
 
 
 def negative(operand: Any) -> Expression:
+    if pair := _scalars(operand, 0):
+        return General.of_scalar(pair[0].scaled(-1.0))
     a = as_expression(operand)
     if (values := values_of(a)) is not None:
         return as_expression(-values)
@@ -36,10 +51,14 @@ def positive(operand: Any) -> Expression:
 
 
 def subtract(first: Any, second: Any) -> Expression:
+    if pair := _scalars(first, second):
+        return General.of_scalar(pair[0].plus(pair[1].scaled(-1.0)))
     return add(first, negative(second))
 
 
 def multiply(first: Any, second: Any) -> Any:
+    if (pair := _scalars(first, second)) and (scalar := pair[0].times(pair[1])):
+        return General.of_scalar(scalar)
     if isinstance(first, Modulus) or isinstance(second, Modulus):
         return first * second if isinstance(first, Modulus) else second * first
     a, b = as_expression(first), as_expression(second)
@@ -47,11 +66,13 @@ def multiply(first: Any, second: Any) -> Any:
     for constant, own, other, places in ((a, left, b, right), (b, right, a, left)):
         if (values := values_of(constant)) is not None:
             return General(spread(other, places).scaled(values.ravel()[own]), shape)
-    each = _ONE if left.size == 1 else sp.eye_array(left.size, format="csr")
+    each = unit_rows(np.arange(left.size), left.size)
     return General(a.entries.times(b.entries, left, right, each), shape)
 
 
 def divide(first: Any, second: Any) -> Any:
+    if (pair := _scalars(first, second)) and not pair[1].unknowns.count and second:
+        return multiply(first, 1 / second)
     if (values := values_of(as_expression(second))) is None:
         raise InputError("dividing by an expression is not quadratic: multiply both sides by it")
     if not values.all():
@@ -60,6 +81,8 @@ def divide(first: Any, second: Any) -> Any:
 
 
 def power(base: Any, exponent: Any) -> Any:
+    if type(exponent) is int and exponent == 2:
+        return square(base)
     values = values_of(as_expression(exponent))
     if values is None:
         raise InputError("an expression in an exponent is not quadratic")
@@ -92,6 +115,9 @@ def absolute(operand: Any) -> Modulus:
 
 
 def equal(first: Any, second: Any) -> Relation:
+    if pair := _scalars(first, second):
+        left, right = pair if pair[0].unknowns.count else pair[::-1]
+        return Relation(left.plus(right.scaled(-1.0)), (), "==")
     a, b = map(as_expression, _comparable(first, second))
     # Python swaps the sides of `1 == x`, so every constant goes to the right.
     swap = a.entries.is_constant() and not b.entries.is_constant()
@@ -100,6 +126,8 @@ def equal(first: Any, second: Any) -> Relation:
 
 
 def less_equal(first: Any, second: Any) -> Relation:
+    if pair := _scalars(first, second):
+        return Relation(pair[0].plus(pair[1].scaled(-1.0)), (), "<=")
     (first, unlimited_below), (second, unlimited_above) = _finite(first, -1), _finite(second, 1)
     excess = subtract(*_comparable(first, second))
     entries = excess.entries.compact()

@@ -42,7 +42,8 @@ def _operator(name: str, swap: bool = False) -> Any:
         result = function(*others, self) if swap else function(self, *others)
         held = any(getattr(operand, "in_object_array", False) for operand in (self, *others))
         if held and hasattr(result, "in_object_array") and not getattr(result, "dimensions", ()):
-            if hasattr(result, "entries") and not result.entries.is_real():
+            general = hasattr(result, "scalar") and result.scalar is None
+            if general and not result.entries.is_real():
                 raise InputError(NO_COMPLEX_OBJECTS)
             result = copy.copy(result)
             result.in_object_array = True

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, Matrix
+from ..arrays import Array, Matrix, scale_rows
 from ..errors import InputError
 from ..variables import Layout
-from .linear import Linear, scaled_rows, stack_linear, take_rows
+from .linear import Linear, stack_linear, take_rows
 from .products import Products, gathered
 
 # An imaginary part this small beside the terms is rounding, as in a computed Hermitian matrix.
@@ -87,7 +87,7 @@ class Polynomials:
 
     def scaled(self, factors: Array) -> Polynomials:
         """Each entry times its factor."""
-        terms = (t.changed(lambda w: scaled_rows(factors, w)) for t in gathered(self.products))
+        terms = (t.changed(lambda w: scale_rows(factors, w)) for t in gathered(self.products))
         return Polynomials(self.linear.scaled(factors), tuple(terms), self.unknowns)
 
     def mapped(self, operator: Matrix) -> Polynomials:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NoReturn
 
 from ..errors import InputError
 from .polynomials import Polynomials
+from .scalars import Scalar, as_polynomials
 
 COMPLEX_ADVICE = "Take its .real or .imag, or abs(...) ** 2"
 
@@ -15,18 +17,25 @@ COMPLEX_ADVICE = "Take its .real or .imag, or abs(...) ** 2"
 class Relation:
     """`excess == 0` or `excess <= 0`, entry by entry."""
 
-    excess: Polynomials
+    function: Polynomials | Scalar
     shape: tuple[int, ...]
     relation: str
     name: str | None = None
 
     def __post_init__(self) -> None:
-        if self.relation != "==" and not self.excess.is_real():
+        general = isinstance(self.function, Polynomials)
+        if general and self.relation != "==" and not self.excess.is_real():
             raise InputError(f"a complex value cannot stand in an inequality. {COMPLEX_ADVICE}")
+
+    @cached_property
+    def excess(self) -> Polynomials:
+        """The function that is compared with zero."""
+        own = self.function
+        return own if isinstance(own, Polynomials) else as_polynomials([own]).compact()
 
     def named(self, name: str) -> Relation:
         """The same constraint, with the key of its multipliers in a result."""
-        return replace(self, name=name)
+        return Relation(self.function, self.shape, self.relation, name)
 
     def __bool__(self) -> NoReturn:
         raise InputError(

@@ -10,10 +10,12 @@ import numpy as np
 from ..errors import InputError
 from ..expressions.operands import as_expression
 from ..expressions.operators import Operators
-from ..expressions.polynomials import Polynomials
+from ..expressions.polynomials import Polynomials, Unknowns
 from ..expressions.relation import Relation
+from ..expressions.scalars import Scalar
 from ..projectors import Projectors
 from ..quadratic import Constraint, Quadratic
+from ..rows import Rows
 from ..variables import Layout
 
 
@@ -62,6 +64,8 @@ def checked_constraint(item: Any, position: int, layout: Layout) -> Any:
         if item:
             return None
         raise InputError(f"constraint {position} is False whatever the unknowns are")
+    if isinstance(item, Rows):
+        return item
     if not isinstance(item, Constraint | Projectors | Relation):
         raise InputError(
             f"constraint {position} is a {type(item).__name__}, "
@@ -74,27 +78,31 @@ def checked_constraint(item: Any, position: int, layout: Layout) -> Any:
     if not isinstance(item, Relation):
         check_size(item.size, layout.size, what)
         return item
-    return replace(item, excess=_own(item.excess, layout, what)) if len(item.excess) else None
+    _check_owner(item.function.unknowns, layout, what)
+    if isinstance(item.function, Scalar):
+        return item
+    return replace(item, function=item.excess.compact()) if len(item.excess) else None
 
 
 def as_relation(constraint: Constraint) -> Relation:
     """The constraint as a comparison."""
     excess = as_expression(constraint.sign * (constraint.function - constraint.value))
-    return Relation(excess.entries, (), constraint.relation.replace(">", "<"), constraint.name)
+    relation = constraint.relation.replace(">", "<")
+    return Relation(excess.scalar or excess.entries, (), relation, constraint.name)
 
 
 def own_entries(function: Any, layout: Layout, what: str) -> Polynomials:
     """The polynomial of a scalar function of this problem's unknowns."""
-    return _own(as_expression(function).entries, layout, what)
+    entries = as_expression(function).entries
+    _check_owner(entries.unknowns, layout, what)
+    return entries.compact()
 
 
-def _own(entries: Polynomials, layout: Layout, what: str) -> Polynomials:
-    """The polynomials in compact form, once they are known to be in this problem's unknowns."""
-    other = entries.unknowns.layout
+def _check_owner(unknowns: Unknowns, layout: Layout, what: str) -> None:
+    other = unknowns.layout
     if other is not None and other is not layout and not other.is_plain():
         raise InputError(f"{what} holds the variables of another problem")
-    check_size(entries.unknowns.total or None, layout.size, what)
-    return entries.compact()
+    check_size(unknowns.total or None, layout.size, what)
 
 
 def check_size(size: int | None, expected: int, what: str) -> None:

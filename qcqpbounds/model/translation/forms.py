@@ -261,4 +261,9 @@ def _is_low_rank(entries: Polynomials, size: int) -> bool:
             _row_counts(term.right)[term.right_rows],
         )
         factored, expanded = factored + left.sum() + right.sum(), expanded + left @ right
+    return stays_factored(factored, expanded, size)
+
+
+def stays_factored(factored: float, expanded: float, size: int) -> bool:
+    """Whether a scalar constraint with so many entries in its factors and products is a family."""
     return min(expanded, size**2) > _FACTORED_SAVING * factored

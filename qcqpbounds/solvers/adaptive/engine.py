@@ -8,13 +8,13 @@ import scipy.sparse as sp
 
 from ...model.arrays import Array
 from ...numerics.algebra import probes, product, step_to_boundary
-from ..lagrangian.dual import Cones, Iterate
+from ..lagrangian.dual import Cones, Iterate, Solution
 from ..lagrangian.guesses import blended, definite
 from ..lagrangian.lifting import Lifted
 from ..sparse.engine import SparseAscent
 from ..sparse.subspace import SparseSlack
 from .gap import measured_gap
-from .linearised import in_terms
+from .linearised import for_columns
 from .newton import Newton
 from .preconditioner import Preconditioner
 from .primal import Changes, Point, principal, relative_spectra, rotated
@@ -49,9 +49,9 @@ class AdaptiveAscent:
     """
 
     def __init__(self, lifted: Lifted, tolerance: float, in_stages: bool = True) -> None:
-        dual = replace(lifted.dual, pencils=[in_terms(p) for p in lifted.dual.pencils])
+        dual = replace(lifted.dual, pencils=[for_columns(p) for p in lifted.dual.pencils])
         self._sparse, self.tolerance = SparseAscent(replace(lifted, dual=dual)), tolerance
-        self._sums = np.column_stack([*lifted.sums, *lifted.guesses])
+        self._sums = np.column_stack([*lifted.sums, *(lifted.guesses or [])])
         rows = [pencil.diagonal_operator() for pencil in dual.pencils]
         constants = [pencil.constant.diagonal().real for pencil in dual.pencils]
         diagonal = Cones(
@@ -65,9 +65,9 @@ class AdaptiveAscent:
         self._in_stages = in_stages
         self._preconditioner = Preconditioner(dual)
 
-    def primal_factors(self) -> list[Array]:
-        """For each pencil, columns `F` with `F Fᴴ` close to its primal matrix, the mean first."""
-        return self._factors or self._sparse.primal_factors()
+    def solution(self) -> Solution | None:
+        """The thin part of the last primal matrix."""
+        return Solution(self._factors) if self._factors else self._sparse.solution()
 
     def __iter__(self) -> Generator[Iterate | None, None, None]:
         first = last = None

@@ -7,25 +7,16 @@ import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix
 from ...numerics.algebra import adjoint_product, for_products, product
-from ..lagrangian.lifting import joined
 from ..lagrangian.pencil import Pencil
 from ..lagrangian.rank_one import RankOneTerms
 
 
-def in_terms(pencil: Pencil) -> Pencil:
-    """The same pencil with nothing but terms: an explicit form gets one for each row."""
-    parts = [] if pencil.terms is None else [pencil.terms]
-    if pencil.explicit:
-        stack = sp.vstack([sp.csr_array(form) for form in pencil.explicit.values()], format="csr")
-        filled = np.flatnonzero(np.diff(stack.indptr))
-        forms, own = np.array(list(pencil.explicit))[filled // pencil.order], np.arange(len(filled))
-        weights = sp.csr_array((np.ones(len(own)), (forms, own)), (pencil.count, len(own)))
-        identity = sp.eye_array(pencil.order, format="csr")
-        parts.append(RankOneTerms(identity, stack[filled], filled % pencil.order, own, weights))
-    terms = joined(parts)
-    if not pencil.is_sparse():
-        terms = replace(terms, left=for_products(terms.left), right=for_products(terms.right))
-    return Pencil(pencil.constant, pencil.count, pencil.dtype, terms, {})
+def for_columns(pencil: Pencil) -> Pencil:
+    """The same pencil, stored for products with dense columns."""
+    if pencil.is_sparse:
+        return pencil
+    left, right = for_products(pencil.terms.left), for_products(pencil.terms.right)
+    return replace(pencil, terms=replace(pencil.terms, left=left, right=right))
 
 
 class Linearised:

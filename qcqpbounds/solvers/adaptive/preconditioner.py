@@ -31,11 +31,9 @@ _SAVING, _OVERHEAD = 5e4, 2.0
 _CHEAP_FLOPS = 1e9
 
 
-def least_columns(dual: Dual) -> int:
-    """How many columns, in all blocks together, have enough entries to meet the constraints."""
-    entries = np.mean([pencil.order for pencil in dual.pencils])
-    entries *= 2 if dual.pencils[0].dtype is complex else 1
-    return max(int(np.ceil(_SPARE_EQUATIONS * (dual.count - 1) / entries)), 1)
+def least_columns(constraints: float, entries: float) -> int:
+    """How many columns of so many real entries, over all blocks, can meet the constraints."""
+    return max(int(np.ceil(_SPARE_EQUATIONS * constraints / entries)), 1)
 
 
 class Preconditioner:
@@ -46,7 +44,8 @@ class Preconditioner:
         self._sizes = [pencil.order - (not number) for number, pencil in enumerate(dual.pencils)]
         self._parts = 2 if dual.pencils[0].dtype is complex else 1
         self._waiting = np.repeat([False, True], [sum(self._sizes), self._count])
-        self.least_columns, self.columns = least_columns(dual), 0
+        entries = self._parts * float(np.mean([pencil.order for pencil in dual.pencils]))
+        self.least_columns, self.columns = least_columns(self._count, entries), 0
 
     def strengthen(self, point: Point) -> bool:
         """Take the first columns or one more, if that pays and fits. Says whether it did."""
@@ -100,10 +99,9 @@ class Preconditioner:
     def _plan(self) -> Elimination | None:
         """The order for the sparse matrix, with one node for all copies of an unknown."""
         dual, blocks, rows = self._dual, [], []
-        if not all(pencil.is_sparse() for pencil in dual.pencils):
+        if not all(pencil.is_sparse for pencil in dual.pencils):
             return None
         for pencil, size in zip(dual.pencils, self._sizes, strict=True):
-            assert pencil.terms is not None
             terms = pencil.terms.absolute()
             links = abs(pencil.constant) + terms.combine(np.ones(dual.count))
             blocks.append((links + links.T)[:size, :size])

@@ -45,7 +45,7 @@ class Point:
     def linearised(self) -> list[Linearised]:
         """Each pencil's constraints at its factor."""
         pairs = zip(self.slacks, self.factors, strict=True)
-        return [Linearised(s.pencil.terms, v) for s, v in pairs if s.pencil.terms is not None]
+        return [Linearised(s.pencil.terms, v) for s, v in pairs]
 
     @cached_property
     def residual(self) -> Array:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays import Array, dense
-from ..lagrangian.dual import Iterate
+from ..lagrangian.dual import Iterate, Solution
 from ..presolve.presolved import Presolved
 from .coordinates import ConicProgram
 
@@ -44,10 +44,10 @@ def installed_solvers() -> list[str]:
 
 
 class ConicSolve:
-    """`iterations` counts the solver's own."""
+    """`iterations` counts the solver's own, and the start."""
 
     def __init__(self, presolved: Presolved, solver: str, deadline: float) -> None:
-        self.solver, self.deadline, self.iterations = solver, deadline, 0
+        self.solver, self.deadline, self.iterations = solver, deadline, 1
         self._first = ConicProgram.equilibrated(presolved)
         self._primals: list[Array] = []
 
@@ -73,16 +73,11 @@ class ConicSolve:
                     return
                 accuracy /= 10
 
-    def primal_factors(self) -> list[Array]:
-        """Columns `F` with `F Fᵀ` near the first solve's primal matrix, and the mean first."""
-        return [self._first.primal_factor(self._primals)] if self._primals else []
-
-    def primal_slacks(self) -> Array:
-        """How far each scalar inequality is from being active."""
-        return self._first.primal_slacks(self._primals)
-
-    def start_near(self, y: Array, factor: Array, slacks: Array, gap: float) -> None:
-        """Conic solvers choose their own start, so this does nothing."""
+    def solution(self) -> Solution | None:
+        """The first solve's primal matrix."""
+        if not (primals := self._primals):
+            return None
+        return Solution([self._first.primal_factor(primals)], [self._first.primal_slacks(primals)])
 
     def _solve(self, program: ConicProgram, accuracy: float, capped: bool = False) -> _Pass:
         import cvxpy as cp

@@ -9,16 +9,15 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...numerics.algebra import Cholesky, hermitian, inner, product, step_to_boundary
-from ..lagrangian.dual import Cones
-from ..lagrangian.pencil import Pencil
+from .operators import DenseCones, DensePencil
 
 
 class Block(ABC):
     """The slack is `operator.at(y) + shift * padding`; the shift is zero once `y` is feasible."""
 
-    def __init__(self, operator: Pencil | Cones, padding: Array) -> None:
+    def __init__(self, operator: DensePencil | DenseCones, padding: Array) -> None:
         self.operator, self.padding = operator, padding
-        self.weight = operator.weight if isinstance(operator, Cones) else 1.0  # of its barrier
+        self.weight = operator.cones.weight if isinstance(operator, DenseCones) else 1.0
 
     def set_dual(self, y: Array, shift: float) -> None:
         """Move the slack. Raises LinAlgError, and changes nothing, unless it is definite."""
@@ -99,12 +98,19 @@ class DenseBlock(Block):
 
 class _StackFactor:
     def __init__(self, stack: Array) -> None:
-        self._whiten = np.linalg.inv(np.linalg.cholesky(stack))
+        if stack.shape[-1] > 1:
+            self._whiten = np.linalg.inv(np.linalg.cholesky(stack))
+        elif (stack.real > 0).all():
+            self._whiten = stack.real**-0.5
+        else:
+            raise np.linalg.LinAlgError("a number is not positive")
 
     def inverse(self) -> Array:
         return np.asarray(self._whiten.mT.conj() @ self._whiten)
 
     def longest_step(self, change: Array, accuracy: float) -> float:
+        if change.shape[-1] == 1:
+            return step_to_boundary((self._whiten**2 * change.real).min())
         whitened = self._whiten @ change @ self._whiten.mT.conj()
         return step_to_boundary(np.linalg.eigvalsh(whitened).min())
 
@@ -116,7 +122,7 @@ class ConeBlock(Block):
         return _StackFactor(matrix)
 
     def multiply(self, a: Array, b: Array) -> Array:
-        return np.asarray(a @ b)
+        return np.asarray(a * b if a.shape[-1] == 1 else a @ b)
 
     def hermitian(self, matrix: Array, factor: float = 1.0) -> Array:
         return np.asarray((matrix + matrix.mT.conj()) * (factor / 2))

@@ -1,20 +1,16 @@
 """Dual ascent on dense matrices, for any number of constraints."""
 
 from collections.abc import Generator, Iterator
-from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
 from ...model.arrays import Array
 from ...numerics.algebra import numerics
-from ...numerics.memory import require_memory
-from ..lagrangian.dual import Dual, Iterate
+from ..lagrangian.dual import Iterate, Solution
 from ..lagrangian.lifting import Lifted
-from ..lagrangian.splitting import split
 from .interior_point import InteriorPoint, Start
-from .memory import ascent_memory
+from .operators import DenseDual
 from .start import feasible_start, nearby_start, padded_start, warm_start
 
 _BOLDNESS = (10.0, 1e5)  # of padded starts, beside the objective: one near, and one surely beyond
@@ -26,102 +22,51 @@ _FACTOR_ACCURACY = 1e-6  # beside the largest diagonal entry
 class DenseAscent:
     """The interior-point method, restarted from a bolder point each time that it stalls.
 
-    `guesses` are multipliers that may be feasible. Without any, the dual must be well scaled.
-    With `padded_starts` off, it gives up as soon as the feasible start proves poor.
+    Unless it is `persistent`, it gives up as soon as the guessed start proves poor.
     """
 
-    def __init__(
-        self, dual: Dual, guesses: list[Array] | None = None, near: Array | None = None
-    ) -> None:
-        self._split = split(dual)
-        pencils = self._split.dual.pencils
-        self._order = max(pencil.order for pencil in pencils)
-        require_memory(
-            ascent_memory([pencil.order for pencil in pencils], dual.count, pencils[0].dtype),
-            f"the dense method with {dual.count - 1:,} constraints on a block of {self._order:,}",
-            "Use fewer unknowns or constraints.",
-        )
-        self.dual = replace(self._split.dual, pencils=[pencil.tuned() for pencil in pencils])
-        self._guesses, self._near = guesses, near
+    def __init__(self, lifted: Lifted, persistent: bool = True) -> None:
+        self._lifted, self._persistent = lifted, persistent
+        self._order = max(pencil.order for pencil in lifted.dual.pencils)
         self._primals: list[Array] = []
-        self._warm_start: Start | None = None
-        self.padded_starts = True
-
-    @classmethod
-    def of(cls, lifted: Lifted) -> "DenseAscent":
-        """The engine for a problem as it is stated."""
-        return cls(lifted.dual, lifted.guesses, lifted.near)
-
-    @cached_property
-    def feasible_start(self) -> Start | None:
-        """A start along one of the guesses, if one of them is strictly feasible."""
-        if self._guesses is None:
-            return None
-        with numerics(self._order):
-            guesses = [np.pad(y, (0, self.dual.levels - 1)) for y in self._guesses]
-            return feasible_start(self.dual, guesses)
 
     def __iter__(self) -> Generator[Iterate | None, None, None]:
-        least, count = np.inf, self._split.whole.count
-        with numerics(self._order):
-            for start in self._starts():
+        least = np.inf
+        with numerics(max(self._order, self._lifted.dual.count // 4)):
+            dual = DenseDual(self._lifted.dual)
+            for start, is_warm in self._starts(dual):
                 try:
-                    path = InteriorPoint(self.dual, start)
+                    path = InteriorPoint(dual, start)
                 except np.linalg.LinAlgError:
                     continue
                 for iterate in path:
                     if iterate is not None and iterate.duality_gap <= least:
                         least, self._primals = iterate.duality_gap, path.primal_matrices()
-                    yield iterate and replace(iterate, y=iterate.y[:count])
-                    if (
-                        not self.padded_starts
-                        and path.short_steps == _POOR_START
-                        and least == np.inf
-                    ):
+                    yield iterate
+                    if not self._persistent and path.short_steps == _POOR_START and least == np.inf:
                         return
-                if least < np.inf and self._order > _SMALL and start is not self._warm_start:
+                if least < np.inf and self._order > _SMALL and not is_warm:
                     return  # rounding ended a run that was converging, and it would end the next
 
-    def start_near(self, y: Array, factor: Array, slacks: Array, gap: float) -> None:
-        """Offer the solution of a like problem, and the duality gap at which to start from it."""
-        split, y = self._split, np.pad(y, (0, self.dual.levels))
-        primals = [factor[block.rows] @ factor[block.rows].T for block in split.blocks]
-        primals += [
-            slacks[:, None, None]
-            if cone.order == 1
-            else np.zeros_like(cone.at(y[: split.whole.count]))
-            for cone in split.whole.cones
-        ]
-        primals += [np.sum(factor[b.rows] ** 2, axis=1)[:, None, None] for b in split.singles]
-        self._warm_start = warm_start(self.dual, y, primals, gap)
+    def _starts(self, dual: DenseDual) -> Iterator[tuple[Start, bool]]:
+        lifted = self._lifted
+        if lifted.warm and (start := warm_start(dual, lifted.warm)):
+            yield start, True
+        if lifted.guesses and (safe := feasible_start(dual, lifted.guesses)):
+            if lifted.near is not None and (start := nearby_start(dual, safe, lifted.near)):
+                yield start, True
+            yield safe, False
+        for boldness in _BOLDNESS if self._persistent else ():
+            yield padded_start(lifted.dual, boldness, scaled=lifted.guesses is None), False
 
-    def _starts(self) -> Iterator[Start]:
-        if self._warm_start is not None:
-            yield self._warm_start
-        if self.feasible_start is not None and self._near is not None:
-            near = np.pad(self._near, (0, self.dual.levels - 1))
-            self._warm_start = nearby_start(self.dual, self.feasible_start, near)
-            yield from filter(None, [self._warm_start])
-        if self.feasible_start is not None:
-            yield self.feasible_start
-        for boldness in _BOLDNESS if self.padded_starts else ():
-            yield padded_start(self.dual, boldness, scaled=self._guesses is None)
-
-    def primal_factors(self) -> list[Array]:
-        """For each pencil, columns `F` with `F Fᴴ` near its primal matrix, and the mean first."""
-        if not self._primals:
-            return []
-        own = [
-            _low_rank_factor(primal, lifted=number < self.dual.levels)
-            for number, primal in enumerate(self._primals[: len(self.dual.pencils)])
-        ]
-        singles = self._primals[len(self._primals) - len(self._split.singles) :]
-        return self._split.factors(own, singles)
-
-    def primal_slacks(self) -> Array:
-        """How far each scalar inequality is from being active."""
-        stacks = zip(self._split.whole.cones, self._primals[len(self.dual.pencils) :], strict=False)
-        return np.concatenate([np.zeros(0), *(s.real.ravel() for c, s in stacks if c.order == 1)])
+    def solution(self) -> Solution | None:
+        """The primal matrix with the least gap."""
+        dual, primals = self._lifted.dual, self._primals
+        if not primals or not all(np.isfinite(primal).all() for primal in primals):
+            return None
+        count = len(dual.pencils)
+        factors = [_low_rank_factor(own, n < dual.lifted) for n, own in enumerate(primals[:count])]
+        return Solution(factors, primals[count:])
 
 
 def _low_rank_factor(primal: Array, lifted: bool) -> Array:

@@ -11,10 +11,10 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...numerics.clock import check_time
-from ..lagrangian.dual import Cones, Dual, Iterate
-from ..lagrangian.pencil import Pencil
+from ..lagrangian.dual import Iterate
 from .blocks import Block, ConeBlock, DenseBlock
 from .damping import damped_solver
+from .operators import DenseCones, DenseDual, DensePencil
 
 _MOST_ITERATIONS = 250  # a run that converges takes under a hundred
 _STALLED_STEP, _BLOCKED_STEP, _STALLED_ITERATIONS = 1e-3, 1e-8, 5  # of both sides; of either
@@ -56,10 +56,10 @@ class InteriorPoint:
     counts the steps that hardly moved, which are the sign of a poorly centred start.
     """
 
-    def __init__(self, dual: Dual, start: Start) -> None:
+    def __init__(self, dual: DenseDual, start: Start) -> None:
         kinds = [DenseBlock] * len(dual.pencils) + [ConeBlock] * len(dual.cones)
         paddings = start.paddings or [np.zeros(1)] * len(kinds)
-        operators: list[Pencil | Cones] = [*dual.pencils, *dual.cones]
+        operators: list[DensePencil | DenseCones] = [*dual.pencils, *dual.cones]
         self.blocks: list[Block] = [
             kind(operator, padding)
             for kind, operator, padding in zip(kinds, operators, paddings, strict=True)
@@ -112,14 +112,17 @@ class InteriorPoint:
     def _iterate(self, residual: Array) -> Iterate:
         dual, primals = self.dual, self.primal_matrices()
         # Each level can still rise by the Schur complement of its block's last entry.
-        rise = sum(1 / block.inverse[-1, -1].real for block in self.blocks[: dual.levels])
+        rise = sum(1 / block.inverse[-1, -1].real for block in self.blocks[: dual.lifted])
+        for cone, block in zip(dual.stated.cones, self.blocks[len(dual.pencils) :], strict=True):
+            rise += 0 if cone.levels is None else np.sum(1 / block.inverse[:, -1, -1].real)
         scale, terms = 0.0, np.zeros(dual.count)
         for pencil, primal in zip(dual.pencils, primals, strict=False):
             sizes = np.maximum(np.sqrt(primal.diagonal().real), _VANISHING)
-            scale += sizes @ (abs(pencil.constant) @ sizes)
+            scale += sizes @ (pencil.absolute_constant @ sizes)
             terms += pencil.term_sizes(sizes)
-        for cone, primal in zip(dual.cones, primals[len(dual.pencils) :], strict=True):
-            sizes = np.maximum(np.abs(primal), _VANISHING**2)
+        for cone, primal in zip(dual.stated.cones, primals[len(dual.pencils) :], strict=True):
+            sizes = np.maximum(primal.diagonal(axis1=1, axis2=2).real, _VANISHING**2) ** 0.5
+            sizes = sizes[:, :, None] * sizes[:, None]
             terms += cone.term_sizes(sizes)
             scale += 0 if cone.constant is None else np.abs(cone.constant) @ sizes.ravel()
         gap = np.inf

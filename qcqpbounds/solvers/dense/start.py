@@ -8,11 +8,12 @@ import numpy as np
 from ...model.arrays import Array
 from ...numerics.algebra import Cholesky, inner, probes
 from ...numerics.clock import check_time
-from ..lagrangian.dual import Cones, Dual
-from ..lagrangian.guesses import blended, candidates, definite
-from ..lagrangian.pencil import Pencil
-from ..lagrangian.scaling import unknown_scales
+from ..lagrangian.dual import Dual
+from ..lagrangian.guesses import blended, candidates
+from ..lagrangian.lifting import Warm
 from .interior_point import Start
+from .operators import DenseCones, DenseDual, DensePencil
+from .scaling import unknown_scales
 
 _NUDGE = 1e-3  # the relative step of a finite difference
 # The first duality gap is this many slopes, and at least this share of the dual value's size.
@@ -23,55 +24,65 @@ _WARM_PADDING, _WARM_FLOOR = 10.0, 0.1
 _CLEARANCE = 1.5  # the factor by which a multiple stays away from where definiteness is lost
 
 
-def feasible_start(dual: Dual, guesses: list[Array]) -> Start | None:
+def feasible_start(dual: DenseDual, guesses: list[Array]) -> Start | None:
     """A strictly feasible start along one of the guesses, if there is one."""
 
     def value(y: Array) -> float:
         return float(_least_values(dual, y).sum())
 
-    found = next((y for y in candidates(dual, guesses) if value(y) > -np.inf), None)
+    found = next((y for y in candidates(dual.stated, guesses) if value(y) > -np.inf), None)
     if found is None:
         return None
     y = found * _best_multiple(lambda multiple: value(multiple * found))
     values = _least_values(dual, y)
     # The value's slope along `y` is the residual that the primal matrix has to make up.
     slope = (value((1 + _NUDGE) * y) - values.sum()) / _NUDGE
-    size = abs(values.sum() - dual.pencils[0].constant[-1, -1].real) or 1.0
-    gap = max(_GAP_IN_SLOPES * abs(slope), _LEAST_GAP * size)
-    mu = gap / sum(pencil.order for pencil in dual.pencils)
+    size = abs(values.sum() - dual.stated.pencils[0].constant[-1, -1].real) or 1.0
+    mu = max(_GAP_IN_SLOPES * abs(slope), _LEAST_GAP * size) / _order(dual.stated)
     y[-dual.levels :] = values - mu
     return Start(y, mu) if np.isfinite(mu) else None
 
 
-def nearby_start(dual: Dual, safe: Start, near: Array) -> Start | None:
+def nearby_start(dual: DenseDual, safe: Start, near: Array) -> Start | None:
     """A strictly feasible start towards the multipliers of a like problem, if they help."""
     inner_point = safe.y.copy()
     inner_point[-dual.levels :] = 0
     found = blended(lambda y: float(_least_values(dual, y).sum()), inner_point, near)
     if found is None:
         return None
-    y, mu = found[0], found[1] / sum(pencil.order for pencil in dual.pencils)
+    y, mu = found[0], found[1] / _order(dual.stated)
     y[-dual.levels :] = _least_values(dual, y) - mu
     return Start(y, mu)
 
 
-def _least_values(dual: Dual, y: Array) -> Array:
+def _order(dual: Dual) -> float:
+    """That of the Lagrangian, whose stacked blocks are the cones that have a constant."""
+    stacked = (own.constant.size / own.order for own in dual.cones if own.constant is not None)
+    return sum(pencil.order for pencil in dual.pencils) + sum(stacked)
+
+
+def _least_values(dual: DenseDual, y: Array) -> Array:
     """The least value of each block that has a level, or minus infinity."""
     check_time()
-    values = np.full(dual.levels, -np.inf)
-    if not all(definite(cone.at(y)) for cone in dual.cones if cone.constant is not None):
-        return values
+    values = np.zeros(dual.count)
     try:
-        for pencil in dual.pencils[dual.levels :]:
+        for cones in (own for own in dual.stated.cones if own.constant is not None):
+            stack, size = cones.at(y), cones.order - (cones.levels is not None)
+            solved = np.linalg.solve(
+                np.linalg.cholesky(stack[:, :size, :size]), stack[:, :size, size:]
+            )
+            if cones.levels is not None:
+                values[cones.levels] = stack[:, -1, -1].real - np.sum(abs(solved) ** 2, axis=(1, 2))
+        for pencil in dual.pencils[dual.lifted :]:
             Cholesky(pencil.at(y))
-        for number, pencil in enumerate(dual.pencils[: dual.levels]):
+        for number, pencil in enumerate(dual.pencils[: dual.lifted], -dual.levels):
             whole = pencil.at(y)
             linear = whole[:-1, -1]
             solved = Cholesky(whole[:-1, :-1]).solve(linear) if linear.size else linear
             values[number] = (whole[-1, -1] - np.vdot(linear, solved)).real
     except np.linalg.LinAlgError:
         values[:] = -np.inf
-    return values
+    return values[-dual.levels :]
 
 
 def _best_multiple(value: Callable[[float], float]) -> float:
@@ -106,7 +117,7 @@ def padded_start(dual: Dual, boldness: float, scaled: bool) -> Start:
     # A cone's padding is the multiplier at which its constraint weighs as much as the padding does.
     norms = np.zeros(dual.count)
     for pencil, scale in zip(dual.pencils, scales, strict=True) if not scaled else ():
-        values = pencil.measure_vectors(scale[:, None] * probes(pencil.order, pencil.dtype))
+        values = pencil.terms.measure_vectors(scale[:, None] * probes(pencil.order, pencil.dtype))
         norms += np.sqrt(np.mean(values**2, axis=1))
     for cone in dual.cones:
         own = (abs(cone.operator) @ norms).reshape(-1, cone.order, cone.order)
@@ -117,15 +128,19 @@ def padded_start(dual: Dual, boldness: float, scaled: bool) -> Start:
     return Start(y, boldness * size, paddings)
 
 
-def warm_start(dual: Dual, y: Array, primals: list[Array], gap: float) -> Start | None:
+def warm_start(dual: DenseDual, warm: Warm) -> Start | None:
     """The solution of a like, well scaled problem, moved inside both cones until it has this gap.
 
     A solution lies on their boundary, from where an interior-point method cannot move.
     """
-    operators: list[Pencil | Cones] = [*dual.pencils, *dual.cones]
-    y = y.copy()
-    for level, pencil, primal in zip(range(-dual.levels, 0), dual.pencils, primals, strict=False):
-        y[level] = inner(pencil.at(y), primal)  # the Lagrangian's mean under the primal matrix
+    operators: list[DensePencil | DenseCones] = [*dual.pencils, *dual.cones]
+    y, primals, gap = warm.y.copy(), warm.primals, warm.gap
+    # Each level is its block's mean under the primal matrix.
+    for number, pencil in enumerate(dual.pencils[: dual.lifted]):
+        y[number - dual.levels] = inner(pencil.at(y), primals[number])
+    for cones, primal in zip(dual.stated.cones, primals[len(dual.pencils) :], strict=True):
+        if cones.levels is not None:
+            y[cones.levels] = np.sum(cones.at(y) * primal.conj(), axis=(1, 2)).real
     slacks = [operator.at(y) for operator in operators]
     mu = gap / sum(slack.size // slack.shape[-1] for slack in slacks)
     paddings, inside = [], []

@@ -1,7 +1,7 @@
 """The dual problem that the solvers work on."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
@@ -9,7 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix
-from .pencil import SMALL_DATA, Pencil
+from ...proof.derivation import Derivation
+from .pencil import Pencil
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Cones:
     order: int
     constant: Array | None = None  # their entries where the multipliers are zero
     weight: float = 1.0  # of each one's barrier, in the dense method
+    levels: Array | None = None  # the multiplier that is each one's level, if they end in the 1
 
     def at(self, y: Array) -> Array:
         """The stack of matrices."""
@@ -47,24 +49,12 @@ class Cones:
         """The sum of the absolute terms in `measure`."""
         return np.asarray(self._absolute @ np.abs(stack).ravel())
 
-    def add_schur_complement(self, schur: Array, primal: Array, inverse: Array) -> None:
-        """Add `Re trace(A[j] primal A[k] inverse)`."""
-        if self.order == 1 and self._dense is not None:
-            schur += (self._dense.T * (primal * inverse).real.ravel()) @ self._dense
-        else:
-            terms = self.schur_complement(primal, inverse)
-            schur[terms.coords] += terms.data
-
     def schur_complement(self, primal: Array, inverse: Array) -> Matrix:
-        """The same, as a sparse matrix."""
+        """The sparse matrix of `Re trace(A[j] primal A[k] inverse)`."""
         count, entries = len(primal), self.order**2
         kron = np.einsum("rac,rdb->rabcd", primal, inverse).reshape(count, entries, entries)
         blocks = sp.bsr_array((kron, np.arange(count), np.arange(count + 1)))
         return sp.coo_array(self._adjoint @ sp.csr_array(blocks) @ self.operator).real
-
-    @cached_property
-    def _dense(self) -> Array | None:
-        return self.operator.toarray().real if np.prod(self.operator.shape) <= SMALL_DATA else None
 
     @cached_property
     def _absolute(self) -> Matrix:
@@ -80,7 +70,7 @@ class Dual:
     """Maximise the sum of the levels while every pencil and cone stays semidefinite.
 
     A level is the `γ` in `zᴴSz = L(x) - γ`, with `z = [x, 1]`. The last `levels` multipliers are
-    those of the first `levels` pencils, and each acts only on its pencil's last diagonal entry.
+    those of the first `lifted` pencils and then of cones. Each acts on one last diagonal entry.
     """
 
     pencils: list[Pencil]
@@ -91,6 +81,11 @@ class Dual:
     def count(self) -> int:
         """The number of multipliers, the levels included."""
         return self.pencils[0].count
+
+    @property
+    def lifted(self) -> int:
+        """The number of pencils that have a level."""
+        return self.levels - sum(len(own.levels) for own in self.cones if own.levels is not None)
 
 
 @dataclass(frozen=True)
@@ -103,6 +98,7 @@ class Iterate:
         scale: the size of the objective's terms, against which an optimum of zero is judged.
         ends_stage: asks for a certificate now, and not only at the end.
         feasible: whether a factorisation has shown the multipliers to be strictly feasible.
+        derivation: constraints that the engine has derived itself, with their multipliers.
     """
 
     y: Array
@@ -111,6 +107,18 @@ class Iterate:
     scale: float
     ends_stage: bool = False
     feasible: bool = True
+    derivation: Derivation | None = None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A primal matrix: for each pencil, columns `F` with `F Fᴴ` near it and the mean first.
+
+    `stacks` holds the primal matrices of the cones, if they are known.
+    """
+
+    factors: list[Array]
+    stacks: list[Array] = field(default_factory=list)
 
 
 class Engine(Protocol):
@@ -119,15 +127,5 @@ class Engine(Protocol):
     def __iter__(self) -> Generator[Iterate | None, None, None]:
         """An iterate for each step, or None while the multipliers are not feasible."""
 
-    def primal_factors(self) -> list[Array]:
-        """For each pencil, columns `F` with `F Fᴴ` near its primal matrix, and the mean first."""
-
-
-class RelaxationEngine(Engine, Protocol):
-    """An engine that needs no feasible start, and so can take any presolved relaxation."""
-
-    def primal_slacks(self) -> Array:
-        """How far each scalar inequality is from being active."""
-
-    def start_near(self, y: Array, factor: Array, slacks: Array, gap: float) -> None:
-        """Offer the solution of a like problem, and the duality gap at which to start from it."""
+    def solution(self) -> Solution | None:
+        """The best primal matrix so far."""

@@ -6,19 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from ...model.arrays import Array, Matrix, dense, scale_rows
+from ...model.arrays import Array, Matrix, scale_rows, unit_rows
 from ...model.projectors import Projectors
-from ...model.quadratic import Constraint, Quadratic
+from ...model.quadratic import Constraint
+from ...model.rows import Entries, Rows
 from ...model.statement import Statement
-from ...numerics.algebra import for_products, probes
+from ...numerics.algebra import probes
 from ..presolve.presolved import Presolved
 from .dual import Cones, Dual
+from .entry_terms import entry_terms, matrix_terms
 from .pencil import Pencil
-from .rank_one import RankOneTerms
-from .thin_forms import ThinForms
+from .rank_one import RankOneTerms, joined, stacked_rows
 
-# When all forms together have few different entries, a term for each is the cheapest storage.
-_SHARED_ENTRIES, _CHEAP_ENTRIES = 2, 300  # for each form; in all
 _IDLE_WEIGHT = 1e-2  # shared among the inequalities that cannot help to make a start definite
 _DOUBT = 1e-4  # in a second guess, the weight that is left to constraints that may not help
 # A hinted start lies close to its cones' edges too, and at full weight they double the steps.
@@ -27,107 +26,146 @@ _ROUNDING_NOISE = 4e-16
 
 
 @dataclass(frozen=True)
+class Warm:
+    """The solution of a like problem, and the duality gap at which to start from it.
+
+    `primals` has a matrix for each pencil, and then a stack for each of the cones.
+    """
+
+    y: Array
+    primals: list[Array]
+    gap: float
+
+
+@dataclass(frozen=True)
 class Lifted:
-    """A problem's dual, with what its structure says of the multipliers."""
+    """A problem's dual, with what is known of its multipliers.
+
+    Attributes:
+        guesses: likely to be strictly feasible. A dual that has None is well scaled instead.
+        sums: each joins all regions of a family into one.
+        near: likely to be close to the optimum, but perhaps not feasible.
+    """
 
     dual: Dual
-    guesses: list[Array]  # likely to be strictly feasible
-    sums: list[Array]  # each joins all regions of a family into one
-    near: Array | None = None  # likely to be close to the optimum, but perhaps not feasible
+    guesses: list[Array] | None
+    sums: list[Array]
+    near: Array | None = None
+    warm: Warm | None = None
 
     def mapped(self, dual: Dual, carry: Callable[[Array], Array]) -> "Lifted":
         """Another form of the dual, to which `carry` takes multipliers."""
         sums = [own for own in map(carry, self.sums) if own.any()]
         near = None if self.near is None else carry(self.near)
-        return Lifted(dual, list(map(carry, self.guesses)), sums, near)
+        return Lifted(dual, self.guesses and list(map(carry, self.guesses)), sums, near)
 
 
 def lift(statement: Statement) -> Lifted:
     """The dual of a problem."""
     builder = _Builder(statement)
-    first = 0
-    for constraint in statement.named.values():
-        if isinstance(constraint, Constraint):
-            builder.add_quadratic(first, constraint)
-            first += 1
+    for block, span in zip(statement.blocks, statement.spans, strict=True):
+        if isinstance(block, Projectors):
+            builder.add_family(span.start, block)
+        elif isinstance(block, Constraint) and isinstance(block.function.matrix, np.ndarray):
+            builder.add_matrix(span.start, block)
         else:
-            first += builder.add_family(first, constraint)
+            rows = block if isinstance(block, Rows) else Rows.of(statement.size, [block], [""])
+            builder.add_rows(span.start, rows)
     return builder.finish()
 
 
-def lift_presolved(presolved: Presolved) -> Dual:
+def lift_presolved(presolved: Presolved) -> Lifted:
     """The dual of a presolved relaxation."""
     forms = presolved.forms
     count, order = forms.coefficients.shape[0], forms.order  # the level takes the objective's place
-    thin, explicit = ThinForms(count, order), {}
-    thin.add(count - 1, Quadratic(constant=-1.0).homogeneous(order - 1))
-    entries = sp.coo_array(forms.coefficients[1:])
-    lengths = np.bincount(entries.row, minlength=count - 1)
-    few = lengths <= thin.most_entries
-    if len(np.unique(entries.col)) <= max(_SHARED_ENTRIES * count, _CHEAP_ENTRIES):
-        few[:] = True
-    own, places = few[entries.row], entries.col[few[entries.row]]
-    thin.add_entries(entries.row[own], forms.rows[places], forms.columns[places], entries.data[own])
-    for index in np.flatnonzero(~few).tolist():
-        matrix = forms.matrix(index + 1)
-        if not thin.add(index, sp.coo_array(matrix)):
-            explicit[index] = for_products(matrix)
-    pencil = Pencil(forms.matrix(0), count, float, joined(thin.terms()), explicit)
+    own = forms.entries()
+    own = replace(own, owners=own.owners - 1).where(own.owners > 0)
+    pencil = Pencil(
+        forms.matrix(0), entry_terms(_with_level([own], count, order), count, order), float
+    )
     cones = []
     for size, table in {1: presolved.limits, **presolved.cones}.items():
         if table.shape[0]:
-            operator = sp.hstack([table[:, 1:], sp.csr_array((table.shape[0], 1))], format="csr")
-            cones.append(Cones(operator, size, dense(table[:, [0]]).ravel()))
-    return Dual([pencil], cones)
+            operator = table[:, 1:]
+            operator.resize(table.shape)
+            cones.append(Cones(operator, size, table @ np.eye(1, count)[0]))
+    return Lifted(Dual([pencil], cones), None, [])
+
+
+def _with_level(parts: list[Entries], count: int, order: int) -> Entries:
+    level = Entries(*(np.array([own]) for own in (count - 1, order - 1, order - 1, -1.0)))
+    return Entries(
+        *map(np.concatenate, zip(*(vars(own).values() for own in (*parts, level)), strict=True))
+    )
 
 
 class _Builder:
     def __init__(self, statement: Statement) -> None:
         self.statement, self.real = statement, statement.dtype is float
         self.order, self.count = statement.size + 1, statement.constraint_count() + 1
-        self.thin = ThinForms(self.count, self.order)
-        self.thin.add(self.count - 1, Quadratic(constant=-1.0).homogeneous(statement.size))
         self.terms: list[RankOneTerms] = []
-        self.explicit: dict[int, Matrix] = {}
+        self.entries: list[Entries] = []
+        self.matrices: dict[int, Array] = {}
         self.cones: dict[tuple[int, float], list[Matrix]] = {}  # by order and weight
-        self.inequalities: list[int] = []
-        self.doubtful: list[int] = []
+        self.inequality, self.doubtful = np.zeros((2, self.count), bool)
         self.sums: list[Array] = []
         # One guess for each phase that a family without a hint might need.
         self.guesses = {phase: np.zeros(self.count) for phase in (1, -1, 1j, -1j)}
 
-    def add_quadratic(self, index: int, constraint: Constraint) -> None:
-        form = self._form(constraint.function.homogeneous(self.order - 1, constraint.value))
-        sign = constraint.sign
-        if not (sp.issparse(form) and self.thin.add(index, sign * form)):
-            self.explicit[index] = sign * (sp.csr_array(form) if sp.issparse(form) else form)
-        diagonal = form.diagonal()[:-1].real
-        weight = 0.0
-        if diagonal.any() and diagonal.min() * diagonal.max() >= 0:
-            weight = sign / diagonal[np.argmax(np.abs(diagonal))]
-            if sp.issparse(form) and not _could_be_semidefinite(form, diagonal):
-                self.doubtful.append(index)
-        if constraint.relation != "==":
-            self.inequalities.append(index)
-            if weight <= 0:  # it cannot help, but its multiplier must start above zero
-                self.doubtful.append(index)
-                weight = _IDLE_WEIGHT / self.count / (np.abs(form.data).max() or 1.0)
-        for guess in self.guesses.values():
-            guess[index] = weight
+    def add_matrix(self, index: int, constraint: Constraint) -> None:
+        form = constraint.function.homogeneous(self.order - 1, constraint.value)
+        self.matrices[index] = form = constraint.sign * self._form(form)
+        diagonal, limited = form.diagonal()[:-1].real, constraint.relation != "=="
+        own = np.array([[diagonal.min(), diagonal.max(), np.abs(form).max()]]).T
+        self._guess(slice(index, index + 1), np.array([limited]), *own)
 
-    def add_family(self, first: int, family: Projectors) -> int:
+    def add_rows(self, first: int, rows: Rows) -> None:
+        own, count, last = rows.entries, len(rows), self.order - 1
+        own = own.where(np.minimum(own.rows, own.columns) < last)
+        owners, ends = np.append(own.owners, np.arange(count)), np.full(count, last)
+        data = rows.signs[owners] * self._form(np.append(own.data, rows.constants() - rows.values))
+        i, j = np.append(own.rows, ends), np.append(own.columns, ends)
+        self.entries.append(Entries(owners + first, i, j, data))
+        inside, (least, most, largest) = np.maximum(i, j) < last, np.zeros((3, count))
+        squares = inside & (i == j)
+        np.minimum.at(least, owners[squares], data[squares].real)
+        np.maximum.at(most, owners[squares], data[squares].real)
+        np.maximum.at(largest, owners, np.abs(data))
+        # A form is not semidefinite if an entry outweighs the two on its diagonal.
+        diagonal = sp.csr_array(
+            (np.abs(data[squares]), (owners[squares], i[squares])), (count, last)
+        )
+        if (mixed := inside & (i != j)).any():
+            sizes = diagonal[owners[mixed], i[mixed]] * diagonal[owners[mixed], j[mixed]]
+            self.doubtful[first + owners[mixed][np.abs(data[mixed]) ** 2 > 1.001 * sizes]] = True
+        self._guess(slice(first, first + count), rows.relations != "==", least, most, largest)
+
+    def _guess(
+        self, span: slice, limited: Array, least: Array, most: Array, largest: Array
+    ) -> None:
+        """Weigh scalar constraints by the extremes of their diagonals and their largest entries."""
+        extreme = np.where(least * most < 0, 0.0, np.where(most > 0, most, least))
+        weights = np.divide(1, extreme, out=np.zeros(len(limited)), where=extreme != 0)
+        idle = limited & (weights <= 0)  # it cannot help, but its multiplier must start above zero
+        weights[idle] = _IDLE_WEIGHT / self.count / np.where(largest > 0, largest, 1.0)[idle]
+        self.inequality[span] = limited
+        self.doubtful[span] |= idle
+        for guess in self.guesses.values():
+            guess[span] = weights
+
+    def add_family(self, first: int, family: Projectors) -> None:
         basis, pairs = family.basis(self.real), np.array(family.pairs())
         regions, entries = family.weights.shape
         count = regions * len(basis)
         if count == 0:
-            return 0
+            return
         # RankOneTerms run over entries, then pairs, so that one region's terms lie together.
         per_pair = sp.csr_array(basis[:, pairs[:, 0], pairs[:, 1]])
         own = sp.kron(family.weights, per_pair, format="csr")
         placed = sp.eye_array(self.count, count, k=-first, format="csr")
         rows = [(np.arange(entries)[:, None] + entries * side).ravel() for side in pairs.T]
         left, right = (
-            _stack([s.homogeneous() for s in side]) for side in (family.left, family.right)
+            stacked_rows([s.homogeneous() for s in side]) for side in (family.left, family.right)
         )
         terms = RankOneTerms(left, right, rows[0], rows[1], sp.csr_array(placed @ own))
         self.terms.append(
@@ -137,6 +175,7 @@ class _Builder:
         for indices, matrices in family.cones(basis):
             operator = np.zeros((matrices[0].size, len(basis)), complex)
             operator[:, indices] = matrices.reshape(len(indices), -1).T
+            operator = operator if operator.imag.any() else operator.real
             each = sp.kron(sp.eye_array(regions), sp.csr_array(operator), format="csr")
             weight = 1.0 if family.hint is None else _HINTED_CONE_WEIGHT
             self.cones.setdefault((len(matrices[0]), weight), []).append(each @ placed.T)
@@ -147,24 +186,22 @@ class _Builder:
         for phase, guess in self.guesses.items():
             multiplier = phase if family.hint is None else family.hint
             guess[first : first + count] = np.tile((multiplier * traces.conj()).real, regions)
-        return int(count)
 
     def finish(self) -> Lifted:
-        goal = self.statement.goal
-        constant = goal.sign * self._form(goal.function.homogeneous(self.order - 1))
+        goal, count, order = self.statement.goal, self.count, self.order
+        constant = goal.sign * self._form(goal.function.homogeneous(order - 1))
         constant = sp.csr_array(constant) if sp.issparse(constant) else constant
-        terms = joined([*self.terms, *self.thin.terms()])
+        parts = [*self.terms, entry_terms(_with_level(self.entries, count, order), count, order)]
+        terms = joined(parts + ([matrix_terms(self.matrices, count)] if self.matrices else []))
         terms = replace(terms, weights=terms.weights.astype(self.statement.dtype))
-        present = sum(
-            abs(matrix).sum(axis=0)
-            for matrix in (constant, terms.left, terms.right, *self.explicit.values())
-        )
-        if not np.all(present):  # an unknown that appears nowhere can be held at zero for free
+        sides = [constant, terms.right, *(part.left for part in parts)]
+        if not np.all(present := sum(abs(matrix).sum(axis=0) for matrix in sides)):
+            # An unknown that appears nowhere can be held at zero for free.
             constant = constant + sp.diags_array(np.where(present, 0.0, 1.0))
-        pencil = Pencil(constant, self.count, self.statement.dtype, terms, self.explicit)
-        if self.inequalities:
-            identity = sp.eye_array(self.count, format="csr", dtype=complex)
-            self.cones.setdefault((1, 1.0), []).append(identity[self.inequalities])
+        pencil = Pencil(constant, terms, self.statement.dtype)
+        if self.inequality.any():
+            own = unit_rows(np.flatnonzero(self.inequality), count)
+            self.cones.setdefault((1, 1.0), []).append(own)
         cones = [
             Cones(sp.vstack(parts, format="csr"), order, None, weight)
             for (order, weight), parts in self.cones.items()
@@ -177,34 +214,6 @@ class _Builder:
 
     def _form(self, form: Matrix) -> Matrix:
         return form.real if self.real and np.iscomplexobj(form) else form
-
-
-def _could_be_semidefinite(form: Matrix, diagonal: Array) -> bool:
-    """Whether no entry of a COO matrix's quadratic part outweighs the two on its diagonal."""
-    sizes = np.append(np.abs(diagonal), 0)
-    inside = np.maximum(form.row, form.col) < len(diagonal)
-    return bool((np.abs(form.data) ** 2 <= 1.001 * sizes[form.row] * sizes[form.col])[inside].all())
-
-
-def _stack(parts: list[Matrix]) -> Matrix:
-    """The rows of all parts, dense if the dense parts hold most of them."""
-    dense_rows = sum(part.shape[0] for part in parts if not sp.issparse(part))
-    if 2 * dense_rows > sum(part.shape[0] for part in parts):
-        return np.vstack([dense(part) for part in parts])
-    return sp.vstack([sp.csr_array(part) for part in parts], format="csr")
-
-
-def joined(parts: list[RankOneTerms]) -> RankOneTerms:
-    """The sums of the parts' forms."""
-    left_starts = np.cumsum([0] + [part.left.shape[0] for part in parts])
-    right_starts = np.cumsum([0] + [part.right.shape[0] for part in parts])
-    return RankOneTerms(
-        _stack([part.left for part in parts]),
-        _stack([part.right for part in parts]),
-        np.concatenate([part.left_rows + left_starts[i] for i, part in enumerate(parts)]),
-        np.concatenate([part.right_rows + right_starts[i] for i, part in enumerate(parts)]),
-        sp.hstack([part.weights for part in parts], format="csr"),
-    )
 
 
 def _in_real_terms(terms: RankOneTerms) -> RankOneTerms:

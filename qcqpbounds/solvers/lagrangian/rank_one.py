@@ -1,15 +1,14 @@
 """Many low-rank forms stored as two shared maps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...model.arrays import Array, Matrix, dense
-from ...numerics.algebra import adjoint_product, product
-from .schur import SchurKernel, chunks
+from ...model.arrays import Array, Matrix, dense, outer_entries, owners_of, row_lengths, scale_rows
+from ...numerics.algebra import adjoint_product, chunks, product
 
 _FEW_PRODUCTS = 5e5
 
@@ -95,13 +94,24 @@ class RankOneTerms:
             (self.weights @ (left.conj() * product(self.right, vectors)[self.right_rows])).real
         )
 
-    def add_schur_complement(self, schur: Array, primal: Array, inverse: Array) -> None:
-        """Add a matrix whose symmetric part is `Re trace(A_j primal A_k inverse)`."""
-        self._schur.add_to(schur, primal, inverse)
+    def of_forms(self, kept: Array) -> "RankOneTerms":
+        """The same terms, with zero for the forms that are not `kept`."""
+        return replace(self, weights=scale_rows(1.0 * kept, self.weights)).pruned()
 
-    @cached_property
-    def _schur(self) -> SchurKernel:
-        return SchurKernel(self.left, self.right, self.left_rows, self.right_rows, self.weights)
+    def lengths(self) -> tuple[Array, Array]:
+        """How many entries each term has in its left row, and in its right one."""
+        return row_lengths(self.left)[self.left_rows], row_lengths(self.right)[self.right_rows]
+
+    def entries(self) -> tuple[Array, Array, Array, Array]:
+        """The form, row, column and value of the matrices' entries, of which some may repeat."""
+        used = self.weights.indices
+        left = sp.csr_array(self.left)[self.left_rows[used]].conj()
+        right = sp.csr_array(self.right)[self.right_rows[used]]
+        term, rows, columns, values = outer_entries(left, right)
+        values = values * self.weights.data[term] / 2
+        forms = np.tile(owners_of(self.weights)[term], 2)
+        places = np.append(rows, columns).astype(np.int64), np.append(columns, rows)
+        return forms, *places, np.append(values, values.conj())
 
     @cached_property
     def _rows_of_terms(self) -> tuple[Array, Array] | None:
@@ -118,3 +128,26 @@ class RankOneTerms:
     @cached_property
     def _left_entries(self) -> Matrix:
         return sp.coo_array(self.left[self.left_rows])
+
+
+def joined(parts: Sequence[RankOneTerms]) -> RankOneTerms:
+    """The sums of the parts' forms."""
+    if len(parts) == 1:
+        return parts[0]
+    left_starts = np.cumsum([0] + [part.left.shape[0] for part in parts])
+    right_starts = np.cumsum([0] + [part.right.shape[0] for part in parts])
+    return RankOneTerms(
+        stacked_rows([part.left for part in parts]),
+        stacked_rows([part.right for part in parts]),
+        np.concatenate([part.left_rows + left_starts[i] for i, part in enumerate(parts)]),
+        np.concatenate([part.right_rows + right_starts[i] for i, part in enumerate(parts)]),
+        sp.hstack([part.weights for part in parts], format="csr"),
+    )
+
+
+def stacked_rows(parts: Sequence[Matrix]) -> Matrix:
+    """The rows of all parts, dense if the dense parts hold many of them."""
+    dense_rows = sum(part.shape[0] for part in parts if not sp.issparse(part))
+    if 2.1 * dense_rows > sum(part.shape[0] for part in parts):
+        return np.vstack([dense(part) for part in parts])
+    return sp.vstack([sp.csr_array(part) for part in parts], format="csr")

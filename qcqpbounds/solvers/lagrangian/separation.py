@@ -9,10 +9,10 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ...model.arrays import Array, Matrix
-from .dual import Cones, Dual, Engine, Iterate
+from .dual import Cones, Dual, Engine, Iterate, Solution
 from .lifting import Lifted
 from .pencil import Pencil
-from .splitting import Split, split
+from .splitting import Split, find_blocks, split
 
 _MOST_PARTS = 400  # more are so small that one solve of them all is faster
 _IDLE_GAP = 0.1  # of the parts' mean gap, below which a part waits for the others
@@ -29,26 +29,19 @@ class Part:
 
 @dataclass(frozen=True)
 class Separation:
-    """A dual's problems. If it is only one, that is the whole dual as it stands."""
+    """A dual's problems."""
 
     parts: list[Part]
-    split: Split | None = None
-
-    def engine(self, make: Callable[[Lifted], Engine]) -> Engine:
-        """An engine for the whole dual, from one for each part."""
-        engines = [make(part.lifted) for part in self.parts]
-        return engines[0] if self.split is None else _SideBySide(self.parts, self.split, engines)
+    split: Split
 
 
-def separate(lifted: Lifted) -> Separation:
-    """The problems that a dual holds, if each has a block with a level and no other such block."""
-    whole = Separation(
-        [Part(lifted, np.arange(lifted.dual.count), np.arange(len(lifted.dual.pencils)))]
-    )
-    pieces = split(lifted.dual, _MOST_PARTS)
+def separate(lifted: Lifted) -> Separation | None:
+    """The problems that a dual holds, if they are several and each has one block with a level."""
+    blocks = find_blocks(lifted.dual, stacking=False)
+    if sum(block.lifted for block in blocks) == 1 or len(blocks) > _MOST_PARTS:
+        return None
+    pieces = split(lifted.dual, blocks)
     dual, levels = pieces.dual, pieces.dual.levels
-    if levels == 1 or pieces.singles:
-        return whole
     members = [cone.members() for cone in dual.cones]
     uses = sp.vstack([*map(_used, dual.pencils), *members], format="csr")
     labels = connected_components(sp.block_array([[None, uses], [uses.T, None]]), directed=False)[1]
@@ -56,7 +49,7 @@ def separate(lifted: Lifted) -> Separation:
     of_pencils, *of_cones, of_multipliers = np.split(labels, starts)
     own_labels = of_pencils[:levels]
     if len(set(own_labels)) < levels or not np.isin(labels[: starts[-1]], own_labels).all():
-        return whole
+        return None
     parts = []
     for label in own_labels:
         # A part's level is the last of its multipliers, as it is of all.
@@ -73,16 +66,11 @@ def separate(lifted: Lifted) -> Separation:
 
 
 def _used(pencil: Pencil) -> Matrix:
-    used = np.isin(np.arange(pencil.count), list(pencil.explicit))
-    if pencil.terms is not None:
-        used |= abs(pencil.terms.weights).sum(axis=1) > 0
-    return sp.csr_array(used[None], dtype=float)
+    return sp.csr_array(abs(pencil.terms.weights).sum(axis=1)[None] > 0, dtype=float)
 
 
 def _some_forms(pencil: Pencil, own: Array) -> Pencil:
-    terms = pencil.terms and replace(pencil.terms, weights=pencil.terms.weights[own])
-    explicit = {int(np.searchsorted(own, old)): form for old, form in pencil.explicit.items()}
-    return Pencil(pencil.constant, len(own), pencil.dtype, terms, explicit)
+    return replace(pencil, terms=replace(pencil.terms, weights=pencil.terms.weights[own]))
 
 
 def _some_cones(cone: Cones, numbers: Array, own: Array) -> Cones:
@@ -91,11 +79,12 @@ def _some_cones(cone: Cones, numbers: Array, own: Array) -> Cones:
     return Cones(sp.csr_array(cone.operator[rows][:, own]), cone.order, constant, cone.weight)
 
 
-class _SideBySide:
+class SideBySide:
     """In each step, all parts move but those that are already much closer than the others."""
 
-    def __init__(self, parts: list[Part], pieces: Split, engines: list[Engine]) -> None:
-        self._parts, self._split, self._engines = parts, pieces, engines
+    def __init__(self, whole: Separation, make: Callable[[Lifted], Engine]) -> None:
+        self._parts, self._split = whole.parts, whole.split
+        self._engines = [make(part.lifted) for part in whole.parts]
 
     def __iter__(self) -> Generator[Iterate | None, None, None]:
         best: list[Iterate | None] = [None] * len(self._parts)
@@ -132,10 +121,11 @@ class _SideBySide:
         gap = max(float(ceilings.sum()) - value, 0.0)
         return Iterate(y[: self._split.whole.count], value, gap, scale, ends_stage)
 
-    def primal_factors(self) -> list[Array]:
+    def solution(self) -> Solution | None:
+        """The parts' primal matrices together."""
         factors: dict[int, Array] = {}
         for part, engine in zip(self._parts, self._engines, strict=True):
-            factors.update(zip(part.pencils.tolist(), engine.primal_factors(), strict=False))
-        if len(factors) < len(self._split.blocks):
-            return []
-        return self._split.factors([factors[number] for number in sorted(factors)], [])
+            if (own := engine.solution()) is None:
+                return None
+            factors.update(zip(part.pencils.tolist(), own.factors, strict=True))
+        return self._split.solution(Solution([factors[number] for number in sorted(factors)]))

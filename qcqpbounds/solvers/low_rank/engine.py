@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix
 from ...numerics.algebra import for_products, probes, product
-from ..lagrangian.dual import Iterate
+from ..lagrangian.dual import Iterate, Solution
 from .spheres import Spheres
 
 # Rank √(2m) always suffices, and optimal matrices have had about a sixth of that.
@@ -29,13 +29,13 @@ _SADDLE = 0.02  # the share of the gap left to a round's gain, below which the r
 _PATIENCE = 15  # rounds in which the gap must halve
 
 
-def low_rank_memory(order: int) -> float:
+def low_rank_memory(order: float) -> float:
     """Bytes that the method needs at the highest rank."""
     return 8.0 * order * math.sqrt(2 * order) * (2 * _REMEMBERED_STEPS + 8)
 
 
 class LowRankAscent:
-    """Its iterates hold the multipliers of the problem's constraints, and then the level."""
+    """Its iterates hold the multipliers of the problem's constraints."""
 
     def __init__(self, spheres: Spheres, tolerance: float) -> None:
         self.spheres, self.tolerance = spheres, tolerance
@@ -63,18 +63,18 @@ class LowRankAscent:
             rise = self._needed_rise(y, max(allowed, _LANCZOS_SHARE * rise * bool(gaps)))
             gaps.append(gap := rise * self._count)
             own = self.spheres.multipliers @ (y + rise - self._offsets)
-            yield Iterate(np.append(own, 0.0), objective - gap, gap, self._scale)
+            yield Iterate(own, objective - gap, gap, self._scale)
             if len(gaps) > _PATIENCE and min(gaps[-_PATIENCE:]) > min(gaps[:-_PATIENCE]) / 2:
                 return
             if previous - objective < _SADDLE**2 * gap and self._raise_rank():
                 history.clear()
             previous = objective
 
-    def primal_factors(self) -> list[Array]:
-        """Columns `F` with `F Fᵀ` the primal matrix of the real unknowns, and the mean first."""
+    def solution(self) -> Solution:
+        """The primal matrix, in the real unknowns."""
         factor = self.spheres.basis @ self._factor
         mean = factor @ factor[-1]
-        return [np.column_stack([mean, factor - np.outer(mean, factor[-1])])]
+        return Solution([np.column_stack([mean, factor - np.outer(mean, factor[-1])])])
 
     def _normalised(self, factor: Array) -> Array:
         return np.asarray(factor * self._per_entry(np.vecdot(factor, factor))[:, None] ** -0.5)

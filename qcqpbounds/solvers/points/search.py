@@ -12,6 +12,8 @@ import scipy.sparse as sp
 from ...model.arrays import Array
 from ...model.statement import Statement
 from ...numerics.clock import OutOfTimeError, check_time
+from ...proof.terms import real_problem
+from ..presolve.sizing import MOST_PRODUCTS
 from .coordinates import costs, descend
 from .domains import Domains, read_domains
 from .flips import search_flips
@@ -46,7 +48,7 @@ class _Search:
     def __init__(
         self, statement: Statement, draws: Array, enough: float, random: np.random.Generator
     ):
-        self.cost, constraints = real_functions(statement)
+        self.cost, constraints = real_functions(real_problem(statement, MOST_PRODUCTS))
         self.domains = domains = read_domains(constraints, statement.layout.integers())
         self.coupling = constraints.take(domains.coupling)
         magnitudes = np.sqrt(np.mean(draws**2, axis=1))

@@ -40,9 +40,16 @@ class Coordinates:
 
     def basis(self) -> Matrix:
         """The matrix that takes `[u, 1]` to `ξ`."""
-        size = len(self.scale)
-        shift = sp.csr_array((self.centre, (np.arange(size), np.full(size, size))), (size + 1,) * 2)
-        return sp.csr_array(sp.diags_array(np.append(self.scale, 1)) + shift)
+        size, shifted = len(self.scale), np.flatnonzero(self.centre)
+        each = np.arange(size + 1)
+        places = np.append(each, shifted), np.append(each, np.full(len(shifted), size))
+        return sp.csr_array((np.concatenate([self.scale, [1], self.centre[shifted]]), places))
+
+    def applied(self, terms: Terms, forms: Forms | None) -> Forms:
+        """The terms in the new unknowns. If nothing shifts, their plain `forms` are only scaled."""
+        if forms is None or self.centre.any():
+            return expand(terms, self.basis())
+        return forms.scaled(np.append(self.scale, 1))
 
     def around(self, factor: Array) -> "Coordinates":
         """Coordinates that magnify a relaxed solution: a factor in `ξ`, with its mean first."""
@@ -51,12 +58,11 @@ class Coordinates:
         return _rounded(mean, np.max(sizes, axis=0))
 
 
-def find_coordinates(terms: Terms) -> Coordinates:
-    """Coordinates judged from the data alone."""
-    origin = np.zeros(terms.left.shape[1] - 1)
-    unshifted = shifted = _rounded(origin, _scales(expand(terms)))
+def find_coordinates(terms: Terms, forms: Forms) -> Coordinates:
+    """Coordinates judged from the data alone. `forms` are the terms multiplied out."""
+    unshifted = shifted = _rounded(np.zeros(forms.order - 1), _scales(forms))
     for _ in range(2):  # the second round mends what the first one's poor scales spoilt
-        move = _stationary_point(expand(terms, shifted.basis()))
+        move = _stationary_point(shifted.applied(terms, forms))
         if (largest := np.abs(move).max(initial=0)) < _SETTLED:
             break
         move[np.abs(move) < _RESOLVED * max(largest, 1)] = 0  # or the noise would set the scale

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ...model.arrays import Array, Matrix
+from ...model.arrays import Array, Matrix, scale_rows
 from ...proof.derivation import Factor
 from .implied import Structure
 
@@ -40,12 +40,28 @@ NO_CUTS = Cuts(np.zeros((0, 2, 2), int), np.zeros((0, 3, 2), int))
 class Separator:
     """Cuts are measured with each factor divided by its range, so that they compare."""
 
-    def __init__(self, structure: Structure, scale: Array) -> None:
+    def __init__(self, structure: Structure, scale: Array, effort: float = 1.0) -> None:
         self._structure, self._random = structure, np.random.default_rng(0)
         widths = np.where(structure.boxed, structure.upper - structure.lower, 2 * scale)
         self._widths = np.where(widths > 0, widths, scale)
         self._factors = structure.one_sided_factors(structure.curved)
         self._corners = np.flatnonzero(structure.curved & structure.boxed & (widths > 0))
+        self._most_factors, self._most_triples = (
+            int(_MOST_FACTORS * effort**0.5),
+            _MOST_TRIPLES * effort,
+        )
+        if effort < 1:
+            self._corners = self._random.permutation(self._corners)[
+                : int(self._most_triples ** (1 / 3))
+            ]
+        identity = sp.eye_array(len(widths), format="csr")
+        lower, upper = (
+            np.nan_to_num(own, posinf=0, neginf=0) for own in (structure.lower, structure.upper)
+        )
+        limits = [sp.hstack([identity, -lower[:, None]]), sp.hstack([-identity, upper[:, None]])]
+        table = sp.vstack([*limits, -structure.linear], format="csr")
+        self._ranges = np.sqrt(table[:, :-1].power(2) @ self._widths**2)
+        self._table = scale_rows(1 / np.where(self._ranges > 0, self._ranges, 1.0), table)
 
     def most_violated(self, factor: Array, count: int, least: float) -> Cuts:
         """Up to `count` cuts that `factor @ factor.T` violates by more than `least`."""
@@ -63,23 +79,24 @@ class Separator:
         triangles = 1 + sum(np.vecdot(p[n], p[n - 1]) - p[n][:, 0] for n in range(3))
         return np.append(np.vecdot(first, second), triangles)
 
-    def _rows(self, factors: Array) -> Matrix:
-        structure, (kinds, indices) = self._structure, factors.T
-        identity = sp.eye_array(len(self._widths), format="csr")
-        table = sp.vstack(
+    def sizes(self, cuts: Cuts) -> Array:
+        """By what each cut was divided."""
+        return np.concatenate(
             [
-                sp.hstack([identity, -np.nan_to_num(structure.lower, neginf=0)[:, None]]),
-                sp.hstack([-identity, np.nan_to_num(structure.upper, posinf=0)[:, None]]),
-                -structure.linear,
-            ],
-            format="csr",
+                self._ranges[self._places(own)].prod(axis=1)
+                for own in (cuts.products, cuts.triangles)
+            ]
         )
-        rows = table[(kinds - Factor.LOWER) * len(self._widths) + indices]
-        return sp.diags_array(1 / np.sqrt(rows[:, :-1].power(2) @ self._widths**2)) @ rows
+
+    def _rows(self, factors: Array) -> Matrix:
+        return self._table[self._places(factors)]
+
+    def _places(self, factors: Array) -> Array:
+        return np.asarray((factors[..., 0] - Factor.LOWER) * len(self._widths) + factors[..., 1])
 
     def _products(self, factor: Array, count: int) -> tuple[Array, Array]:
         values = self._rows(self._factors) @ factor
-        near = _smallest(values[:, 0], _MOST_FACTORS)
+        near = _smallest(values[:, 0], self._most_factors)
         first, second = np.triu_indices(len(near), 1)
         products = (values[near] @ values[near].T)[first, second]
         worst = _smallest(products, count)
@@ -94,7 +111,7 @@ class Separator:
         signs = signs / self._widths[corners, None] - factor[-1]
         c = (signs @ signs.T).astype(np.float32)  # with each unknown stretched from -1 to 1
         found, values = [], []
-        for i in range(min(size - 2, int(_MOST_TRIPLES / size**2) + 1)):
+        for i in range(min(size - 2, int(self._most_triples / size**2) + 1)):
             j, k = np.add(np.triu_indices(size - i - 1, 1), i + 1)
             edges = np.stack([c[j, k], c[i, k], c[i, j]])
             sums = (_SIDES * _SIDES.prod(axis=1, keepdims=True)).astype(np.float32) @ edges

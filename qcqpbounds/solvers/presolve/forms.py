@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from ...model.arrays import Array, Matrix
+from ...model.arrays import Array, Matrix, owners_of, ranges
+from ...model.rows import Entries
 from ...numerics.memory import require_memory
 from ...proof.terms import Terms
 
@@ -35,8 +36,8 @@ class Forms:
 
     def sizes(self) -> Array:
         """The largest coefficient of each form, or 1 if it has none."""
-        sizes, entries = np.zeros(self.coefficients.shape[0]), sp.coo_array(self.coefficients)
-        np.maximum.at(sizes, entries.row, np.abs(entries.data))
+        sizes = np.zeros(self.coefficients.shape[0])
+        np.maximum.at(sizes, owners_of(self.coefficients), np.abs(self.coefficients.data))
         return np.where(sizes > 0, sizes, 1.0)
 
     def mixed(self, mixing: Matrix) -> "Forms":
@@ -44,6 +45,16 @@ class Forms:
         coefficients = sp.csr_array(mixing @ self.coefficients)
         coefficients.eliminate_zeros()
         return replace(self, coefficients=coefficients, uncertainty=abs(mixing) @ self.uncertainty)
+
+    def scaled(self, scale: Array) -> "Forms":
+        """The forms in `ξ / scale`, for powers of two."""
+        own, old = self.coefficients.copy(), self.sizes()
+        with np.errstate(over="ignore"):
+            own.data *= (scale[self.rows] * scale[self.columns])[own.indices]
+        if not np.isfinite(own.data).all():
+            raise np.linalg.LinAlgError("the problem's data overflows")
+        forms = replace(self, coefficients=own)
+        return replace(forms, uncertainty=self.uncertainty / old * forms.sizes())
 
     def on(self, kept: Array) -> "Forms":
         """The forms of the `kept` entries of `ξ` alone."""
@@ -58,19 +69,25 @@ class Forms:
         half = sp.csr_array((values, (self.rows[places], self.columns[places])), (self.order,) * 2)
         return sp.csr_array(half + half.T)
 
+    def entries(self) -> Entries:
+        """The entries of the forms' symmetric matrices, in no order."""
+        own = self.coefficients
+        owners, rows, columns = owners_of(own), self.rows[own.indices], self.columns[own.indices]
+        off = rows != columns
+        data = own.data / (1 + off)
+        places = np.append(rows, columns[off]), np.append(columns, rows[off])
+        return Entries(np.append(owners, owners[off]), *places, np.append(data, data[off]))
+
     def flattened(self) -> Matrix:
         """Each form's symmetric matrix, as one row."""
-        entries = sp.coo_array(self.coefficients)
-        rows, columns = self.rows[entries.col], self.columns[entries.col]
-        places = np.append(rows * self.order + columns, columns * self.order + rows)
-        return sp.csr_array(
-            (np.tile(entries.data / 2, 2), (np.tile(entries.row, 2), places)),
-            (entries.shape[0], self.order**2),
-        )
+        own, shape = self.entries(), (self.coefficients.shape[0], self.order**2)
+        return sp.csr_array((own.data, (own.owners, own.rows * self.order + own.columns)), shape)
 
     def values(self, factor: Array) -> Array:
         """Each form's inner product with `factor @ factor.T`."""
-        return np.asarray(self.coefficients @ (factor @ factor.T)[self.rows, self.columns])
+        if self.order**2 < len(self.rows) * factor.shape[1]:
+            return np.asarray(self.coefficients @ (factor @ factor.T)[self.rows, self.columns])
+        return np.asarray(self.coefficients @ np.vecdot(factor[self.rows], factor[self.columns]))
 
 
 def expanded_entries(terms: Terms) -> float:
@@ -88,40 +105,47 @@ def expand(terms: Terms, basis: Matrix = None, noise: float = _EXPANSION_NOISE) 
     order = terms.left.shape[1]
     needed = _BYTES_AN_ENTRY * expanded_entries(terms)
     require_memory(needed, "writing out the relaxation", "Use fewer unknowns.")
-    used = np.unique(terms.weights.indices)
-    maps = _with_sizes(sp.vstack([terms.left, terms.right], format="csr"), basis)
-    left = maps[used].tocoo()
-    met = maps[terms.left.shape[0] + used[left.row]].tocoo()
-    first, second, values = left.col[met.row], met.col, left.data[met.row]
+    left, right, weights = (
+        _with_sizes(terms.left, basis),
+        _with_sizes(terms.right, basis),
+        terms.weights,
+    )
+    owners = owners_of(left)
+    lengths = (
+        np.diff(right.indptr)[owners]
+        * (np.bincount(weights.indices, minlength=left.shape[0]) > 0)[owners]
+    )
+    a, b = np.repeat(np.arange(len(owners)), lengths), ranges(right.indptr[owners], lengths)
+    first, second = left.indices[a], right.indices[b]
     keys = np.minimum(first, second).astype(np.int64) * order + np.maximum(first, second)
-    places, place = np.unique(keys, return_inverse=True)
-
-    def summed(products: Array, weights: Matrix) -> Matrix:
-        outer = sp.csr_array((products, (left.row[met.row], place)), (len(used), len(places)))
-        return weights.astype(np.longdouble) @ outer
-
-    weights = terms.weights[:, used]
-    both = summed(values.real * met.data.real, weights)
-    both = sp.coo_array(both + 1j * summed(values.imag * met.data.imag, abs(weights)))
-    shares = np.abs(both.data.real) / both.data.imag
-    meant = np.bincount(both.row, shares > _DATA_NOISE, both.shape[0]) > 0
-    kept = (shares > noise) & meant[both.row]
-    present, place = np.unique(both.col[kept], return_inverse=True)
+    ends = np.append(0, np.cumsum(np.bincount(owners, lengths, left.shape[0]))).astype(int)
+    # Each use of a term in a form has a copy of the term's entries.
+    counts = np.diff(ends)[weights.indices]
+    entry, factors = ranges(ends[weights.indices], counts), np.repeat(weights.data, counts)
+    keys = keys[entry] + np.repeat(owners_of(weights), counts) * order**2
+    ranked = np.argsort(keys, kind="stable")
+    keys, factors, a, b = keys[ranked], factors[ranked], a[entry[ranked]], b[entry[ranked]]
+    starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    values = np.add.reduceat(factors * left.data.real[a] * right.data.real[b], starts)
+    sizes = np.add.reduceat(np.abs(factors) * left.data.imag[a] * right.data.imag[b], starts)
+    (forms, keys), count = np.divmod(keys[starts], order**2), weights.shape[0]
+    meant = np.bincount(forms, np.abs(values) > _DATA_NOISE * sizes, count) > 0
+    kept = (np.abs(values) > noise * sizes) & meant[forms]
+    places, place = np.unique(keys[kept], return_inverse=True)
     with np.errstate(over="ignore"):
-        data = both.data.real[kept].astype(float)
+        data, largest = values[kept].astype(float), np.zeros(count)
+        np.maximum.at(largest, forms, (_DATA_NOISE * sizes).astype(float))
     if not np.isfinite(data).all():
         raise np.linalg.LinAlgError("the problem's data overflows")
-    coefficients = sp.csr_array((data, (both.row[kept], place)), (both.shape[0], len(present)))
-    largest = np.zeros(both.shape[0])
-    np.maximum.at(largest, both.row, (_DATA_NOISE * both.data.imag).astype(float))
-    return Forms(order, places[present] // order, places[present] % order, coefficients, largest)
+    ends = np.append(0, np.cumsum(np.bincount(forms[kept], minlength=count)))
+    coefficients = sp.csr_array((data, place, ends), (count, len(places)))
+    return Forms(order, places // order, places % order, coefficients, largest)
 
 
 def _with_sizes(maps: Matrix, basis: Matrix) -> Matrix:
     """`maps @ basis`, with the size of each entry's terms as its imaginary part."""
-    maps = maps.astype(np.longdouble)
+    data = maps.data.astype(np.longdouble)
+    own = sp.csr_array((data + 1j * np.abs(data), maps.indices, maps.indptr), maps.shape)
     if basis is None:
-        return sp.csr_array(
-            (maps.data + 1j * np.abs(maps.data), maps.indices, maps.indptr), maps.shape
-        )
-    return sp.csr_array(maps @ basis + 1j * (abs(maps) @ abs(basis)))
+        return own
+    return sp.csr_array(own.real @ basis + 1j * (own.imag @ abs(basis)))

@@ -11,15 +11,13 @@ from itertools import combinations
 import numpy as np
 import scipy.sparse as sp
 
-from ...model.arrays import Array, Matrix
+from ...model.arrays import Array, Matrix, owners_of
 from ...proof.derivation import Derivation, Factor
-from ...proof.limits import Box
 from ...proof.terms import RealProblem
-from .forms import expand
+from .forms import Forms
+from .propagation import propagate
 
-_PASSES = 6  # over the constraints, for limits that follow from other limits
 _MOST_MIXED_TERMS = 100  # in a constraint; with more, its limits are too wide to help
-_WORTHWHILE = 0.01  # the share of a range that a pass must gain for another to follow
 _MOST_EQUALITY_PRODUCTS = 20_000  # beyond this, squares stand in: as tight, but less accurate
 _MOST_PAIRS = 6000
 
@@ -82,35 +80,18 @@ def factors(kind: Factor, indices: Array) -> Array:
     return np.column_stack([np.full(len(indices), int(kind)), indices]).astype(int)
 
 
-def find_structure(problem: RealProblem) -> Structure:
-    """The limits and the linear constraints of a problem."""
-    forms, size = expand(problem.terms), problem.order - 1
-    pattern, quadratic = abs(forms.coefficients).sign(), forms.quadratic
-    scalar, count = problem.inequality | problem.equality, len(problem.inequality)
-    mixed = pattern @ (1.0 * (quadratic & (forms.rows != forms.columns)))
-    separable = scalar & (mixed <= _MOST_MIXED_TERMS)
-    placed = sp.eye_array(forms.order, format="csr")[forms.rows]
-    held = np.diff(sp.csr_array((pattern @ placed)[:, :size]).indptr)
-    linear = sp.csr_array(forms.coefficients[:, ~quadratic] @ placed[~quadratic])
-    straight = [
-        form
-        for form in np.flatnonzero(
-            scalar & (pattern @ (1.0 * quadratic) == 0) & (held > 0)
-        ).tolist()
-        if all(k == size for _, k in problem.terms.polynomial(form))  # exactly, as the proof asks
-    ]
-    is_linear = np.isin(np.arange(count), straight)
-
-    box, single = Box(problem), (held == 1) & (mixed == 0)
-    limit_forms = [form for form in np.flatnonzero(separable & single).tolist() if box.narrow(form)]
-    for _ in range(_PASSES):
-        lower, upper = box.lower.copy(), box.upper.copy()
-        limit_forms += [
-            form for form in np.flatnonzero(separable & ~single).tolist() if box.narrow(form)
-        ]
-        new = (np.isinf(lower) != np.isinf(box.lower)) | (np.isinf(upper) != np.isinf(box.upper))
-        if not (new | (box.upper - box.lower < (1 - _WORTHWHILE) * (upper - lower))).any():
-            break
+def find_structure(problem: RealProblem, forms: Forms) -> Structure:
+    """The linear constraints of a problem, and about its limits. `forms` are its own."""
+    size, own, quadratic = problem.order - 1, forms.coefficients, forms.quadratic
+    owners, count = owners_of(own), len(problem.inequality)
+    mixed = np.bincount(owners, (quadratic & (forms.rows != forms.columns))[own.indices], count)
+    straight, separable = ~quadratic[own.indices], mixed <= _MOST_MIXED_TERMS
+    places = owners[straight], forms.rows[own.indices[straight]]
+    linear = sp.csr_array((own.data[straight], places), (count, forms.order))
+    held = np.bincount(places[0], places[1] < size, count)
+    is_linear = problem.terms.straight() & (held > 0)
+    with np.errstate(all="ignore"):
+        limits = propagate(forms, problem.inequality & separable, problem.equality & separable)
 
     curved = np.zeros(size, bool)
     curved[forms.rows[quadratic]] = curved[forms.columns[quadratic]] = True
@@ -121,9 +102,9 @@ def find_structure(problem: RealProblem) -> Structure:
     ).sum() > curved.sum():
         curved = grown
     return Structure(
-        np.array(limit_forms, int),
-        box.lower[:size],
-        box.upper[:size],
+        limits[2],
+        limits[0],
+        limits[1],
         equalities,
         np.flatnonzero(is_linear & problem.inequality & (held > 1)),
         linear,

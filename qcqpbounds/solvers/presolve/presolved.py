@@ -21,7 +21,7 @@ class NoMultipliersError(Exception):
     """No multipliers keep the Lagrangian bounded below. `shown` is false if that is in doubt."""
 
     def __init__(self, shown: bool) -> None:
-        super().__init__()
+        super().__init__("no multipliers keep the Lagrangian bounded below")
         self.shown = shown
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...numerics.algebra import probes, step_to_boundary
-from ..lagrangian.dual import Iterate
+from ..lagrangian.dual import Iterate, Solution
 from ..lagrangian.guesses import candidates
 from ..lagrangian.lifting import Lifted
 from .restricted import Restricted, cone_barriers
@@ -47,13 +47,13 @@ class SparseAscent:
     def __iter__(self) -> Generator[Iterate | None, None, None]:
         return self.ascend(np.eye(self.dual.count, self.dual.count - 1))
 
-    def primal_factors(self) -> list[Array]:
-        """For each pencil, columns `F` with `F Fᴴ` close to its primal matrix, the mean first."""
-        return [factor[:, ::-1] for factor in self._factors]
+    def solution(self) -> Solution | None:
+        """The primal matrix of the last small problem."""
+        return Solution([factor[:, ::-1] for factor in self._factors]) if self._factors else None
 
     def ascend(self, directions: Array) -> Generator[Iterate | None, None, None]:
         """Find a start, and ascend along the columns of `directions`."""
-        for y in candidates(self.dual, self.lifted.guesses):
+        for y in candidates(self.dual, self.lifted.guesses or []):
             if self.factorise(y):
                 break
             yield None

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from ...model.arrays import Array
 from ...numerics.algebra import Cholesky, adjoint_product, hermitian, probes, product
@@ -25,8 +26,8 @@ class SparseSlack:
     def __init__(self, pencil: Pencil, y: Array, lifted: bool) -> None:
         self.pencil, self.y, self.size = pencil, y, pencil.order - lifted
         check_time()
-        sparse, self._combined = pencil.is_sparse() or not self.size, pencil.operator(y)
-        self.matrix = pencil.sparse_at(y) if sparse else pencil.at(y)
+        sparse, self._combined = pencil.is_sparse or not self.size, pencil.operator(y)
+        self.matrix = sp.csr_array(pencil.at(y)) if sparse else pencil.at(y)
         quadratic = self.matrix[: self.size, : self.size]
         self._lu: Any = positive_lu(quadratic) if sparse else Cholesky(quadratic)
         if self._lu is None:

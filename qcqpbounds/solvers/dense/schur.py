@@ -11,10 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix
-from ...numerics.algebra import adjoint, in_threads, product, product_adjoint
+from ...numerics.algebra import adjoint, chunks, in_threads, product, product_adjoint
 from ...numerics.clock import check_time
+from ..lagrangian.rank_one import RankOneTerms
 
-_CHUNK_ENTRIES = 2**15  # complex numbers, which fit in a core's own cache
 # The pairs of terms are symmetric, so only a staircase of bands below the diagonal is computed.
 _MOST_BANDS, _LEAST_BAND = 8, 150
 
@@ -32,11 +32,11 @@ class _Piece:
 
 
 class SchurKernel:
-    """The arguments are the fields of `RankOneTerms`."""
+    """What all steps share: the order of the terms, and their pieces."""
 
-    def __init__(
-        self, left: Matrix, right: Matrix, left_rows: Array, right_rows: Array, weights: Matrix
-    ) -> None:
+    def __init__(self, given: RankOneTerms) -> None:
+        left, right, weights = given.left, given.right, given.weights
+        left_rows, right_rows = given.left_rows, given.right_rows
         columns = _without_zeros(weights.T)
         columns.sort_indices()
         order = np.flatnonzero(np.diff(columns.indptr))
@@ -109,9 +109,3 @@ def _without_zeros(matrix: Matrix) -> Matrix:
     matrix = sp.csr_array(matrix, copy=True)
     matrix.eliminate_zeros()
     return matrix
-
-
-def chunks(count: int, width: int) -> list[slice]:
-    """Slices of `count` rows of the given width, each small enough to stay in cache."""
-    step = max(_CHUNK_ENTRIES // width, 16)
-    return [slice(start, start + step) for start in range(0, count, step)]

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix
 from ...numerics.balancing import Sizes, balance
-from .pencil import Pencil
+from ..lagrangian.pencil import Pencil
 
 _ENTRIES_PER_ROW = 6
 
@@ -13,21 +13,19 @@ _ENTRIES_PER_ROW = 6
 def unknown_scales(pencil: Pencil) -> Array:
     """Scales that bring the terms within each form, and each affine map's row, to one size."""
     terms, order = pencil.terms, pencil.order
-    forms = [_large_entries(matrix) for matrix in (pencil.constant, *pencil.explicit.values())]
-    parts = [Sizes(np.zeros_like(rows), rows, columns, sizes) for rows, columns, sizes in forms]
-    if terms is not None:
-        dominant = []
-        for side, used in ((terms.left, terms.left_rows), (terms.right, terms.right_rows)):
-            rows, columns, sizes = _large_entries(side)
-            parts.append(Sizes(rows, columns, np.full(len(rows), order), sizes))
-            column, size = np.zeros(side.shape[0], int), np.zeros(side.shape[0])
-            ranked = np.argsort(sizes)
-            column[rows[ranked]], size[rows[ranked]] = columns[ranked], sizes[ranked]
-            dominant.append((column[used], size[used]))
-        weights = sp.coo_array(terms.weights)
-        (left, left_size), (right, right_size) = dominant
-        sizes = np.abs(weights.data) * (left_size * right_size)[weights.col]
-        parts.append(Sizes(weights.row, left[weights.col], right[weights.col], sizes))
+    rows, columns, sizes = _large_entries(pencil.constant)
+    parts, dominant = [Sizes(np.zeros_like(rows), rows, columns, sizes)], []
+    for side, used in ((terms.left, terms.left_rows), (terms.right, terms.right_rows)):
+        rows, columns, sizes = _large_entries(side)
+        parts.append(Sizes(rows, columns, np.full(len(rows), order), sizes))
+        column, size = np.zeros(side.shape[0], int), np.zeros(side.shape[0])
+        ranked = np.argsort(sizes)
+        column[rows[ranked]], size[rows[ranked]] = columns[ranked], sizes[ranked]
+        dominant.append((column[used], size[used]))
+    weights = sp.coo_array(terms.weights)
+    (left, left_size), (right, right_size) = dominant
+    sizes = np.abs(weights.data) * (left_size * right_size)[weights.col]
+    parts.append(Sizes(weights.row, left[weights.col], right[weights.col], sizes))
     return balance(parts, order)
 
 

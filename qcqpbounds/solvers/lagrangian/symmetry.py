@@ -15,7 +15,7 @@ from ...model.errors import InputError
 from ...model.symmetry import Mirror
 from ...numerics.algebra import main_directions, probes, product
 from ...numerics.clock import check_time
-from .dual import Dual
+from .dual import Dual, Solution
 from .groups import Group, as_matrix, commute, invariants, leaders, normalised, times
 from .lifting import Lifted
 from .pencil import Pencil
@@ -26,27 +26,22 @@ _FEW_COLUMNS = 50
 
 
 @dataclass(frozen=True)
-class Reduced:
+class Symmetric:
     """A dual in blocks. `expand @ y` gives the original's multipliers.
 
     Attributes:
         bases: for each block, its basis in the original's unknowns, and those of its copies.
         mirrors: how many independent mirrors commute with one another.
-        parts: into how many independent parts the original's unknowns fall.
-        back: takes the original's unknowns to the problem's own, if those are others.
     """
 
     lifted: Lifted
     expand: Matrix
     bases: list[list[Matrix]]
     mirrors: int
-    parts: int = 1
-    back: Matrix | None = None
 
-    def factor(self, factors: list[Array]) -> Array | None:
-        """A factor of the original's primal matrix, from those of the blocks."""
-        if not factors or not all(np.isfinite(part).all() for part in factors):
-            return None
+    def solution(self, given: Solution) -> Solution:
+        """The original's primal matrix, from those of the blocks."""
+        factors = given.factors
         blocks = list(zip(self.bases, factors, strict=False))
         squares = sum(
             basis.power(2) @ np.sum(np.abs(part) ** 2, axis=1) / len(own)
@@ -59,32 +54,34 @@ class Reduced:
             if (spread := part[:, not number :]).shape[1] > _FEW_COLUMNS:
                 spread = main_directions(spread, np.sqrt(own[0].power(2).T @ squares))
             columns += [basis @ spread / np.sqrt(len(own)) for basis in own]
-        return np.hstack(columns) if self.back is None else self.back @ np.hstack(columns)
+        return Solution([np.hstack(columns)])
 
 
-def reduce(lifted: Lifted, mirrors: Sequence[Mirror]) -> Reduced:
-    """Check every mirror, and split by the group that they generate."""
+def elements_of(mirrors: Sequence[Mirror], size: int) -> list[Array]:
+    """The mirrors as they act on `[x, 1]`."""
+    for number, mirror in enumerate(mirrors):
+        if not isinstance(mirror, Mirror) or mirror.size != size:
+            raise InputError(f"symmetry {number} must be a Mirror of {size} unknowns")
+    return [np.append((m.permutation + 1) * m.signs.real, size + 1).astype(int) for m in mirrors]
+
+
+def by_symmetry(lifted: Lifted, mirrors: Sequence[Mirror]) -> Symmetric | None:
+    """Check every mirror, and split by the group that they generate, unless that is trivial."""
     dual, pencil = lifted.dual, lifted.dual.pencils[0]
     group = commuting = Group([np.arange(pencil.order) + 1], [np.arange(dual.count) + 1])
-    for number, mirror in enumerate(mirrors):
-        if not isinstance(mirror, Mirror) or mirror.size != pencil.order - 1:
-            raise InputError(f"symmetry {number} must be a Mirror of {pencil.order - 1} unknowns")
-        element = np.append((mirror.permutation + 1) * mirror.signs.real, pencil.order).astype(int)
+    for number, element in enumerate(elements_of(mirrors, pencil.order - 1)):
         check_time()
         if (action := _action_on_constraints(dual, as_matrix(element), number)) is not None:
             group = group.with_generator(element, action)
             if all(commute(element, other) for other, _ in commuting.generators):
                 commuting = commuting.with_generator(element, action)
-    labels = _independent_rows(pencil)
-    parts = len(np.unique(labels)) - 1
     if len(group.elements) == 1:
-        same = as_matrix(group.actions[0]), [[as_matrix(group.elements[0])]]
-        return Reduced(lifted, *same, 0, parts)
+        return None
 
     orbits = invariants(group.actions)
     chosen, expand = leaders(orbits), normalised(orbits, 1)
     pencils, bases = [], []
-    for basis in group.blocks(labels):
+    for basis in group.blocks(_independent_rows(pencil)):
         # Within a block, a constraint differs only from those images that move the block.
         check_time()
         images = group.images(basis)
@@ -93,7 +90,7 @@ def reduce(lifted: Lifted, mirrors: Sequence[Mirror]) -> Reduced:
         pencils.append(_restricted(pencil, sp.csr_array(mixing) / len(images), bases[-1][0]))
     cones = [replace(cone, operator=sp.csr_array(cone.operator @ expand)) for cone in dual.cones]
     symmetric = lifted.mapped(Dual(pencils, cones), lambda y: as_matrix(orbits).T @ y)
-    return Reduced(symmetric, expand, bases, len(commuting.elements).bit_length() - 1, parts)
+    return Symmetric(symmetric, expand, bases, len(commuting.elements).bit_length() - 1)
 
 
 def _independent_rows(pencil: Pencil) -> Array:
@@ -124,7 +121,7 @@ def _action_on_constraints(dual: Dual, mirror: Matrix, number: int) -> Array | N
         norms = np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-300)
         return np.hstack([values / norms, np.log(norms), limited[:, None]])
 
-    own, mirrored = pencil.measure_vectors(points), pencil.measure_vectors(images)
+    own, mirrored = (pencil.terms.measure_vectors(at) for at in (points, images))
     negated = fingerprints(-own)
     negated[limited, -1] = 2
     tree = KDTree(np.vstack([fingerprints(own), negated]))
@@ -151,11 +148,8 @@ def _action_on_constraints(dual: Dual, mirror: Matrix, number: int) -> Array | N
 def _restricted(pencil: Pencil, mixing: Matrix, basis: Matrix) -> Pencil:
     """The block in a basis, of the forms that the rows of `mixing` make of the pencil's."""
 
-    def project(matrix: Matrix) -> Matrix:
-        block = basis.T @ matrix @ basis
-        return sp.csr_array(block) if sp.issparse(block) else np.ascontiguousarray(block)
-
-    assert pencil.terms is not None
+    constant = basis.T @ pencil.constant @ basis
+    constant = sp.csr_array(constant) if sp.issparse(constant) else np.ascontiguousarray(constant)
     terms = replace(pencil.terms, weights=sp.csr_array(mixing @ pencil.terms.weights)).pruned()
     terms = replace(terms, left=terms.left @ basis, right=terms.right @ basis)
     present = (abs(terms.left).sum(axis=1) > 0)[terms.left_rows]
@@ -164,10 +158,4 @@ def _restricted(pencil: Pencil, mixing: Matrix, basis: Matrix) -> Pencil:
         weights = sp.csr_array(scale_rows(1.0 * present, terms.weights.T).T)
         weights.eliminate_zeros()
         terms = replace(terms, weights=weights).pruned()
-    explicit: dict[int, Matrix] = {}
-    entries = sp.coo_array(mixing[:, list(pencil.explicit)])
-    forms = list(pencil.explicit.values())
-    for new, old, share in zip(entries.row.tolist(), entries.col, entries.data, strict=True):
-        own = share * project(forms[old])
-        explicit[new] = explicit[new] + own if new in explicit else own
-    return Pencil(project(pencil.constant), mixing.shape[0], pencil.dtype, terms, explicit)
+    return Pencil(constant, terms, pencil.dtype)

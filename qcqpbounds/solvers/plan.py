@@ -1,0 +1,196 @@
+"""Which attempts to make, in which order, and why. Nothing is solved here."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..model.errors import InputError
+from ..model.projectors import Projectors
+from ..numerics.clock import time_left
+from ..numerics.speed import seconds_for
+from .attempt import Attempt, Goal, Need
+from .engines import METHODS, MOST_SPARSE_CONSTRAINTS
+from .presolve.sizing import MOST_WRITTEN_ENTRIES, written_out_entries
+from .sizes import Sizes
+from .subject import Request, Subject
+
+_LARGE = 400  # unknowns, below which no other method is faster than the dense one
+_UNKNOWNS_A_CONSTRAINT = 20  # from which the sparse method is
+_SPHERE_ENTRIES = 10  # for each unknown; constraints with more are not spheres
+_MOST_UNASKED = 100_000  # unknowns; more take the adaptive method hours, so it has to be asked for
+# The adaptive method takes more steps than the dense one, so they must be this much cheaper.
+_ADAPTIVE_MARGIN, _TIMED_MARGIN = 4.0, 2.0
+_USEFUL_STEPS = 10  # that the dense method needs to come near the optimum
+_TOO_LARGE_TO_POLISH = 3000  # unknowns; the dense method is too slow just to close a gap
+_TINY, _SMALL = 50, 200  # unknowns, up to which any try, or a solve for any gap, costs little
+_UNCROSSED_FROM = 5000  # constraints, beside which a solve without the cross ones costs little
+_MOST_ROUNDS = 100
+
+_AS_STATED = ("pencils", "parts")
+_REASONS = {
+    "dense": "as it takes any problem",
+    "sparse": "as the data is sparse and the constraints are few",
+    "adaptive": "as its steps are much cheaper than dense ones",
+    "low-rank": "as every unknown lies on a sphere",
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`advice` names another method, for a message that the bound falls short."""
+
+    attempts: tuple[Attempt, ...]
+    advice: str = ""
+
+
+def make_plan(subject: Subject, request: Request) -> Plan:
+    """The attempts for a problem."""
+    if request.method.isupper():
+        return Plan(tuple(_presolved(subject, request.method.lower(), Need.OPEN)))
+    statement = subject.statement
+    sizes = Sizes(statement, subject.mirrors if request.symmetry else ())
+    best = _fastest(subject, sizes, request)
+    method = best if request.method == "auto" else request.method
+    if request.method == "sparse" and not METHODS["sparse"].takes(sizes, request.tolerance):
+        raise InputError(
+            f'the "sparse" method takes {MOST_SPARSE_CONSTRAINTS} constraints, not '
+            f'{sizes.multipliers:,.0f}: use "adaptive" or "dense"'
+        )
+    attempts = [*_first_stages(subject, sizes, request)]
+    if method != "dense":
+        reason = _REASONS[method] if request.method == "auto" else "as it was asked for"
+        attempts.append(
+            Attempt(("spheres",) if method == "low-rank" else _AS_STATED, method, reason)
+        )
+    fits = statement.size < _LARGE or METHODS["dense"].takes(sizes, request.tolerance)
+    if method == "dense" or (request.method == "auto" and fits):
+        # The adaptive method only ever stands in for the dense one.
+        polish = method in ("dense", "adaptive") or statement.size <= _TOO_LARGE_TO_POLISH
+        attempts += _dense(subject, sizes, Need.OPEN if polish else Need.NO_BOUND)
+    if request.tighten:
+        attempts += _tightening(subject)
+    return Plan(tuple(attempts), _advice(request, sizes, method, best, fits))
+
+
+def prefers_sparse(unknowns: float, constraints: float) -> bool:
+    """Whether the sparse method is the faster one, given sparse data."""
+    most = min(unknowns / _UNKNOWNS_A_CONSTRAINT, MOST_SPARSE_CONSTRAINTS)
+    return unknowns >= _LARGE and constraints <= most
+
+
+def _fastest(subject: Subject, sizes: Sizes, request: Request) -> str:
+    statement, tolerance, dense = sizes.statement, request.tolerance, METHODS["dense"]
+    if statement.size < _LARGE and statement.constraint_count() < _UNCROSSED_FROM:
+        return "dense"
+    if sizes.is_sparse and prefers_sparse(statement.size / sizes.parts, sizes.multipliers):
+        return "sparse"
+    if (
+        not sizes.mirrors
+        and statement is subject.statement
+        and METHODS["low-rank"].takes(sizes, tolerance)
+        and written_out_entries(statement.blocks, float) <= _SPHERE_ENTRIES * statement.size
+        and subject.entries <= MOST_WRITTEN_ENTRIES
+        and subject.spheres is not None
+    ):
+        return "low-rank"
+    if statement.size > _MOST_UNASKED:
+        return "dense"
+    if not dense.takes(sizes, tolerance):
+        return "adaptive" if sizes.is_sparse else "dense"
+    flops = dense.step_flops(sizes)
+    ratio, steps = flops / METHODS["adaptive"].step_flops(sizes), np.inf
+    if time_left() < np.inf:  # the adaptive method's first stage ends long before a dense step
+        steps = time_left() / seconds_for(flops)
+    cheaper = ratio > _ADAPTIVE_MARGIN and sizes.is_sparse
+    return (
+        "adaptive"
+        if cheaper or steps < 2 or (steps < _USEFUL_STEPS and ratio > _TIMED_MARGIN)
+        else "dense"
+    )
+
+
+def _first_stages(subject: Subject, sizes: Sizes, request: Request) -> Iterator[Attempt]:
+    """Easier problems, whose multipliers are also those of this one."""
+    able = request.method == "auto" and METHODS["adaptive"].takes(sizes, request.tolerance)
+    if able and subject.sparse_form:
+        yield Attempt(("sparse form", "pencils"), "adaptive", "as the problem has a sparse form")
+    many = subject.statement.constraint_count() >= _UNCROSSED_FROM
+    if (request.seconds < np.inf or many or request.method == "adaptive") and subject.uncrossed:
+        fewer, method = replace(sizes, statement=subject.uncrossed.statement), request.method
+        method = _fastest(subject, fewer, request) if method == "auto" else method
+        reductions = "no cross constraints", *_AS_STATED, *["blocks"] * (method == "dense")
+        yield Attempt(reductions, method, "for a first bound, in case the solve is cut short")
+
+
+def _dense(subject: Subject, sizes: Sizes, when: Need) -> list[Attempt]:
+    """The problem as stated keeps its families and mirrors, so it goes first where it can."""
+    statement, stated = subject.statement, (*_AS_STATED, "blocks")
+    hinted = [isinstance(own, Projectors) and own.hint is not None for own in statement.blocks]
+    if (
+        any(hinted) and all(hinted) and statement.size > _TINY
+    ) or subject.entries > MOST_WRITTEN_ENTRIES:
+        return [
+            Attempt(
+                stated, "dense", "as the problem needs no presolve, or is too full for one", when
+            )
+        ]
+    if any(hinted) or sizes.mirrors:
+        first = Attempt(stated, "dense", "as the problem has hints or mirrors", when)
+    else:
+        first = Attempt(("as it stands", *stated), "dense", "in case a guess makes a start", when)
+    return [first, *_presolved(subject, "dense", _further(subject) if when is Need.OPEN else when)]
+
+
+def _further(subject: Subject) -> Need:
+    return Need.OPEN if subject.statement.size <= _SMALL else Need.WIDE
+
+
+def _through_presolve(method: str, *first: str) -> tuple[tuple[str, ...], str]:
+    return (*first, "presolve", *(("pencils", "blocks") if method == "dense" else ())), method
+
+
+def _feasibility(method: str, when: Need) -> Attempt:
+    route = _through_presolve(method, "as before", "no objective")
+    return Attempt(*route, "in case no point is feasible", when, Goal.FEASIBILITY)
+
+
+def _presolved(subject: Subject, method: str, when: Need) -> Iterator[Attempt]:
+    """The relaxation as it stands, and derived constraints only if that gives no bound."""
+    again = _through_presolve(method, "as before", "recentre")
+    then = (
+        _feasibility(method, Need.UNMEASURED),
+        Attempt(*again, "to magnify the last solution", _further(subject), rounds=2),
+        _feasibility(method, Need.OUTRUN),
+    )
+    yield Attempt(*_through_presolve(method), _REASONS["dense"], when, then=then)
+    for products in ("products of limits", "all products"):
+        route = _through_presolve(method, products)
+        yield Attempt(*route, "as products limit the relaxation", Need.NO_BOUND, then=then)
+    for name, goal in (("rays", Goal.RAY), ("free directions", Goal.FREEDOM)):
+        yield Attempt(
+            *_through_presolve(method, "as before", name), "to say why", Need.NO_BOUND, goal
+        )
+
+
+def _tightening(subject: Subject) -> Iterator[Attempt]:
+    then = (_feasibility("dense", Need.UNMEASURED),)
+    route = _through_presolve("dense", "cuts")
+    yield Attempt(*route, "while cuts are violated", Need.BOUND, Goal.TIGHTER, _MOST_ROUNDS, then)
+
+
+def _advice(request: Request, sizes: Sizes, method: str, best: str, dense_fits: bool) -> str:
+    if method != best:
+        how = (
+            f'Set the method to "auto" for the {best} one'
+            if best == "low-rank"
+            else f'The "{best}" method'
+        )
+        return f"{how}{', which' * (best == 'low-rank')} should do better, {_REASONS[best]}."
+    if method in ("sparse", "adaptive") and request.method != "auto" and dense_fits:
+        return 'The "dense" method searches further, and reaches more digits.'
+    adaptive, dense = METHODS["adaptive"].step_flops, METHODS["dense"].step_flops
+    large = method == "dense" and sizes.statement.size >= _LARGE and sizes.is_sparse
+    if large and adaptive(sizes) < dense(sizes):
+        return 'The "adaptive" method takes cheaper steps, and may get further in the time.'
+    return ""
