@@ -1,7 +1,9 @@
 """The command line. It loads the solvers only once a command runs."""
 
 import contextlib
+import functools
 import json
+import logging
 import signal
 import sys
 import threading
@@ -25,6 +27,17 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+
+def _log_the_plan(context: typer.Context, wanted: bool) -> bool:
+    if wanted:
+        logger, handler = logging.getLogger("qcqpbounds"), logging.StreamHandler()
+        context.call_on_close(functools.partial(logger.setLevel, logger.level))
+        context.call_on_close(functools.partial(logger.removeHandler, handler))
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+    return wanted
+
+
 File = Annotated[
     str, typer.Argument(help="A problem file, module.py:Class, or a .lp, .mps or .dat-s file.")
 ]
@@ -38,6 +51,12 @@ Limit = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Then stop, and keep the best so far.")
 ]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
+Verbose = Annotated[
+    bool,
+    typer.Option(
+        "--verbose", "-v", callback=_log_the_plan, help="Say what the solver does, and why."
+    ),
+]
 Tighten = Annotated[bool, typer.Option("--tighten", help="Add implied constraints, in rounds.")]
 NoCheck = Annotated[
     bool, typer.Option("--no-check", help="Do not estimate a photonic bound's error.")
@@ -111,6 +130,7 @@ def bound(
     start: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Start from a like problem's saved bound.")
     ] = None,
+    verbose: Verbose = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
@@ -138,6 +158,7 @@ def compare(
     time_limit: Limit = None,
     tighten: Tighten = False,
     no_check: NoCheck = False,
+    verbose: Verbose = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
@@ -175,6 +196,7 @@ def design(
     out: Out = None,
     time_limit: Limit = None,
     no_check: NoCheck = False,
+    verbose: Verbose = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
@@ -204,6 +226,7 @@ def sweep(
     warm_start: Annotated[
         bool, typer.Option("--warm-start", help="Start each bound from a finished point's.")
     ] = False,
+    verbose: Verbose = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:

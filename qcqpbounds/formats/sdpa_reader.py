@@ -189,4 +189,6 @@ def _statement(
     names, own = [f"F{n}" for n in range(1, len(values) + 1)], every.where(every.owners >= 0)
     rows = Rows(size, names, relations[1:], np.array(values), own, np.zeros(len(values), bool))
     objective = Minimize(Quadratic(-form)) if minimise else Maximize(Quadratic(form))
-    return Statement(size, float, objective, [rows] if values else [])
+    statement = Statement(size, float, objective, [rows] if values else [])
+    statement.is_semidefinite = True
+    return statement

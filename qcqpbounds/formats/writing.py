@@ -4,13 +4,12 @@ import contextlib
 import itertools
 import os
 import shutil
-import signal
-import threading
 import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from ..model.errors import InputError
+from ..numerics.clock import interrupts_deferred
 
 _PARTIAL = ".partial-"
 
@@ -30,25 +29,6 @@ def reporting(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"cannot write to {path}: {error.strerror or error}") from None
-
-
-@contextlib.contextmanager
-def interrupts_deferred() -> Iterator[None]:
-    """Hold back Ctrl-C and SIGTERM until the end, so that they cannot lose a finished result."""
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    caught: list[int] = []
-    earlier = {
-        number: signal.signal(number, lambda own, _: caught.append(own))
-        for number in (signal.SIGINT, signal.SIGTERM)
-        if in_main_thread and signal.getsignal(number) is not None
-    }
-    try:
-        yield
-    finally:
-        for number, handler in earlier.items():
-            signal.signal(number, handler)
-        if caught:
-            signal.raise_signal(caught[0])
 
 
 def require_writable(folder: Path) -> None:

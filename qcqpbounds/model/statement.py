@@ -44,6 +44,8 @@ class Statement(Problem):
     """
 
     source: Problem | None = None
+    is_semidefinite = False
+    """Whether it stands for its relaxation, as an SDPA file does, so that points matter little."""
 
     def __init__(
         self,

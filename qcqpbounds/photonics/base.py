@@ -1,36 +1,42 @@
 """A photonic problem, stated from a scene, sources and an objective."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import scipy.sparse as sp
 
-from ..model.arrays import Array, as_array
+from ..design.grid import DesignGrid
+from ..model.arrays import Array, as_array, as_count, check_choice
 from ..model.cautions import warn_of_grid
-from ..model.errors import InputError, TooLargeError
+from ..model.errors import InputError
 from ..model.quadratic import Objective
+from ..model.statement import state
 from ..numerics.clock import OutOfTimeError
 from ..solvers.result import Result
+from ..solvers.subject import SparseForm
 from .checks.fits import Fits, fit_warnings, pole_fits
+from .checks.model_error import model_error, model_warning
 from .checks.second_solve import second_solve
-from .checks.verdict import TRUSTED_ERROR, Judge, Verdict
+from .checks.verdict import Judge, Verdict
 from .fields import Fields, joined
 from .geometry.body import Body
 from .geometry.scene import Scene
 from .light import Light, incident_fields, scene_merit
 from .materials import warn_if_dispersive
-from .maxwell.accuracy import least_error, reference, remedy_for
 from .maxwell.discretisation import Discretisation
-from .qcqp.fill_problem import FillProblem
+from .qcqp.fill_problem import FillProblem, as_partition
 from .qcqp.merit import Merit, call_objective
-from .scene_problem import SceneProblem
+from .qcqp.mirrors import GridMirror
+from .qcqp.settings import blank_copy
+from .scene_model import SceneModel
 from .setting import as_bandwidth, as_medium, make_scene, warn_of_coarse_grid
 from .sources import Current, Source
 
-_ROUNDING = 1e-9
+_SPARSE_FORM_FROM = 1300  # cells on the lattice, from which the adaptive method is the faster
 _TOUCHING = (
     "A source touches a body, where real structures can draw any power from a point, so this bound "
     "is for one that is spread over a pixel. Leave a gap of a pixel or more around it."
@@ -40,7 +46,7 @@ _SHOWN = (
 )
 
 
-class PhotonicProblem(SceneProblem):
+class PhotonicProblem(FillProblem):
     """The best value of an objective that any fill of a design region can give.
 
     Args:
@@ -66,11 +72,11 @@ class PhotonicProblem(SceneProblem):
     """
 
     _keywords: ClassVar[Mapping[str, str]] = {
-        **SceneProblem._keywords,
+        **FillProblem._keywords,
         **{name: name for name in _SHOWN.split()},
         **dict.fromkeys(("object", "objects"), "object"),
     }
-    _follows_attributes = (*SceneProblem._follows_attributes, "_model_error")
+    _follows_attributes = (*FillProblem._follows_attributes, "_model_error")
 
     def __init__(
         self,
@@ -109,12 +115,26 @@ class PhotonicProblem(SceneProblem):
         self.polarization: Any = {1: "TM", 2: "TE"}.get(len(scene.components))
         self.sources = self._sources_for(scene)
         frequencies = [own.frequency(scene) * (1 + 1j * self.bandwidth) for own in self.sources]
-        super().__init__(
-            scene, frequencies, constraints, cross, fill, relative, formulation, subcells
+        check_choice(formulation, ("auto", "dense", "sparse"), "formulation")
+        self.subcells = None if subcells is None else as_count(subcells, "subcells")
+        # Plain attributes, so that a subclass may set them before it calls this constructor.
+        self.wavelength, self.model = scene.wavelength.value, "resolved" if scene.cut else "lattice"
+        self.objects, self.design = scene.objects, scene.design
+        self.formulation, self.cross = formulation, bool(cross)
+        self._scene_model = own = SceneModel.of(
+            scene,
+            frequencies,
+            as_partition(constraints),
+            formulation,
+            self.subcells,
+            self._crossed_sources,
         )
+        self.default_method = "adaptive" if own.sparse and constraints == "adaptive" else "auto"
+        super().__init__(own.size, constraints, cross, fill, relative)
+        own.maxwell()  # so that a bad material or object is refused now
         for number, body in enumerate((*scene.objects, design)):
             warn_if_dispersive(body.chi, self.bandwidth, scene.name(number))
-        warn_of_coarse_grid(scene, self._distinct_frequencies)
+        warn_of_coarse_grid(scene, self._scene_model.distinct_frequencies)
         self._function, self._arguments = objective, arguments
         if objective is not None:
             self._merit  # noqa: B018 (so that a bad objective is refused now)
@@ -125,6 +145,97 @@ class PhotonicProblem(SceneProblem):
         return call_objective(self._function, lights)
 
     @property
+    def resolution(self) -> float:
+        """Pixels to a centre wavelength in vacuum."""
+        return self._scene.resolution
+
+    @property
+    def unit(self) -> str | None:
+        """The name of the unit of lengths, if the wavelength came with one."""
+        return self._scene.wavelength.unit
+
+    @property
+    def frequencies(self) -> tuple[complex, ...]:
+        """Each source's complex frequency, in units of the centre frequency."""
+        return self._scene_model.frequencies
+
+    @property
+    def dimensions(self) -> int:
+        """2 or 3."""
+        return self.design.shape.dimensions
+
+    @property
+    def positions(self) -> Array:
+        """The centres of the design pixels in wavelengths, a row each, in the order of a fill."""
+        return np.asarray((self._scene.cells + 0.5) / self.resolution)
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the unknowns are those of the sparse formulation."""
+        return self._scene_model.sparse
+
+    @property
+    def region_labels(self) -> Array:
+        """The constraint region of each design pixel."""
+        return self._scene_model.region_labels
+
+    def advice(self) -> str:
+        """What to change when no bound is found."""
+        return self._scene_model.advice()
+
+    def remedy(self, error: float) -> str:
+        """What to change when a real structure can pass the bound by a share. It is not public."""
+        return self._scene_model.remedy(error, self._crossed_sources)
+
+    def design_grid(self) -> DesignGrid:
+        """Where the design cells lie. It is not public."""
+        return self._scene_model.design_grid()
+
+    def by_region(self, multipliers: Array) -> Array:
+        """A family's multipliers, averaged over the nodes of each region. It is not public."""
+        return self._scene_model.by_region(multipliers)
+
+    def carried_multipliers(self, earlier: Result) -> dict[str, Any]:
+        """An earlier result's multipliers, for this grid and these regions. It is not public."""
+        if not isinstance(other := earlier.problem, PhotonicProblem):
+            return earlier.multipliers
+        scale = (other.bare if other.relative else 1) / (self.bare if self.relative else 1)
+        return self._scene_model.carried(other._scene_model, earlier.multipliers, scale)
+
+    def with_uncorrected_pixels(self) -> Self:
+        """The problem in the equations that results of format 2 have. It is not public."""
+        equations = replace(self._scene_model.equations, corrected=False)
+        return blank_copy(self, _scene_model=replace(self._scene_model, equations=equations))
+
+    @property
+    def pixels_are_corrected(self) -> bool | None:
+        """Whether they are, or None if the problem has no such correction. It is not public."""
+        applies = len(self._scene.components) > 1 and not self._scene.clipped
+        return self._scene_model.equations.corrected if applies else None
+
+    def sparse_form(self) -> SparseForm | None:
+        """The same problem in sparse unknowns, where those are much faster. It is not public."""
+        if (
+            self.is_sparse
+            or self._scene.cut
+            or self.formulation != "auto"
+            or len(self.frequencies) > 1
+            or self._cell_count < _SPARSE_FORM_FROM
+            or self.replaces_objective
+            or type(self).constraints is not FillProblem.constraints
+            or type(self).symmetries is not FillProblem.symmetries
+        ):
+            return None
+        other = blank_copy(
+            self, _scene_model=replace(self._scene_model, sparse=True), _merit=self._merit
+        )
+        try:
+            polarisation = other._symmetric[0].bands[0].maps.polarisation
+        except InputError:  # an enclosed region resonates
+            return None
+        return SparseForm(state(other), sp.block_diag([polarisation, [[1.0]]], format="csr"))
+
+    @property
     def model_error(self) -> float | None:
         """The estimated relative error of `bare`, or None if no finer model can be solved."""
         return self._model_error
@@ -132,18 +243,11 @@ class PhotonicProblem(SceneProblem):
     @property
     def model_warning(self) -> str | None:
         """What to tell the user if the model's error is over 5% or unknown, with a remedy."""
-        if (error := self.model_error) is None:
-            return (
-                "The model's error is unknown, since no finer model of the object could be solved."
-            )
-        if error <= TRUSTED_ERROR:
-            return None
-        remedy = remedy_for(self._equations, error / TRUSTED_ERROR)
-        return f"This model is off by about {error:.0%} on the bare object. {remedy}"
+        return model_warning(self._scene_model.equations, self.model_error)
 
     def pole_fits(self) -> Fits:
         """Each measured material that a bandwidth needs as poles. It is not public."""
-        return pole_fits((*self.objects, self.design), self._frequencies, self._scene.wavelength)
+        return pole_fits((*self.objects, self.design), self.frequencies, self._scene.wavelength)
 
     def model_warnings(self) -> list[str]:
         """What to tell the user of the objects and the materials. It is not public."""
@@ -151,9 +255,9 @@ class PhotonicProblem(SceneProblem):
 
     def checked(self, result: Result, **options: Any) -> Result:
         """A bound with its estimated error and its warnings, which it raises. It is not public."""
-        of_model, model_error = [], None
+        of_model, of_bare = [], None
         with suppress(OutOfTimeError):
-            of_model, model_error = self.model_warnings(), self.model_error
+            of_model, of_bare = self.model_warnings(), self.model_error
         verdict = Verdict(None)
         if self._spreads_a_current():
             of_model.insert(0, _TOUCHING)
@@ -162,7 +266,7 @@ class PhotonicProblem(SceneProblem):
         messages = (*filter(None, [verdict.warning(self.remedy)]), *of_model)
         for message in messages:
             warn_of_grid(message)
-        error = verdict.error and max(verdict.error, model_error or 0.0)
+        error = verdict.error and max(verdict.error, of_bare or 0.0)
         return replace(result, bound_error=error, warnings=messages)
 
     def summary(self, value: float | None = None) -> dict[str, Any]:
@@ -181,9 +285,9 @@ class PhotonicProblem(SceneProblem):
         In three dimensions they are on a slice through the middle: `"xy"`, `"xz"` or `"yz"`.
         """
         fill, parts, numbers = self._checked_fill(fill), [], []
-        for frequency in self._distinct_frequencies:
-            numbers.append([n for n, own in enumerate(self._frequencies) if own == frequency])
-            maxwell = self._equations.at(frequency.real, keep=False)
+        for frequency in self._scene_model.distinct_frequencies:
+            numbers.append([n for n, own in enumerate(self.frequencies) if own == frequency])
+            maxwell = self._scene_model.equations.at(frequency.real, keep=False)
             incident = partial(incident_fields, maxwell, [self.sources[n] for n in numbers[-1]])
             parts.append(Fields.of(maxwell, fill, margin, incident, plane))
         return joined(parts, np.argsort(np.concatenate(numbers)))
@@ -199,8 +303,11 @@ class PhotonicProblem(SceneProblem):
             raise InputError("frequencies must be positive, in units of the centre frequency")
         values = []
         for factor in factors.flat:
-            at = {f: self._equations.at(factor * f.real, keep=False) for f in {*self._frequencies}}
-            merit = self._merit_at([at[frequency] for frequency in self._frequencies])
+            at = {
+                f: self._scene_model.equations.at(factor * f.real, keep=False)
+                for f in {*self.frequencies}
+            }
+            merit = self._merit_at([at[frequency] for frequency in self.frequencies])
             values.append([merit.value(own) for own in checked])
         return np.transpose(values).reshape(fills.shape[:-1] + factors.shape)
 
@@ -208,8 +315,32 @@ class PhotonicProblem(SceneProblem):
         """The sources, for a subclass whose own depend on the scene."""
         return self.sources
 
+    @property
+    def _scene(self) -> Scene:
+        return self._scene_model.scene
+
+    @property
+    def _cell_count(self) -> int:
+        return len(self._scene.cells)
+
+    @property
+    def _solves_sparsely(self) -> bool:
+        return not self._scene_model.equations.is_direct
+
+    def _sites(self) -> Array:
+        return self._scene_model.equations.sites
+
+    def _grid_mirrors(self) -> Iterable[GridMirror]:
+        return self._scene_model.grid_mirrors()
+
+    def _require_room_to_bound(self) -> None:
+        self._scene_model.require_room_to_bound(self._crossed_sources)
+
+    def _crossed_sources(self, regions: float, symmetries: int) -> int:
+        return len(self.sources) * self.cross
+
     def _state_merit(self) -> Merit:
-        return self._merit_at([self._equations.at(frequency) for frequency in self._frequencies])
+        return self._merit_at(self._scene_model.maxwell())
 
     def _merit_at(self, equations: Sequence[Any]) -> Merit:
         return scene_merit(equations, self.sources, self.figure_of_merit)
@@ -218,23 +349,20 @@ class PhotonicProblem(SceneProblem):
     def _model_error(self) -> float | None:
         if not self.objects:
             return 0.0
-        try:
-            finer, scale = reference(self._equations, self._distinct_frequencies)
-            better = self._on(finer).bare
-        except TooLargeError:
-            return None
-        size = abs(better)
-        # A value that is zero, by symmetry or for want of contrast, is judged beside its terms.
-        if min(size, abs(self.bare)) <= _ROUNDING * (terms := self._merit.size_of_terms()):
-            size = terms
-        measured = scale * abs(self.bare - better) / max(size, _ROUNDING)
-        return float(max(measured, least_error(self._equations, self._distinct_frequencies)))
+        own, terms = self._scene_model, self._merit.size_of_terms()
+        return model_error(
+            own.equations,
+            own.distinct_frequencies,
+            self.bare,
+            terms,
+            lambda finer: self._on(finer).bare,
+        )
 
     def _spreads_a_current(self) -> bool:
         """Whether a point source touches matter in TE or 3D, where its field is too singular."""
         return self.polarization != "TM" and any(
-            source.placed(self._equations.at(frequency).space)[0].width
-            for source, frequency in zip(self.sources, self._frequencies, strict=True)
+            source.placed(self._scene_model.equations.at(frequency).space)[0].width
+            for source, frequency in zip(self.sources, self.frequencies, strict=True)
             if isinstance(source, Current)
         )
 
@@ -245,23 +373,26 @@ class PhotonicProblem(SceneProblem):
             return Verdict(0.0)
         if self.replaces_objective or type(self).constraints is not FillProblem.constraints:
             return Verdict(None)  # they are functions of this grid's unknowns alone
-        model, frequencies = self._equations, self._distinct_frequencies
-        sparse, few = self._sparse or result.method == "adaptive", result.method == "sparse"
+        model, frequencies = self._scene_model.equations, self._scene_model.distinct_frequencies
+        sparse, few = self.is_sparse or result.method == "adaptive", result.method == "sparse"
         second = partial(second_solve, model, frequencies, self.crossed_sources, sparse, few)
         return Judge(result, model, frequencies, self._on).verdict(second, options)
 
     def _subdivided(self, parts: int) -> Self | None:
         if self.replaces_objective:  # it is a function of this grid's unknowns alone
             return None
-        return self._on(self._equations.subdivided(parts, self._distinct_frequencies))
+        return self._on(
+            self._scene_model.equations.subdivided(parts, self._scene_model.distinct_frequencies)
+        )
 
     def _on(self, equations: Discretisation) -> Self:
         """This problem on another model."""
-        other, scene = self._blank_copy(), equations.scene
-        size = len(equations.sites) * len(scene.components) * len(self.sources)
-        vars(other).update(_scene=scene, _equations=equations, size=size, default_method="auto")
-        vars(other).update(_sparse=self._sparse and equations.on_lattice)
-        vars(other).update(model="resolved" if scene.cut else "lattice")
+        scene, sparse = equations.scene, self.is_sparse and equations.on_lattice
+        own = replace(self._scene_model, equations=equations, sparse=sparse)
+        model = "resolved" if scene.cut else "lattice"
+        other = blank_copy(
+            self, _scene_model=own, size=own.size, default_method="auto", model=model
+        )
         if not equations.for_checking:  # its bound is to be compared with this one's
             tied = self.crossed_sources
             vars(other).update(_crossed_sources=lambda *_: tied)
@@ -269,7 +400,7 @@ class PhotonicProblem(SceneProblem):
         return other
 
     def __repr__(self) -> str:
-        if not hasattr(self, "_equations"):
+        if not hasattr(self, "_scene_model"):
             return super().__repr__()
         model = ", model='resolved'" if self._scene.cut else ""
         return (

@@ -51,7 +51,7 @@ class LDOS(PhotonicProblem):
         farthest = np.abs(self._scene.box - place / self.wavelength).max()
         if farthest * self.resolution > MOST_PIXELS_ACROSS + 1:
             raise TooLargeError(f"the source is over {MOST_PIXELS_ACROSS:,} pixels from the scene")
-        boxes, _ = self._dipole.placed(self._equations.at(self._frequencies[0]).space)
+        boxes, _ = self._dipole.placed(self._scene_model.maxwell()[0].space)
         if boxes.width and self.model == "resolved":
             warn_of_grid(
                 "the grid is coarse for this source: it touches a body, where a point dipole can "
@@ -67,7 +67,7 @@ class LDOS(PhotonicProblem):
     @property
     def unperturbed_power(self) -> float:
         """The power that the source emits in the medium alone."""
-        space = self._equations.at(self._frequencies[0]).space
+        space = self._scene_model.maxwell()[0].space
         return space.vacuum_power(*self._dipole.placed(space))
 
     def purcell_factor(self, power: float) -> float:

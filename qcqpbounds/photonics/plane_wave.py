@@ -109,7 +109,7 @@ class PlaneWaveProblem(PhotonicProblem):
     def against_angle(self, fill: Any, angles: Any) -> Array:
         """The power under a fill for each angle alone, at the problem's bandwidth and average."""
         fill, angles = self._checked_fill(fill), as_array(angles, "angles")
-        maxwell = self._equations.at(self._frequencies[0])
+        maxwell = self._scene_model.maxwell()[0]
         solver = maxwell.solver(fill)
         merits = (
             scene_merit([maxwell], [self._wave(angle)], lambda own: Maximize(self._power(own)))
@@ -147,7 +147,8 @@ class PlaneWaveProblem(PhotonicProblem):
     def _crossed_sources(self, regions: float, symmetries: int) -> int:
         if not (self._all and self.cross):
             return super()._crossed_sources(regions, symmetries)
-        each = 2 * regions * len(self._scene.components) ** 2 / symmetries
+        components = 3 if self.dimensions == 3 else 1 + (self.polarization == "TE")
+        each = 2 * regions * components**2 / symmetries
         sets = _CROSSED_SETS[self.dimensions]
         return next((size for size in sets if each * size**2 <= _MOST_CROSSED), 1)
 
@@ -236,9 +237,11 @@ class Cloaking(PlaneWaveProblem):
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**{"relative": True, **arguments})
-        maxwell = self._equations.at(self._frequencies[0])
+        maxwell = self._scene_model.maxwell()[0]
         if (
-            not np.abs(maxwell.object_contrasts[self._equations.basis.bodies]).max(initial=0)
+            not np.abs(maxwell.object_contrasts[self._scene_model.equations.basis.bodies]).max(
+                initial=0
+            )
             > 1e-15
         ):
             raise InputError("the object has no extinction, so there is nothing to cloak")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..model.arrays import Array, Matrix, as_array
+from ..model.arrays import Array, Matrix, as_array, unit_rows
 from ..model.errors import InputError
 from ..model.exact import two_sum
 from ..model.projectors import Projectors
@@ -93,7 +93,8 @@ class Prover:
 
     def _least_with(self, derivation: Derivation, y: Array) -> float:
         """The least value of a Lagrangian that has derived constraints or flat directions."""
-        problem = self.deriver(derivation).extended(derivation)
+        deriver = self.deriver(derivation)
+        problem = deriver.extended(derivation)
         derived = _numbers(derivation.multipliers, "a derived constraint's multiplier")
         if derived.shape != (derivation.count,) or np.iscomplexobj(derived):
             raise CertificateError("each derived constraint needs one real multiplier")
@@ -118,9 +119,17 @@ class Prover:
             summands = int(np.count_nonzero(matrices.real, axis=0).max()) - 1
             roundoffs = 2 * operations(len(forms)) * size if summands else 0
             _check_semidefinite(np.tensordot(own, matrices, 1)[None], "family", roundoffs)
-        product = Product(terms.left[:, kept], terms.right[:, kept], terms.weights, y)
+        products = [Product(terms.left[:, kept], terms.right[:, kept], terms.weights, y)]
+        if np.size(derivation.factors):
+            if derivation.flat is not None:
+                raise CertificateError("products of listed factors cannot go with flat directions")
+            rows, matrix = deriver.coupled(
+                derivation.factors, _numbers(derivation.coupling, "a coupling")
+            )
+            each = unit_rows(np.arange(len(matrix)), len(matrix))
+            products.append(Product(rows, rows, each, -np.ones(len(matrix)), matrix))
         nothing = Quadratic().homogeneous(int(kept.sum()) - 1)
-        return least_value([(0.0, nothing)], [product], float)
+        return least_value([(0.0, nothing)], products, float)
 
 
 def _numbers(data: Any, what: str) -> Array:

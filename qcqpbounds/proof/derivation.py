@@ -27,6 +27,7 @@ class Factor(IntEnum):
     LOWER = 1  # ξ[i] - lower[i], which is not negative
     UPPER = 2  # upper[i] - ξ[i], which is not negative
     CONSTRAINT = 3  # minus the linear form i, which is zero or not negative
+    ONE = 4  # the constant 1, whatever the index
 
 
 def _none(*shape: int) -> Array:
@@ -44,6 +45,8 @@ class Derivation:
         triangles: triples of limits. With `p` the distances from those limits and `q` from the
             opposite ones, `p₁p₂p₃ + q₁q₂q₃` is not negative, and its cubic terms cancel.
         multipliers: those of the products, and then those of the triangles.
+        factors: a list of factors, all of whose products are taken.
+        coupling: the multipliers of those products, as the upper triangle of a matrix, row by row.
         flat: a row for each direction in `ξ` along which the Lagrangian is exactly constant.
         pivots: for each such direction, an unknown that no other of them moves.
     """
@@ -54,15 +57,25 @@ class Derivation:
     multipliers: Array = field(default_factory=lambda: np.zeros(0))
     flat: Matrix = None
     pivots: Array = field(default_factory=_none)
+    factors: Array = field(default_factory=lambda: _none(2))
+    coupling: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def count(self) -> int:
-        """The number of derived constraints."""
+        """The number of derived constraints that have an entry in `multipliers`."""
         return len(self.products) + len(self.triangles)
 
+    @property
+    def total(self) -> int:
+        """The number of derived constraints, with the products of `factors` that are used."""
+        return self.count + int(np.count_nonzero(self.coupling))
+
     def without_multipliers(self) -> "Derivation":
-        """The derived constraints alone, for another solve."""
-        return replace(self, multipliers=np.zeros(0), flat=None, pivots=_none())
+        """The derived constraints alone and one by one, for another solve."""
+        pairs = np.transpose(np.triu_indices(len(self.factors)))[np.flatnonzero(self.coupling)]
+        products, nothing = np.vstack([self.products, self.factors[pairs]]), np.zeros(0)
+        own = replace(self, products=products, factors=_none(2), coupling=nothing)
+        return replace(own, multipliers=nothing, flat=None, pivots=_none())
 
 
 class Deriver:
@@ -104,6 +117,19 @@ class Deriver:
         firsts, shape = np.cumsum(counts) - counts, factors.shape[:-1]
         table = sp.csr_array(parts, (len(rows), self._one + 1))
         return table, firsts[which].reshape(shape), counts[which].reshape(shape)
+
+    def coupled(self, factors: Array, coupling: Array) -> tuple[Matrix, Array]:
+        """Rows `F` and a matrix `N`, where `(F ξ)ᵀ N (F ξ)` is not negative at a feasible point."""
+        factors = _indices(factors, (2,))
+        (table, firsts, counts), size = self.factors(factors), len(factors)
+        if coupling.shape != (size * (size + 1) // 2,) or np.iscomplexobj(coupling):
+            raise CertificateError("each product of the listed factors needs one real multiplier")
+        matrix, signed = np.zeros((size, size)), ~self.is_zero(factors)
+        matrix[np.triu_indices(size)] = coupling
+        if (matrix[np.ix_(signed, signed)] < 0).any() or (factors[:, 0] == Factor.UNKNOWN).any():
+            raise CertificateError("the multiplier of a product of inequalities is negative")
+        owners = np.repeat(np.arange(size), counts)
+        return table[ranges(firsts, counts)], matrix[np.ix_(owners, owners)]
 
     def is_zero(self, factors: Array) -> Array:
         """Whether each of these factors, which exist, is that of an equality."""
@@ -159,6 +185,8 @@ class Deriver:
                 pieces = [((index, 1.0), (self._one, -self._limit(self.box.lower, index)))]
             elif kind == Factor.UPPER:
                 pieces = [((index, -1.0), (self._one, self._limit(self.box.upper, index)))]
+            elif kind == Factor.ONE:
+                pieces = [((self._one, 1.0),)]
             elif kind == Factor.CONSTRAINT:
                 pieces = self._constraint_pieces(self._checked(index, len(self._equality)))
             else:

@@ -30,12 +30,13 @@ class _MarginError(CertificateError):
 
 @dataclass(frozen=True)
 class Product:
-    """The Hermitian part of `leftᴴ diag(regionsᵀ multipliers) right`."""
+    """The Hermitian part of `leftᴴ diag(regionsᵀ multipliers) coupling right`."""
 
     left: Matrix
     right: Matrix
     regions: Matrix
     multipliers: Array
+    coupling: Array | None = None
 
 
 def least_value(
@@ -80,7 +81,7 @@ class _Lagrangian:
         sharp: bool,
     ):
         data = [form for _, form in forms] + [m for p in products for m in (p.left, p.right)]
-        sparse = all(sp.issparse(matrix) for matrix in data)
+        sparse = all(map(sp.issparse, data)) and all(p.coupling is None for p in products)
         # Differential operators cancel heavily, so sparse data is summed in extended precision.
         # That has no BLAS, and is too slow for large products of two dense matrices.
         cheap = all(
@@ -98,16 +99,21 @@ class _Lagrangian:
         for product in products:
             left, right, regions = product.left, product.right, product.regions
             factors = regions.T.astype(work) @ product.multipliers.astype(work)
+            right_sizes, others = abs(right), _column_counts(regions).max() + self._summands
+            if (coupling := product.coupling) is not None:
+                others += _column_counts(right).max()
+                right_sizes = (right_sizes.T @ np.abs(coupling.T)).T
+                right = (right.T @ coupling.T.astype(np.longdouble if extended else float)).T
             if sp.issparse(term := left.T.conj() @ scale_rows(factors, right)):
                 thin.append(term)
             else:
                 total = total + term
             # An entry sums no more terms than the shorter of its two columns has.
-            counts = [_column_counts(side) for side in (left, right)]
-            most, others = min(map(max, counts)), _column_counts(regions).max() + self._summands
+            counts = [_column_counts(side) for side in (left, right_sizes)]
+            most = min(map(max, counts))
             roots = [np.sqrt(operations(np.minimum(count, most) + others)) for count in counts]
             sizes = abs(regions).T @ np.abs(product.multipliers)
-            self._products.append((abs(left) * roots[0], sizes, abs(right) * roots[1]))
+            self._products.append((abs(left) * roots[0], sizes, right_sizes * roots[1]))
         while len(thin) > 1:  # in pairs, since each sparse sum copies both of its parts
             thin = [sum(thin[n + 1 : n + 2], thin[n]) for n in range(0, len(thin), 2)]
         total = sum(thin, total)

@@ -159,7 +159,7 @@ def stacked(parts: Sequence[Terms]) -> Terms:
         itertools.accumulate((p.left.shape[0] for p in parts), initial=0),
     )
     weights = [
-        sp.csr_array((own.data, own.indices + start, own.indptr), (own.shape[0], width))
+        sp.csr_array((own.data, own.indices + start, own.indptr), (own.shape[0], width), copy=True)
         for own, start in zip((part.weights for part in parts), starts, strict=False)
     ]
     return Terms(_above([p.left for p in parts]), _above([p.right for p in parts]), _above(weights))

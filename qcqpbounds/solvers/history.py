@@ -21,6 +21,7 @@ _ZERO, _ZERO_ONCE_STALLED = 1e-13, 1e-9
 _RUNAWAY, _RETRY_AFTER, _HOPELESS = 10.0, 30.0, 1e12
 _BLENDS = (0.03, 0.3)  # shares of the way back to an earlier iterate
 _WORTHWHILE = 0.1  # of the tolerance, which a further check must be able to gain
+_KEPT_DERIVATIONS = 4  # of the last iterates, since each can be large
 _EARLIER = 3  # steps back, to an iterate that lies clearly deeper in the definite set
 
 
@@ -101,6 +102,9 @@ class History:
             self._keep(found)
         if not self.rising or iterate.value > self.rising[-1].value:
             self.rising.append(iterate)
+            if len(self.rising) > _KEPT_DERIVATIONS and self.rising[-_KEPT_DERIVATIONS].derivation:
+                old = self.rising[-_KEPT_DERIVATIONS]
+                self.rising[-_KEPT_DERIVATIONS] = replace(old, derivation=None, feasible=False)
         if self.primal.objective < self.rising[-1].value:
             self.primal = Primal()  # its matrix was not feasible enough
         if self.rising[-1].value <= primal_objective <= self.primal.objective:

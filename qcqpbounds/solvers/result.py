@@ -102,6 +102,8 @@ class Result:
     bound_error: float | None = None
     warnings: tuple[str, ...] = ()
     stated: Statement | None = None
+    known_point: Array | None = None
+    """A feasible point in the statement's unknowns that the solve came by. It is not public."""
 
     @property
     def statement(self) -> Statement:
@@ -161,7 +163,7 @@ class Result:
             "bound": self.value if self.certified else None,
             "gap": self.gap if math.isfinite(self.gap) else None,
             **{name: getattr(self, name) for name in names.split()},
-            "derived": 0 if self.derivation is None else self.derivation.count,
+            "derived": 0 if self.derivation is None else self.derivation.total,
             "gap_is_absolute": self.gap_is_absolute,
             "unbounded": self.unbounded,
             "message": self.message,

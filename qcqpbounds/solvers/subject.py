@@ -143,7 +143,7 @@ class Subject:
     def prove(self, own: Multipliers) -> Certificate | None:
         """The certificate of the stated constraints' multipliers, if they pass the check."""
         named, derivation = self.statement.name_multipliers(own.y), own.derivation
-        if derivation is not None and not derivation.count and derivation.flat is None:
+        if derivation is not None and not derivation.total and derivation.flat is None:
             derivation = None
         try:
             value = self.prover.certify(named, own.with_objective, derivation)

@@ -4,9 +4,10 @@ import os
 from pathlib import Path
 
 from ..design.outcome import Design
-from ..formats.writing import contents, interrupts_deferred, require_writable, write_folder
+from ..formats.writing import contents, require_writable, write_folder
 from ..model.errors import InputError
 from ..model.problem import Problem
+from ..numerics.clock import interrupts_deferred
 from ..solvers.result import Result
 from ..storage.records import RECORD, as_bounded, identity, pack, unpack
 from ..storage.sealing import unseal

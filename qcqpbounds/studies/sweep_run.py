@@ -18,10 +18,11 @@ from ..design.optimise import DesignRun, SearchOptions
 from ..design.outcome import Design
 from ..formats.inputs import Job
 from ..formats.problem_file.schema import UnknownKeyError
-from ..formats.writing import contents, interrupts_deferred, require_writable, write_folder
+from ..formats.writing import contents, require_writable, write_folder
 from ..model.cautions import told_elsewhere
 from ..model.errors import InputError
 from ..model.problem import Problem
+from ..numerics.clock import interrupts_deferred
 from ..solvers.ascent import bound
 from ..solvers.result import Result
 from ..solvers.starts import UnlikeStartError

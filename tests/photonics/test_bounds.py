@@ -17,7 +17,7 @@ from qcqpbounds.photonics import (
     Extinction,
     Scattering,
 )
-from qcqpbounds.solvers.points.rounding import first_violated
+from qcqpbounds.solvers.points.feasibility import Feasibility
 
 
 def value(problem):
@@ -65,8 +65,8 @@ def test_a_solved_structure_meets_the_constraints_and_has_the_objectives_value(k
         )
         x = unknowns_under(problem, fill)
         assert problem.objective().function(x) == pytest.approx(problem.evaluate(fill), rel=1e-10)
-        assert first_violated(state(problem), x) is None
-    assert first_violated(state(problem._covering("binary")), x) == "power"
+        assert Feasibility(state(problem)).assess(x).broken is None
+    assert Feasibility(state(problem._covering("binary"))).assess(x).broken == "power"
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -11,7 +11,7 @@ from helpers import SMALL, disk, run_json
 from maxcut import MaxCut
 
 from qcqpbounds import DesignProgress, inverse_design, load, sweep
-from qcqpbounds.formats.writing import interrupts_deferred
+from qcqpbounds.numerics.clock import interrupts_deferred
 from qcqpbounds.plots.sweeps import sweep_figure
 from qcqpbounds.studies.sweep_run import SweepRun
 

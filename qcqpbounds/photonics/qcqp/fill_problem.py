@@ -13,6 +13,7 @@ from ...design.grid import DesignGrid
 from ...design.interface import DesignSpace
 from ...model.arrays import Array, as_array, as_count, check_choice
 from ...model.errors import InputError
+from ...model.problem import Problem
 from ...model.projectors import Projectors
 from ...model.quadratic import Objective
 from ...model.statement import state
@@ -21,19 +22,25 @@ from ...solvers.result import Result
 from .formulation import Formulation
 from .merit import Merit, as_quadratic
 from .mirrors import GridMirror, confirmed, keeps
-from .settings import Restatable
+from .settings import restate
 
 _NEGLIGIBLE = 1e-14  # a value with the design empty that is too small to divide by
 
 
-class FillProblem(Restatable):
-    """The bound, the forward solve and the gradient, all from one figure of merit."""
+class FillProblem(Problem):
+    """The bound, the forward solve and the gradient, all from one figure of merit.
 
+    Assigning to an attribute that shows an argument states the problem again with that value.
+    For that, a class of this package ends its `__init__` by recording them in `_arguments`.
+    """
+
+    _arguments: dict[str, Any]
     quantity: ClassVar[str] = "objective"
     _keywords: ClassVar[Mapping[str, str]] = {
         "partition": "constraints",
         **{name: name for name in ("cross", "fill", "relative")},
     }
+    """For each attribute that shows an argument, the argument's name."""
     _follows_attributes: ClassVar[tuple[str, ...]] = (
         "_merit",
         "_bare",
@@ -41,6 +48,7 @@ class FillProblem(Restatable):
         "_replaced_goal",
         "_symmetric",
     )
+    """Cached properties that a subclass's own attributes can change."""
     _inside_objective = False
 
     def __init__(
@@ -50,6 +58,16 @@ class FillProblem(Restatable):
         check_choice(fill, ("binary", "grey", "any"), "fill")
         self.partition, self.cross, self.fill = as_partition(constraints), bool(cross), fill
         self.relative = bool(relative)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_arguments" not in vars(self) or name.startswith("_"):
+            super().__setattr__(name, value)
+        elif name in self._keywords:
+            restate(self, {self._keywords[name]: value})
+        else:
+            super().__setattr__(name, value)
+            for cached in self._follows_attributes:
+                vars(self).pop(cached, None)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -47,8 +47,7 @@ class DensePencil:
             self._paired = replace(own, left=for_products(own.left), right=for_products(own.right))
             self._kernel = SchurKernel(self._paired)
         self._unwritten = None if all_written else self._paired
-        self._places, self._flat = _written(
-            terms, entries * (imaged | all_written), pencil.dtype)
+        self._places, self._flat = _written(terms, entries * (imaged | all_written), pencil.dtype)
         self._groups = _image_groups(self._flat, self._places, imaged, self.order, small)
         self._flat = dense(self._flat) if small else for_products(self._flat)
         self._transposed = sp.csr_array(self._flat.T) if sp.issparse(self._flat) else self._flat.T
@@ -185,7 +184,7 @@ class DenseCones:
     def __init__(self, cones: Cones) -> None:
         self.cones, operator = cones, cones.operator
         self.at, self.combine, self.measure = cones.at, cones.combine, cones.measure
-        self._rows = operator.real
+        self._rows = operator.real.copy()
         self._groups: list[tuple[Array, Array, Array]] = []
         if cones.order == 1:
             self._rows = dense(self._rows) if np.prod(operator.shape) <= _SMALL_DATA else self._rows

@@ -54,11 +54,15 @@ def _independent_groups(cost: Cost, unknowns: Array) -> list[Array]:
     """Groups whose members share no term of the cost, and so can move at the same time."""
     if not sp.issparse(cost.matrix):
         return list(unknowns[:, None])
-    colours = np.full(len(cost.linear), -1)
-    for j in unknowns:
-        taken = set(colours[cost.row(j)[0]].tolist())
+    colours, ends, others = (
+        [-1] * len(cost.linear),
+        cost.matrix.indptr,
+        cost.matrix.indices.tolist(),
+    )
+    for j in unknowns.tolist():
+        taken = {colours[k] for k in others[ends[j] : ends[j + 1]]}
         colours[j] = next(colour for colour in itertools.count() if colour not in taken)
-    return [np.flatnonzero(colours == colour) for colour in range(colours.max() + 1)]
+    return [np.flatnonzero(np.equal(colours, colour)) for colour in range(max(colours) + 1)]
 
 
 def _best_values(domains: Domains, at: Array, now: Array, slopes: Array, bends: Array) -> Array:

@@ -70,40 +70,36 @@ def read_domains(constraints: Constraints, integers: Array) -> Domains:
     slopes = sp.csr_array(constraints.jacobian(np.zeros(size)))
     constants, counts = constraints(np.zeros(size)), np.diff(support.indptr)
     lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
-    expressed, choices = counts == 0, {}
-    for row, j, a, b in _coefficients(support, constraints, slopes, 1):
-        roots, equal = _roots(a[0], b[0], constants[row]), constraints.equal[row]
-        if roots is None or (a[0] < 0 and not equal):
-            continue
-        if a[0] == 0 and not equal:
-            roots = (-np.inf, roots[1]) if b[0] > 0 else (roots[0], np.inf)
-        if equal:
-            choices[j[0]] = roots
-        lower[j], upper[j] = max(lower[j[0]], roots[0]), min(upper[j[0]], roots[1])
-        expressed[row] = True
+    expressed, (rows, j, a, b) = counts == 0, _coefficients(support, constraints, slopes, 1)
+    j, a, b, equal = j[:, 0], a[:, 0], b[:, 0], constraints.equal[rows]
+    low, high = _roots(a, b, constants[rows])
+    usable = np.isfinite(low) & np.isfinite(high) & (equal | (a >= 0))
+    low[(a == 0) & ~equal & (b > 0)], high[(a == 0) & ~equal & (b < 0)] = -np.inf, np.inf
+    np.maximum.at(lower, j[usable], low[usable])
+    np.minimum.at(upper, j[usable], high[usable])
+    expressed[rows[usable]] = True
 
     spacing, origin = np.zeros(size), np.zeros(size)
     spacing[integers] = 1
     lower[integers], upper[integers] = np.ceil(lower[integers]), np.floor(upper[integers])
-    for j, (first, second) in choices.items():
-        slack = _ROUNDING * (second - first)
-        spacing[j], origin[j] = second - first, first
-        lower[j], upper[j] = (
-            first if lower[j] <= first + slack else second,
-            second if upper[j] >= second - slack else first,
-        )
+    j, low, high = (own[usable & equal] for own in (j, low, high))
+    spacing[j], origin[j], slack = high - low, low, _ROUNDING * (high - low)
+    lower[j], upper[j] = (
+        np.where(lower[j] <= low + slack, low, high),
+        np.where(upper[j] >= high - slack, high, low),
+    )
 
     circles, free = [], np.isinf(lower) & np.isinf(upper) & (spacing == 0)
-    for row, pair, a, b in _coefficients(support, constraints, slopes, 2):
-        slope = support.data[support.indptr[row] : support.indptr[row + 1]]
-        round_ = a[0] != 0 and np.allclose(
-            [*a, *slope], [*a[::-1], *(b + 2 * a * probe[pair])], _ROUNDING, 0
-        )
-        if round_ and constraints.equal[row] and free[pair].all():
-            centre = -b / (2 * a)
-            if (squared := centre @ centre - constants[row] / a[0]) > 0:
-                circles.append(Circle(pair, centre, np.sqrt(squared)))
-                free[pair] = False
+    rows, pairs, a, b = _coefficients(support, constraints, slopes, 2)
+    probed = support.data[support.indptr[rows, None] + np.arange(2)]
+    round_ = np.isclose(
+        np.hstack([a, probed]), np.hstack([a[:, ::-1], b + 2 * a * probe[pairs]]), _ROUNDING, 0
+    )
+    for n in np.flatnonzero(round_.all(axis=1) & (a[:, 0] != 0) & constraints.equal[rows]):
+        centre = -b[n] / (2 * a[n])
+        if free[pairs[n]].all() and (squared := centre @ centre - constants[rows[n]] / a[n, 0]) > 0:
+            circles.append(Circle(pairs[n], centre, np.sqrt(squared)))
+            free[pairs[n]] = False
     return Domains(
         lower, np.maximum(lower, upper), spacing, origin, circles, np.flatnonzero(~expressed)
     )
@@ -111,23 +107,21 @@ def read_domains(constraints: Constraints, integers: Array) -> Domains:
 
 def _coefficients(
     support: sp.csr_array, constraints: Constraints, slopes: sp.csr_array, count: int
-) -> list[tuple[int, Array, Array, Array]]:
-    """Each constraint on `count` unknowns, with those and their quadratic and linear terms."""
+) -> tuple[Array, Array, Array, Array]:
+    """The constraints on `count` unknowns, with those and their quadratic and linear terms."""
     rows = np.flatnonzero(np.diff(support.indptr) == count)
-    if not rows.size:
-        return []
     columns = support.indices[support.indptr[rows, None] + np.arange(count)]
+    if not rows.size:
+        return rows, columns, 0.0 * columns, 0.0 * columns
     places = np.repeat(rows, count), columns.ravel()
-    terms = (part[places].reshape(-1, count) for part in (constraints.curvatures, slopes))
-    return list(zip(rows, columns, *terms, strict=True))
+    squares, linear = (part[places].reshape(-1, count) for part in (constraints.curvatures, slopes))
+    return rows, columns, squares, linear
 
 
-def _roots(a: float, b: float, c: float) -> tuple[float, float] | None:
-    """The real roots of `a t² + b t + c`, in order."""
-    if a == 0:
-        return None if b == 0 else (-c / b + 0.0, -c / b + 0.0)
-    if (discriminant := b * b - 4 * a * c) < -_ROUNDING * b * b:
-        return None
-    half = -(b + np.copysign(np.sqrt(max(discriminant, 0)), b)) / 2
-    first, second = sorted((half / a + 0.0, c / half + 0.0)) if half else (0.0, 0.0)
-    return first, second
+def _roots(a: Array, b: Array, c: Array) -> tuple[Array, Array]:
+    """The real roots of each `a t² + b t + c`, in order; not finite if it has none."""
+    discriminant = b * b - 4 * a * c
+    half = -(b + np.copysign(np.sqrt(np.maximum(discriminant, 0)), b)) / 2
+    roots = np.where(a == 0, -c / b, np.where(half, [half / a, c / half], 0.0)) + 0.0
+    low, high = np.sort(np.where(discriminant < -_ROUNDING * b * b, np.nan, roots), axis=0)
+    return low, high

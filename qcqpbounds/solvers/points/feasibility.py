@@ -99,8 +99,3 @@ class Feasibility:
                 sums = np.tensordot(values[forms] / np.abs(matrices).sum(axis=(1, 2)), matrices, 1)
                 violations[forms] = max(np.linalg.eigvalsh(sums).max(), 0)
         return violations
-
-
-def first_violated(statement: Statement, x: Array) -> str | None:
-    """The name of a constraint that `x` breaks, if there is one."""
-    return Feasibility(statement).assess(x).broken

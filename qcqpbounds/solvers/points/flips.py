@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.arrays import Array
+from ...numerics.clock import time_left
 from .domains import Domains
 from .functions import Constraints, Cost
 
@@ -33,10 +34,12 @@ def search_flips(
     tenures = 2 + at.size // 50 + random.integers(min(at.size // 3, 10) + 1, size=steps)
     best, least, free_from = None, np.inf, np.zeros(at.size)
     for step in range(steps):
+        if not step % 32 and time_left() < 0:
+            break
         if penalties.all_hold() and value < least:
             best, least = u.copy(), value
         changes = moves * gradient[at] + bends
-        scores = changes + unit * penalties.changes(u)
+        scores = changes + unit * penalties.changes()
         scores[(np.abs(ends - u[at]) < spacing / 2) | (free_from > step)] = np.inf
         side, chosen = divmod(int(scores.argmin()), at.size)
         if scores[side, chosen] < np.inf:
@@ -44,7 +47,7 @@ def search_flips(
             gradient[places] += 2 * moves[side, chosen] * row
             u[at[chosen]] += moves[side, chosen]
             value += changes[side, chosen]
-            penalties.take(side, chosen)
+            penalties.take(side, chosen, u)
             free_from[chosen] = step + tenures[step]
     return None if best is None else domains.nearest(best)
 
@@ -54,19 +57,24 @@ class _Penalties:
 
     def __init__(self, constraints: Constraints, at: Array, spacing: Array, u: Array) -> None:
         self.constraints, self.count, self.values = constraints, at.size, constraints(u)
-        probe = u + np.random.default_rng(0).uniform(1, 2, u.size)
-        pattern = sp.csc_array(constraints.jacobian(probe)[:, at])
-        self.rows, self.starts = pattern.indices, pattern.indptr
+        pattern, self.at, self.spacing = constraints.pattern, at, spacing
+        order = sp.csr_array(
+            (np.arange(pattern.nnz) + 1, pattern.indices, pattern.indptr), pattern.shape
+        )
+        order = sp.csc_array(order)[:, at]
+        self.rows, self.starts, self.places = order.indices, order.indptr, order.data - 1
         columns = np.repeat(np.arange(at.size), np.diff(self.starts))
-        self.places, self.moves = (self.rows, at[columns]), np.outer([1, -1], spacing[columns])
-        self.bins = np.append(columns, columns + at.size)
+        self.moves, self.bins = (
+            np.outer([1, -1], spacing[columns]),
+            np.append(columns, columns + at.size),
+        )
         self.floors = np.where(constraints.equal[self.rows], -np.inf, 0)
         self.weights, self.largest = np.ones(len(constraints)), np.zeros(len(constraints))
         if self.rows.size:
-            self.slopes = constraints.jacobian(u)[self.places]
-            self.bends = constraints.curvatures[self.places] * self.moves**2
-            self.linear = np.array_equal(self.slopes, pattern.data)
-            np.maximum.at(self.largest, self.rows, np.abs(pattern.data * self.moves[0]))
+            self.slopes = constraints.slopes(u)
+            self.bends = constraints.curvatures[self.rows, at[columns]] * self.moves**2
+            probe = constraints.slopes(u + np.random.default_rng(0).uniform(1, 2, u.size))
+            np.maximum.at(self.largest, self.rows, np.abs(probe[self.places] * self.moves[0]))
         self.largest[self.largest == 0] = 1
 
     def all_hold(self) -> bool:
@@ -81,18 +89,23 @@ class _Penalties:
             self.weights[broken & (self.weights < _GREATEST_WEIGHT)] *= _WEIGHT_GROWTH
         return holding
 
-    def changes(self, u: Array) -> Array | float:
+    def changes(self) -> Array | float:
         """What each move up, and each move down, adds to the weighted violations."""
         if not self.rows.size:
             return 0.0
-        slopes = self.slopes if self.linear else self.constraints.jacobian(u)[self.places]
-        self.after = self.values[self.rows] + self.bends + slopes * self.moves
+        self.after = self.values[self.rows] + self.bends + self.slopes[self.places] * self.moves
         changes = np.abs(np.maximum(self.after, self.floors)) - self.violations[self.rows]
         changes *= (self.weights / self.largest)[self.rows]
         return np.bincount(self.bins, changes.ravel(), 2 * self.count).reshape(2, -1)
 
-    def take(self, side: int, chosen: int) -> None:
-        """Follow one of the moves that `changes` last weighed."""
+    def take(self, side: int, chosen: int, u: Array) -> None:
+        """Follow one of the moves that `changes` last weighed, which has led to `u`."""
         if self.rows.size:
             own = slice(*self.starts[chosen : chosen + 2])
             self.values[self.rows[own]] = self.after[side, own]
+            if not self.constraints.can_expand:
+                self.slopes = self.constraints.slopes(u)
+                return
+            changes, j = self.constraints.slope_changes, self.at[chosen]
+            own, move = slice(*changes.indptr[j : j + 2]), (1 - 2 * side) * self.spacing[chosen]
+            self.slopes[changes.indices[own]] += move * changes.data[own]

@@ -8,8 +8,10 @@ import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix, dense, density, owners_of, ranges, scale_rows
 from ...proof.terms import RealProblem, Terms
+from ..presolve.forms import expanded_entries
 
 _DENSE_UP_TO = 30_000  # entries; below this, SciPy's sparse arrays cost more than they save
+_MOST_EXPANDED = 3e6
 _FULL = 0.2  # the density from which they do at any size
 
 
@@ -54,11 +56,33 @@ class Constraints:
         places = np.divmod(self._jacobian[0], self.size)
         return sp.csr_array((np.ones(len(places[0])), places), (len(self), self.size))
 
+    @cached_property
+    def can_expand(self) -> bool:
+        """Whether multiplying the products out is cheap."""
+        return expanded_entries(self.terms) <= _MOST_EXPANDED
+
+    @cached_property
+    def slope_changes(self) -> Matrix:
+        """What a unit move of each unknown adds to `slopes`, a column each."""
+        sides = sp.vstack([self.terms.right, self.terms.left], format="csr")
+        return sp.csc_array(sp.csr_array(self._jacobian[1]) @ sides)
+
     def gradient(self, u: Array, factors: Array) -> Array:
         """The gradient of the constraints' sum under `factors`."""
         (left, right), (by_left, by_right, weights) = self._factors(u), self._transposed
         summed = weights @ factors
         return np.asarray(by_right @ (summed * left) + by_left @ (summed * right))[:-1]
+
+    def hessian(self, factors: Array) -> Array:
+        """The second derivatives of the same sum, dense."""
+        by_left, _, weights = self._transposed
+        half = dense(by_left @ scale_rows(weights @ factors, self._right))[:-1, :-1]
+        return np.asarray(half + half.T)
+
+    def bends(self, step: Array) -> Array:
+        """The terms of second order in a step."""
+        z = np.append(step, 0)
+        return np.asarray(self._weights @ ((self._left @ z) * (self._right @ z)))
 
     @cached_property
     def curvatures(self) -> Matrix:
@@ -121,6 +145,15 @@ class Cost:
     def gradient(self, u: Array) -> Array:
         """The derivatives by each unknown."""
         return np.asarray(2 * (self.matrix @ u) + self.linear)
+
+    def terms(self) -> Terms:
+        """The same function, with a term for each row."""
+        order = len(self.linear) + 1
+        last = sp.csr_array([np.append(self.linear, self.constant)])
+        rows = sp.csr_array(self.matrix, copy=True)
+        rows.resize(order - 1, order)
+        right = sp.vstack([rows, last], format="csr")
+        return Terms(sp.eye_array(order, format="csr"), right, sp.csr_array(np.ones((1, order))))
 
     def row(self, index: int) -> tuple[Array | slice, Array]:
         """The places and values of the entries in one row of the matrix."""

@@ -1,20 +1,31 @@
 """A local optimum of the continuous unknowns, made feasible to rounding error."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.optimize import Bounds, minimize
-from scipy.sparse.linalg import lsmr
+from scipy.sparse.linalg import lsmr, splu
 
-from ...model.arrays import Array, Matrix, dense, scale_rows
+from ...model.arrays import Array, Matrix, dense, density, scale_rows
 from ...numerics.clock import check_time
+from ...proof.terms import stacked
+from ..presolve.coordinates import Coordinates
+from ..presolve.forms import expand
 from .functions import Constraints, Cost
+from .interior import Ipopt
+from .scaled import Scaled
 
 FEASIBLE = 1e-13  # the violation allowed, relative to the sum of a constraint's absolute terms
-_SQP_UP_TO = 1e6  # unknowns² × (unknowns + constraints), which is the work of a dense step
-_SQP_STEPS, _RESTORING_STEPS = 80, 40
-_DIRECT_UP_TO = 3e7  # the work of a dense least-squares step, above which it is iterated
-_PENALTY_ROUNDS, _STEPS_A_ROUND, _FIRST_PENALTY = 10, 150, 10.0
+_MOSTLY_NEWTON, _DENSE_UP_TO = 10, 200  # the work of a dense step, in evaluations
+# What a step counts for, beside an evaluation: in itself, and for its work or its entries.
+_NEWTON_STEP, _WORK_AN_EVALUATION, _INTERIOR_STEP, _ENTRIES_AN_EVALUATION = 3, 1e6, 10, 100
+_PENALTIES = (10.0, 1e3, 1e5)  # to start from, each once all methods have failed with the last
+_RESTORING_STEPS = 40
+_DIRECT_UP_TO = 3e6  # the work of a dense least-squares step, above which it is a sparse one
+_FULL, _DAMPING = 0.2, 1e-13  # the density from which that is iterated; for dependent rows
 _NEGLIGIBLE = 1e-8  # of an unknown's scale; so near a limit or zero, it is taken to lie there
 
 
@@ -23,23 +34,60 @@ class LocalSolver:
 
     def __init__(self, cost: Cost, constraints: Constraints, scales: Array) -> None:
         self.cost, self.constraints, self.scales = cost, constraints, scales
-        self.evaluations = 0
+        self.evaluations = 0.0
+        self._failures = 0
+        self._ipopt: tuple[Ipopt, Coordinates] | None = None
 
     def is_feasible(self, u: Array) -> bool:
         """Whether the constraints hold to rounding error."""
         return not self._broken(u, self.constraints(u)).any()
 
-    def solve(self, start: Array, lower: Array, upper: Array) -> Array | None:
-        """A feasible point within the limits, near a local optimum, if one is found."""
+    def solve(
+        self, start: Array, lower: Array, upper: Array, doubtful: bool = False
+    ) -> Array | None:
+        """A feasible point within the limits, near a local optimum, if one is found.
+
+        A failure passes the turn to another method, unless it is `doubtful` that a point exists.
+        """
         u, free = np.clip(start, lower, upper), np.flatnonzero(lower < upper)
         self.evaluations += 1
         if free.size:
-            scaled = _Scaled(self, u, free, lower, upper)
-            small = free.size**2 * (free.size + len(self.constraints)) <= _SQP_UP_TO
-            moved = scaled.sqp() if small and len(self.constraints) else scaled.penalties()
+            own = Scaled(self.cost, self.constraints, u, self.scales, self.row_sizes(u), free)
+            methods, turn = self._methods(own), self._failures
+            method, cost = methods[turn % len(methods)]
+            moved = method(lower, upper, _PENALTIES[turn // len(methods) % len(_PENALTIES)])
+            self.evaluations += own.steps * cost
             if np.isfinite(moved).all():
-                u = np.clip(scaled.point(moved), lower, upper)
-        return self.restore(u, lower, upper)
+                u = np.clip(moved, lower, upper)
+        found = self.restore(u, lower, upper)
+        self._failures += found is None and not doubtful
+        return found
+
+    def _methods(self, own: Scaled) -> list[tuple[Callable[[Array, Array, float], Array], float]]:
+        """The methods that suit the size, the likeliest first, with what a step counts for."""
+        count, size = len(self.constraints), len(own.free)
+        work = size**2 * (size + count) / _WORK_AN_EVALUATION
+        methods: list[tuple[Any, float, Any]] = [
+            (own.sqp, 1 + work, count and work <= 1),
+            (own.newton, _NEWTON_STEP + work, count and work <= _MOSTLY_NEWTON),
+            (partial(self._interior, own), 0, count and work > 0.1 and self.constraints.can_expand),
+            (own.quasi_newton, 1, work > 1 or not count),
+            (own.newton, _NEWTON_STEP + work, count and _MOSTLY_NEWTON < work <= _DENSE_UP_TO),
+        ]
+        return [(method, cost) for method, cost, suits in methods if suits]
+
+    def _interior(self, scaled: Scaled, lower: Array, upper: Array, penalty: float) -> Array:
+        if self._ipopt is None:  # in the units of the first start
+            at = Coordinates(scaled.start, self.scales)
+            forms = expand(stacked([self.cost.terms(), self.constraints.terms]), at.basis())
+            forms = forms.mixed(sp.diags_array(1 / np.append(scaled.unit, scaled.sizes)))
+            self._ipopt = Ipopt(forms, self.constraints.equal), at
+        ipopt, at = self._ipopt
+        moved, steps = ipopt.solve(
+            *((own - at.centre) / at.scale for own in (scaled.start, lower, upper))
+        )
+        self.evaluations += steps * (_INTERIOR_STEP + ipopt.entries / _ENTRIES_AN_EVALUATION)
+        return np.where(lower < upper, at.centre + at.scale * moved, lower)
 
     def restore(self, u: Array, lower: Array, upper: Array) -> Array | None:
         """A feasible point near `u`, by Gauss-Newton steps on the broken constraints."""
@@ -91,90 +139,18 @@ class LocalSolver:
         return ~(self.constraints.violations(values) <= allowed) | ~np.isfinite(allowed)
 
 
-class _Scaled:
-    """The problem in moves of the free unknowns, with all functions of about unit size."""
-
-    def __init__(self, owner: LocalSolver, u: Array, free: Array, lower: Array, upper: Array):
-        self.owner, self.start, self.free, self.scales = owner, u, free, owner.scales[free]
-        self.cost, self.constraints, self.sizes = owner.cost, owner.constraints, owner.row_sizes(u)
-        self.limits = Bounds((lower - u)[free] / self.scales, (upper - u)[free] / self.scales)
-        slopes = np.abs(self.cost.gradient(u)) + np.abs(self.cost.matrix.diagonal()) * owner.scales
-        self.unit, self.base = np.max(slopes[free] * self.scales) or 1.0, self.cost(u)
-
-    def point(self, move: Array) -> Array:
-        check_time()
-        u = self.start.copy()
-        u[self.free] += self.scales * move
-        return u
-
-    def objective(self, move: Array) -> tuple[float, Array]:
-        self.owner.evaluations += 1
-        u = self.point(move)
-        slopes = self.cost.gradient(u)[self.free] * self.scales
-        return (self.cost(u) - self.base) / self.unit, slopes / self.unit
-
-    def values(self, move: Array) -> Array:
-        return np.asarray(self.constraints(self.point(move)) / self.sizes)
-
-    def jacobian(self, move: Array) -> Array:
-        matrix = dense(self.constraints.jacobian(self.point(move)))[:, self.free]
-        return np.asarray(matrix * self.scales / self.sizes[:, None])
-
-    def sqp(self) -> Array:
-        """The move that SLSQP finds. It fails on dependent equalities, so those are left out."""
-        start, equal = np.zeros(self.free.size), np.flatnonzero(self.constraints.equal)
-        generic = self.jacobian(np.random.default_rng(0).uniform(0.01, 0.02, start.size))
-        if equal.size:
-            triangle, order = scipy.linalg.qr(generic[equal].T, mode="r", pivoting=True)
-            equal = equal[order[: np.sum(np.abs(triangle.diagonal()) > _NEGLIGIBLE)]]
-        unequal = np.flatnonzero(~self.constraints.equal & generic.any(axis=1))
-        conditions = [
-            {
-                "type": kind,
-                "fun": lambda move, rows=rows: -self.values(move)[rows],
-                "jac": lambda move, rows=rows: -self.jacobian(move)[rows],
-            }
-            for kind, rows in (("eq", equal), ("ineq", unequal))
-            if rows.size
-        ]
-        options = {"maxiter": _SQP_STEPS, "ftol": 1e-10}
-        arguments = {"bounds": self.limits, "constraints": conditions, "options": options}
-        return np.asarray(minimize(self.objective, start, jac=True, method="SLSQP", **arguments).x)
-
-    def penalties(self) -> Array:
-        """The move that an augmented Lagrangian finds, with L-BFGS-B for each round."""
-        move, multipliers = np.zeros(self.free.size), np.zeros(len(self.constraints))
-        penalty, last = _FIRST_PENALTY, np.inf
-
-        def updated(move: Array) -> Array:
-            shifted = multipliers + penalty * self.values(move)
-            return np.where(self.constraints.equal, shifted, np.maximum(shifted, 0))
-
-        def augmented(move: Array) -> tuple[float, Array]:
-            (value, slopes), factors = self.objective(move), updated(move)
-            pull = self.constraints.gradient(self.point(move), factors / self.sizes)
-            return value + factors @ factors / (2 * penalty), slopes + pull[self.free] * self.scales
-
-        options = {"maxfun": _STEPS_A_ROUND, "ftol": 1e-13, "gtol": 1e-8}
-        for _ in range(_PENALTY_ROUNDS):
-            found = minimize(
-                augmented, move, jac=True, method="L-BFGS-B", bounds=self.limits, options=options
-            )
-            error = self.constraints.violations(self.values(found.x)).max(initial=0)
-            if not error < max(last, 1.0):  # the penalty was too weak to hold the point
-                penalty *= 10
-                continue
-            move, multipliers = found.x, updated(found.x)
-            if error < _NEGLIGIBLE and found.success:
-                break
-            penalty, last = penalty * (5 if error > last / 4 else 1), error
-        return move
-
-
 def _least_squares(matrix: Matrix, wanted: Array) -> Array:
     if max(matrix.shape) * min(matrix.shape) ** 2 <= _DIRECT_UP_TO:
         return np.asarray(
             scipy.linalg.lstsq(dense(matrix), wanted, 1e-11, lapack_driver="gelsy")[0]
         )
-    operator = sp.csr_array(matrix) if sp.issparse(matrix) else matrix
-    return np.asarray(lsmr(operator, wanted, atol=1e-8, btol=1e-8, maxiter=300)[0])
+    if not sp.issparse(matrix) or density(matrix) > _FULL:
+        return np.asarray(lsmr(matrix, wanted, atol=1e-8, btol=1e-8, maxiter=300)[0])
+    rows, columns = (sp.eye_array(length) for length in matrix.shape)
+    system = sp.block_array([[columns, matrix.T], [matrix, -_DAMPING * rows]], format="csc")
+    try:
+        return np.asarray(
+            splu(system).solve(np.pad(wanted, (matrix.shape[1], 0)))[: matrix.shape[1]]
+        )
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(error) from None

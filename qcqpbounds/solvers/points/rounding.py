@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import time
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,9 +16,9 @@ from ...model.errors import InputError
 from ...model.problem import Problem
 from ...model.statement import Statement
 from ...numerics.algebra import numerics
+from ...numerics.clock import until
 from .feasibility import Feasibility
-from .feasibility import first_violated as first_violated
-from .search import search_point
+from .search import Effort, search_point
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -26,6 +27,9 @@ _MEETING = 1e-4  # the relative distance within which a point and a bound are sa
 _GAPS_AT_ZERO = 10  # at an optimum of zero, that distance is this many of the absolute gaps
 _PAST_THE_BOUND = 1e-6  # relative; a point that beats a certified bound by more is not feasible
 _REMEMBERED = "feasible_point"  # its key in the dict of a result, whose fields are frozen
+# A search takes a second at most, or this share of the solve. A quick solve gets a quick search.
+_SHARE, _SECONDS, _LEAST_PATIENCE = 0.25, 1.0, 0.15
+_SAMPLES = 200  # that those times are for
 _ROUNDING = 1e-15  # of a value, as it is stored
 
 
@@ -66,14 +70,28 @@ def round_relaxation(result: Result, samples: int = 200, seed: int = 0) -> Candi
     draws = _draws(factor, statement.dtype, as_count(samples, "samples"), seed)
     with suppress(NotImplementedError):
         return _best_projection(result, draws)
-    enough = statement.goal.sign * result.value + meeting_distance(result)
-    with numerics(0):
-        if (x := search_point(statement, draws.T, enough, seed)) is not None:
-            judge = Feasibility(statement)
-            if isinstance(found := _judged(result, judge, x), str):
-                found = _judged(result, judge, judge.polished(x))
-            if isinstance(found, Candidate):
-                return found
+    enough, judge = (
+        statement.goal.sign * result.value + meeting_distance(result),
+        Feasibility(statement),
+    )
+    more, found = max(samples / _SAMPLES, 1.0), []
+    seconds = more * max(_SHARE * result.seconds, _SECONDS)
+    effort = Effort(more, more * max(2 * result.seconds, _LEAST_PATIENCE))
+    if statement.is_semidefinite and samples <= _SAMPLES:
+        effort = replace(effort, most=max(_SHARE * result.seconds, _LEAST_PATIENCE / 3))
+    if result.known_point is not None:
+        found.append(_judged(result, judge, result.known_point))
+    if not any(
+        isinstance(own, Candidate) and statement.goal.sign * own.value <= enough for own in found
+    ):
+        with numerics(0), until(time.perf_counter() + seconds):
+            if (x := search_point(statement, draws.T, enough, seed, effort)) is not None:
+                own = _judged(result, judge, x)
+                found.append(
+                    _judged(result, judge, judge.polished(x)) if isinstance(own, str) else own
+                )
+    if points := [own for own in found if isinstance(own, Candidate)]:
+        return min(points, key=lambda own: statement.goal.sign * own.value)
     raise InputError(
         "the local search found no feasible point. There may be none; if you know how to "
         "make one, define project(x) on the problem"
@@ -178,9 +196,11 @@ def _judged(result: Result, judge: Feasibility, unknowns: Array) -> Candidate | 
 
 def _explained(result: Result, violations: Array, unknowns: Array) -> float:
     """How far the violations can take a point past the bound: the multipliers are their prices."""
-    multipliers = {name: np.asarray(own) for name, own in result.multipliers.items()}
-    total = np.abs(result.statement.real_multipliers(multipliers)) @ violations
+    total = np.abs(result.statement.real_multipliers(result.multipliers)) @ violations
     if result.derivation is not None:  # a derived product is a constraint times another factor
         broken = violations.max(initial=0) * (1 + 2 * np.abs(unknowns).max())
-        total += broken * np.abs(result.derivation.multipliers).sum()
+        total += (
+            broken
+            * np.abs(np.append(result.derivation.multipliers, result.derivation.coupling)).sum()
+        )
     return float(total)

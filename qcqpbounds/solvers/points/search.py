@@ -1,17 +1,19 @@
 """From draws of the relaxation to a good feasible point, for a problem with no `project`."""
 
 import itertools
+import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 
 from ...model.arrays import Array
 from ...model.statement import Statement
-from ...numerics.clock import OutOfTimeError, check_time
+from ...numerics.clock import OutOfTimeError, check_time, until
 from ...proof.terms import real_problem
 from ..presolve.sizing import MOST_PRODUCTS
 from .coordinates import costs, descend
@@ -19,10 +21,12 @@ from .domains import Domains, read_domains
 from .flips import search_flips
 from .functions import Constraints, Cost, real_functions
 from .local import LocalSolver
+from .repair import repaired
 from .scales import typical_moves
 
 # The effort is counted, not timed, so that a seed always gives the same point.
-_EVALUATIONS, _EVALUATIONS_WITHOUT_A_POINT = 1200, 4000
+_EVALUATIONS, _EVALUATIONS_WITHOUT_A_POINT = 1200, 2000
+_REPAIRS, _EVALUATIONS_A_REPAIR = 3, 200
 _MOST_STARTS, _POLISHED, _TABU_STARTS = 24, 2, 4
 _TABU_STEPS_AN_UNKNOWN, _MOST_TABU_STEPS, _FLIPS_AN_EVALUATION = 12, 800, 5
 _STARTS_A_BRANCHING, _LAST_MOVES = 4, 1e-3
@@ -31,23 +35,44 @@ _UNDECIDED = 1e-6  # of its spacing; a discrete unknown further from a value mus
 _BRANCH_ONE_BY_ONE = 12  # with more undecided unknowns, the clearer half are rounded together
 
 
-def search_point(statement: Statement, draws: Array, enough: float, seed: int) -> Array | None:
+@dataclass(frozen=True)
+class Effort:
+    """`work` multiplies what is spent on a better point.
+
+    A first point is sought for `seconds` at least, and by local solvers for no more than `most`.
+    """
+
+    work: float = 1.0
+    seconds: float = 0.0
+    most: float = np.inf
+
+
+def search_point(
+    statement: Statement, draws: Array, enough: float, seed: int, effort: Effort
+) -> Array | None:
     """A feasible point, or None. `draws` are columns, and a signed value of `enough` ends it."""
-    is_complex = statement.dtype is complex
-    with np.errstate(all="ignore"), warnings.catch_warnings():
+    is_complex, search = statement.dtype is complex, None
+    # If time runs out, the best so far stands.
+    with np.errstate(all="ignore"), warnings.catch_warnings(), suppress(OutOfTimeError):
         warnings.simplefilter("ignore", RuntimeWarning)  # SciPy's, about steps that it clips
         points = np.vstack([draws.real, draws.imag]) if is_complex else draws
-        search = _Search(statement, points, enough, np.random.default_rng(seed))
-        with suppress(OutOfTimeError):  # the best so far stands
-            search.run()
-    u = search.best
+        search = _Search(statement, points, enough, np.random.default_rng(seed), effort)
+        search.run()
+    u = search.best if search else None
     return u[: statement.size] + 1j * u[statement.size :] if is_complex and u is not None else u
 
 
 class _Search:
     def __init__(
-        self, statement: Statement, draws: Array, enough: float, random: np.random.Generator
+        self,
+        statement: Statement,
+        draws: Array,
+        enough: float,
+        random: np.random.Generator,
+        effort: Effort,
     ):
+        self.most = effort.most
+        self.work, self.patience = effort.work, time.perf_counter() + effort.seconds
         self.cost, constraints = real_functions(real_problem(statement, MOST_PRODUCTS))
         self.domains = domains = read_domains(constraints, statement.layout.integers())
         self.coupling = constraints.take(domains.coupling)
@@ -65,7 +90,7 @@ class _Search:
         continuous = ((domains.spacing == 0) & (domains.lower < domains.upper)).any()
         if domains.discrete.size and (domains.is_separable() or not continuous):
             steps = min(_TABU_STEPS_AN_UNKNOWN * domains.discrete.size, _MOST_TABU_STEPS)
-            for start in starts[:_TABU_STARTS]:
+            for start in starts[: int(self.work * _TABU_STARTS)]:
                 self._offer(start)
                 if self.least > self.enough:
                     self._offer(
@@ -79,17 +104,24 @@ class _Search:
                 self._offer(self._solve_fixed(start))
             if self.best is not None:
                 return
+        with until(time.perf_counter() + self.most):
+            self._from_starts(starts)
+
+    def _from_starts(self, starts: list[Array]) -> None:
+        domains = self.domains
         if not domains.discrete.size:
             self._offer(self._guarded(self.local.restore, starts[0], domains.lower, domains.upper))
-        for number, start in zip(range(_MOST_STARTS), itertools.cycle(starts)):
+        for number, start in enumerate(itertools.cycle(starts)):
             # A weak relaxation may give few distinct draws, or only ones that lead nowhere.
             if number >= len(starts) or (self.best is None and number % 2):
                 start = self._shaken(start)
             self._offer(self._solve_fixed(self._repaired(start)))
+            if domains.discrete.size and (self.best is None or not number):
+                self._repair_and_solve(start, exact=number % 2 == 0)
             if domains.discrete.size and number % _STARTS_A_BRANCHING == _STARTS_A_BRANCHING - 1:
                 self._branch(start)
                 self._flip_and_solve()
-            if self._done():
+            if self._done() or (self.best is not None and number + 1 >= self.work * _MOST_STARTS):
                 break
         if self.best is not None and self.least > self.enough:
             # Far from the origin, the unknowns' sizes overstate the moves that still matter.
@@ -120,8 +152,12 @@ class _Search:
         check_time()
 
     def _done(self) -> bool:
-        allowed = _EVALUATIONS_WITHOUT_A_POINT if self.best is None else _EVALUATIONS
-        return self.least <= self.enough or self.local.evaluations >= allowed
+        if self.best is None:
+            tried = self.local.evaluations >= _EVALUATIONS_WITHOUT_A_POINT
+            return tried and time.perf_counter() > self.patience
+        return self.least <= self.enough or self.local.evaluations >= self.work * _EVALUATIONS * (
+            1 + (self.domains.discrete.size > 0)
+        )
 
     @staticmethod
     def _guarded(
@@ -137,7 +173,9 @@ class _Search:
         lower, upper = (
             np.where(domains.spacing, start, end) for end in (domains.lower, domains.upper)
         )
-        return self._guarded(self.local.solve, start, lower, upper)
+        return self._guarded(
+            partial(self.local.solve, doubtful=domains.discrete.size > 0), start, lower, upper
+        )
 
     def _repaired(self, start: Array, keeping: int | None = None) -> Array:
         """A point nearby that meets the constraints among the discrete unknowns, if found."""
@@ -158,12 +196,25 @@ class _Search:
         found = search_flips(distance, self.logical, domains, start, steps, self.random)
         return start if found is None else found
 
+    def _repair_and_solve(self, start: Array, exact: bool) -> None:
+        """Solve with the discrete unknowns in between, and then make them whole, a few times."""
+        u = self._guarded(self.local.solve, start, self.domains.lower, self.domains.upper)
+        u = start if u is None else u
+        for _ in range(_REPAIRS):
+            self.local.evaluations += _EVALUATIONS_A_REPAIR
+            if (u := repaired(self.local, self.domains, u, self.random, exact)) is None:
+                return
+            self._offer(u)
+            self._offer(found := self._solve_fixed(u))
+            if found is not None:
+                return
+
     def _branch(self, start: Array) -> None:
         """Depth-first branching on local solves in which discrete unknowns may lie in between."""
         domains, at = self.domains, self.domains.discrete
 
         def solved(start: Array, lower: Array, upper: Array) -> list[tuple[Array, Array, Array]]:
-            u = self._guarded(self.local.solve, start, lower, upper)
+            u = self._guarded(partial(self.local.solve, doubtful=True), start, lower, upper)
             return [] if u is None else [(u, lower, upper)]
 
         stack = solved(start, domains.lower, domains.upper)

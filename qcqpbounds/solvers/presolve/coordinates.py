@@ -60,14 +60,14 @@ class Coordinates:
 
 def find_coordinates(terms: Terms, forms: Forms) -> Coordinates:
     """Coordinates judged from the data alone. `forms` are the terms multiplied out."""
-    unshifted = shifted = _rounded(np.zeros(forms.order - 1), _scales(forms))
+    unshifted = shifted = _rounded(np.zeros(forms.order - 1), likely_scales(forms))
     for _ in range(2):  # the second round mends what the first one's poor scales spoilt
         move = _stationary_point(shifted.applied(terms, forms))
         if (largest := np.abs(move).max(initial=0)) < _SETTLED:
             break
         move[np.abs(move) < _RESOLVED * max(largest, 1)] = 0  # or the noise would set the scale
         moved = Coordinates(shifted.centre + shifted.scale * move, shifted.scale)
-        scale = moved.scale * _scales(expand(terms, moved.basis(), _SHIFTED_NOISE))
+        scale = moved.scale * likely_scales(expand(terms, moved.basis(), _SHIFTED_NOISE))
         shifted = _rounded(moved.centre, scale)
         if not (np.abs(shifted.centre) > _FAR * shifted.scale).any():
             return unshifted
@@ -81,7 +81,8 @@ def _rounded(centre: Array, scale: Array) -> Coordinates:
     return Coordinates(np.round(centre / scale * 4) * scale / 4, scale)
 
 
-def _scales(forms: Forms) -> Array:
+def likely_scales(forms: Forms) -> Array:
+    """The sizes of the unknowns at which the terms of each form are most alike."""
     entries = sp.coo_array(forms.coefficients)
     form, first, second = entries.row, forms.rows[entries.col], forms.columns[entries.col]
     constant = (form == 0) & (first == forms.order - 1)  # says nothing of where the unknowns lie

@@ -11,6 +11,7 @@ from .implied import Structure
 
 _MOST_FACTORS = 4000  # whose products are looked at together; the nearest to zero are taken
 _MOST_TRIPLES = 2e8  # looked at in a round; past that, a sample of the unknowns are corners
+_CROWDING = 6  # times its even share of the cuts, that one unknown may come first in
 _SIDES = np.array([[1, 1, 1], [-1, 1, 1], [1, -1, 1], [1, 1, -1]])  # 1 is a lower limit
 
 
@@ -66,7 +67,7 @@ class Separator:
     def most_violated(self, factor: Array, count: int, least: float) -> Cuts:
         """Up to `count` cuts that `factor @ factor.T` violates by more than `least`."""
         products, product_values = self._products(factor, count)
-        triangles, triangle_values = self._triangles(factor, count)
+        triangles, triangle_values = self._triangles(factor, count, least)
         values = np.append(product_values, triangle_values)
         chosen = np.zeros(len(values), bool)
         chosen[_smallest(values, count)] = True
@@ -102,25 +103,45 @@ class Separator:
         worst = _smallest(products, count)
         return self._factors[near[np.column_stack([first[worst], second[worst]])]], products[worst]
 
-    def _triangles(self, factor: Array, count: int) -> tuple[Array, Array]:
-        corners, size = self._corners, len(self._corners)
-        if size < 3:
-            return NO_CUTS.triangles, np.zeros(0)
-        corners = self._random.permutation(corners)
+    def _triangles(self, factor: Array, count: int, least: float) -> tuple[Array, Array]:
+        corners = self._random.permutation(self._corners)
         signs = 2 * (factor[corners] - np.outer(self._structure.lower[corners], factor[-1]))
         signs = signs / self._widths[corners, None] - factor[-1]
-        c = (signs @ signs.T).astype(np.float32)  # with each unknown stretched from -1 to 1
-        found, values = [], []
-        for i in range(min(size - 2, int(self._most_triples / size**2) + 1)):
-            j, k = np.add(np.triu_indices(size - i - 1, 1), i + 1)
-            edges = np.stack([c[j, k], c[i, k], c[i, j]])
-            sums = (_SIDES * _SIDES.prod(axis=1, keepdims=True)).astype(np.float32) @ edges
-            worst = _smallest(least := sums.min(axis=0), count)
-            sides = _SIDES[sums[:, worst].argmin(axis=0)]
-            triples = corners[np.column_stack([np.full(len(worst), i), j[worst], k[worst]])]
-            found.append(np.stack([np.where(sides > 0, Factor.LOWER, Factor.UPPER), triples], 2))
-            values.append((1 + least[worst]) / 4)
-        return np.vstack(found), np.concatenate(values)
+        found, values = violated_triangles(signs @ signs.T, count, least, self._most_triples)
+        found[:, :, 1] = corners[found[:, :, 1]]
+        return found, values
+
+
+def violated_triangles(
+    moments: Array, count: int, least: float, most: float = _MOST_TRIPLES
+) -> tuple[Array, Array]:
+    """The worst triangles and their values, given the products of unknowns that lie in [-1, 1]."""
+    c, size, limit = moments.astype(np.float32), len(moments), -1 - 4 * least
+    triples, values = [np.zeros((0, 3), int)], [np.zeros(0)]
+    for i in range(min(size - 2, int(most / max(size, 1) ** 2) + 1)):
+        edge, rest = c[i, i + 1 :], c[i + 1 :, i + 1 :]
+        sums = np.minimum(rest - np.abs(edge + edge[:, None]), -rest - np.abs(edge - edge[:, None]))
+        j, k = np.nonzero(sums < limit)
+        j, k = j[j < k], k[j < k]
+        # No one unknown may take all places, or the cuts would repeat one another.
+        worst = _smallest(sums[j, k], max(_CROWDING * count // size, 1))
+        triples.append(
+            np.column_stack([np.full(len(worst), i), i + 1 + j[worst], i + 1 + k[worst]])
+        )
+        values.append(sums[j, k][worst])
+    worst = _smallest(every := np.concatenate(values), count)
+    i, j, k = (chosen := np.vstack(triples)[worst]).T
+    sums = (_SIDES * _SIDES.prod(axis=1, keepdims=True)) @ [c[j, k], c[i, k], c[i, j]]
+    kinds = np.where(_SIDES[sums.argmin(axis=0)] > 0, Factor.LOWER, Factor.UPPER)
+    return np.stack([kinds, chosen], axis=2), (1 + every[worst]) / 4
+
+
+def keys_of(cuts: Array) -> Array:
+    """A number for each product or triangle, which is the same however it is written."""
+    if cuts.shape[1] == 3:  # all three sides may be exchanged for the opposite ones
+        first = np.take_along_axis(cuts[:, :, 0], cuts[:, :, 1].argmin(axis=1)[:, None], 1)
+        cuts = np.stack([cuts[:, :, 0] == first, cuts[:, :, 1]], axis=2)
+    return np.asarray(np.sort(cuts @ [1, 8], axis=1) @ 2 ** (21 * np.arange(cuts.shape[1])))
 
 
 def _smallest(values: Array, count: int) -> Array:

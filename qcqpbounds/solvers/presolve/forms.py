@@ -145,7 +145,7 @@ def expand(terms: Terms, basis: Matrix = None, noise: float = _EXPANSION_NOISE) 
 def _with_sizes(maps: Matrix, basis: Matrix) -> Matrix:
     """`maps @ basis`, with the size of each entry's terms as its imaginary part."""
     data = maps.data.astype(np.longdouble)
-    own = sp.csr_array((data + 1j * np.abs(data), maps.indices, maps.indptr), maps.shape)
+    own = sp.csr_array((data + 1j * np.abs(data), maps.indices, maps.indptr), maps.shape, copy=True)
     if basis is None:
         return own
     return sp.csr_array(own.real @ basis + 1j * (own.imag @ abs(basis)))

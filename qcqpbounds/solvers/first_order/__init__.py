@@ -1,0 +1,1 @@
+"""All products of linear constraints at once, by a splitting method."""
