@@ -48,6 +48,7 @@ class Layout:
         self.variables: dict[str, Variable] = {}
         self.starts: dict[str, int] = {}
         self.size, self.split, self.origin = 0, split, origin
+        self.hidden = 0
         self.complex_entries: Array = np.zeros(0, int)
         for variable in variables:
             self.add(variable)
@@ -89,6 +90,11 @@ class Layout:
         """The places of the unknowns that must be whole numbers."""
         flags = [variable.integer for variable in self.variables.values()]
         return np.flatnonzero(np.repeat(flags, [v.size for v in self.variables.values()]))
+
+    def whole_unknowns(self) -> Array:
+        """Those of them that are still whole when they are measured from the origin."""
+        own = self.integers()
+        return own if self.origin is None else own[self.origin[own].real % 1 == 0]
 
     def relaxed_integers(self) -> list[str]:
         """The names of the integer variables that the constraints hold only to a range."""

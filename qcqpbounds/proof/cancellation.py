@@ -50,7 +50,7 @@ def equations(terms: Terms, directions: Matrix) -> dict[tuple[int, int], Equatio
 def cancelling(
     system: list[Equation], y: Array, inequality: Array, equality: Array
 ) -> dict[int, Fraction]:
-    """The equations' multipliers, near `y`, that meet them. Only scalar constraints' may change."""
+    """The equations' multipliers, near `y`, that meet them. Only the flagged ones may change."""
     exact = {form: Fraction(y[form]) for row in system for form in row}
 
     def residual(row: int) -> Fraction:

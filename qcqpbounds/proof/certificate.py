@@ -16,9 +16,10 @@ from ..model.rows import Rows
 from ..model.statement import Statement
 from .cancellation import cancelling, equations
 from .definiteness import UNIT_ROUNDOFF, operations
-from .derivation import Derivation, Deriver
+from .derivation import Deriver
 from .errors import CertificateError
 from .lagrangian import Product, least_value
+from .record import Derivation, Narrowing
 from .terms import real_problem
 
 __all__ = ["CertificateError", "Prover", "certify"]
@@ -43,12 +44,14 @@ class Prover:
 
     def __init__(self, statement: Statement) -> None:
         self.statement = statement
-        self._derivers: dict[bytes, Deriver] = {}
+        self._derivers: dict[tuple[bytes, Narrowing], Deriver] = {}
 
     def deriver(self, derivation: Derivation) -> Deriver:
         """What derives constraints, with the limits that this record gives."""
-        if (key := np.asarray(derivation.limit_forms).tobytes()) not in self._derivers:
-            self._derivers[key] = Deriver(real_problem(self.statement), derivation.limit_forms)
+        forms, narrowing = derivation.limit_forms, derivation.narrowing
+        if (key := (np.asarray(forms).tobytes(), narrowing)) not in self._derivers:
+            own = real_problem(self.statement), self.statement.layout.whole_unknowns()
+            self._derivers[key] = Deriver(*own, forms, narrowing)
         return self._derivers[key]
 
     def certify(
@@ -89,6 +92,10 @@ class Prover:
         else:
             y = np.append(float(with_objective), statement.real_multipliers(multipliers))
             least = self._least_with(derivation, y)
+            for cutoff in self.deriver(derivation).cutoff.tolist():
+                if not with_objective:
+                    raise CertificateError("a cutoff leaves out points that may be feasible")
+                least = min(least, cutoff)
         return goal.sign * least if with_objective else least
 
     def _least_with(self, derivation: Derivation, y: Array) -> float:
@@ -104,7 +111,8 @@ class Prover:
             # Any point slides along the flat directions to one where the pivots are zero.
             kept[derivation.pivots] = False
             system = list(equations(terms, derivation.flat).values())
-            exact = cancelling(system, y, problem.inequality, problem.equality)
+            adjustable = ~problem.inequality & (np.arange(len(y)) > 0)  # cones are checked below
+            exact = cancelling(system, y, problem.inequality, adjustable)
             if any(value < 0 and problem.inequality[form] for form, value in exact.items()):
                 raise CertificateError("an exact multiplier of an inequality is negative")
             # This is one more rounding of each term, which `operations` has room for.
@@ -114,11 +122,11 @@ class Prover:
             raise CertificateError("the multiplier of an inequality is negative")
         for forms, matrices in problem.cones:
             own = y[forms].astype(float)
-            size = np.linalg.norm(np.tensordot(np.abs(own), np.abs(matrices), 1))
+            size = np.linalg.norm(np.tensordot(np.abs(own), np.abs(matrices), 1), axis=(1, 2))
             # Under a plain "<=" no entry is a sum, and so none is rounded.
             summands = int(np.count_nonzero(matrices.real, axis=0).max()) - 1
-            roundoffs = 2 * operations(len(forms)) * size if summands else 0
-            _check_semidefinite(np.tensordot(own, matrices, 1)[None], "family", roundoffs)
+            roundoffs = 2 * operations(len(matrices)) * size if summands else 0
+            _check_semidefinite(np.tensordot(own, matrices, 1), "family or cone", roundoffs)
         products = [Product(terms.left[:, kept], terms.right[:, kept], terms.weights, y)]
         if np.size(derivation.factors):
             if derivation.flat is not None:

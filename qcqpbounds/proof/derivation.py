@@ -1,10 +1,6 @@
-"""Constraints that follow from the stated ones, derived from a record of how they follow.
+"""Constraints that follow from the stated ones, derived from a record of how they follow."""
 
-A record names only constraints and unknowns, never coefficients, so it cannot state a false cut.
-"""
-
-from dataclasses import dataclass, field, replace
-from enum import IntEnum
+import functools
 from fractions import Fraction
 from typing import TypeAlias
 
@@ -12,93 +8,84 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..model.arrays import Array, Matrix, ranges, unit_rows
-from .errors import CertificateError
+from .cones import cone_constraints
+from .errors import CertificateError, checked_indices, checked_rows
 from .limits import Box, rounded_up
-from .terms import RealProblem, Terms
+from .record import Cones, Derivation, Factor, Narrowing
+from .terms import Polynomial, RealProblem, Terms, float_row, summed
 
 _Row: TypeAlias = tuple[tuple[int, float], ...]  # an affine map of ξ, as columns and values
 _MOST_PIECES = 6  # floats whose sum is one exact coefficient
 
 
-class Factor(IntEnum):
-    """An affine function that a derived constraint multiplies, with its index `i`."""
-
-    UNKNOWN = 0  # ξ[i], of either sign
-    LOWER = 1  # ξ[i] - lower[i], which is not negative
-    UPPER = 2  # upper[i] - ξ[i], which is not negative
-    CONSTRAINT = 3  # minus the linear form i, which is zero or not negative
-    ONE = 4  # the constant 1, whatever the index
-
-
-def _none(*shape: int) -> Array:
-    return np.zeros((0, *shape), int)
-
-
-@dataclass(frozen=True)
-class Derivation:
-    """What a certificate holds beyond the multipliers of the stated constraints.
-
-    Attributes:
-        limit_forms: the constraints from which the limits on the unknowns follow, in order.
-        products: pairs of factors, each as its kind and index. A product with an equality is
-            zero, and a product of two inequalities is not negative.
-        triangles: triples of limits. With `p` the distances from those limits and `q` from the
-            opposite ones, `p₁p₂p₃ + q₁q₂q₃` is not negative, and its cubic terms cancel.
-        multipliers: those of the products, and then those of the triangles.
-        factors: a list of factors, all of whose products are taken.
-        coupling: the multipliers of those products, as the upper triangle of a matrix, row by row.
-        flat: a row for each direction in `ξ` along which the Lagrangian is exactly constant.
-        pivots: for each such direction, an unknown that no other of them moves.
-    """
-
-    limit_forms: Array = field(default_factory=_none)
-    products: Array = field(default_factory=lambda: _none(2, 2))
-    triangles: Array = field(default_factory=lambda: _none(3, 2))
-    multipliers: Array = field(default_factory=lambda: np.zeros(0))
-    flat: Matrix = None
-    pivots: Array = field(default_factory=_none)
-    factors: Array = field(default_factory=lambda: _none(2))
-    coupling: Array = field(default_factory=lambda: np.zeros(0))
-
-    @property
-    def count(self) -> int:
-        """The number of derived constraints that have an entry in `multipliers`."""
-        return len(self.products) + len(self.triangles)
-
-    @property
-    def total(self) -> int:
-        """The number of derived constraints, with the products of `factors` that are used."""
-        return self.count + int(np.count_nonzero(self.coupling))
-
-    def without_multipliers(self) -> "Derivation":
-        """The derived constraints alone and one by one, for another solve."""
-        pairs = np.transpose(np.triu_indices(len(self.factors)))[np.flatnonzero(self.coupling)]
-        products, nothing = np.vstack([self.products, self.factors[pairs]]), np.zeros(0)
-        own = replace(self, products=products, factors=_none(2), coupling=nothing)
-        return replace(own, multipliers=nothing, flat=None, pivots=_none())
-
-
 class Deriver:
-    """Derives constraints of one problem, given the constraints that its limits follow from."""
+    """Derives constraints of one problem, whose `integers` are the unknowns that are whole."""
 
-    def __init__(self, problem: RealProblem, limit_forms: Array) -> None:
-        self.problem, self.box, self._one = problem, Box(problem), problem.order - 1
-        self._equality = problem.equality
+    def __init__(
+        self, problem: RealProblem, integers: Array, limit_forms: Array, narrowing: Narrowing
+    ) -> None:
+        self.problem, self._one, self._integers = problem, problem.order - 1, integers
+        self._equality, self.cutoff = problem.equality, np.asarray(narrowing.cutoff)
+        if (
+            self.cutoff.shape not in ((0,), (1,))
+            or self.cutoff.dtype != float
+            or not np.isfinite(self.cutoff).all()
+        ):
+            raise CertificateError("the cutoff must be one real number")
+        self.box = Box(problem, self._whole(checked_indices(narrowing.whole, ())))
         self._known: dict[tuple[int, int], list[_Row]] = {}
-        for form in _indices(limit_forms, ()).tolist():
+        self._polynomials: dict[int, Polynomial] = {}
+        self._cones: dict[Cones, tuple[Terms, Array, Array]] = {}
+        for form in checked_indices(limit_forms, ()).tolist():
             self.box.narrow(self._checked(form, len(problem.inequality)))
+        if len(stages := checked_indices(narrowing.stages, ())):
+            width = len(problem.inequality) + len(narrowing.products)
+            sums = checked_rows(narrowing.sums, (len(stages), width))
+            for stage in np.unique(stages):
+                self.narrow(sums[stages == stage], narrowing.products)
+
+    def narrow(self, sums: Matrix, products: Array) -> Array:
+        """One stage of a `Narrowing`. It says whether each sum moved a limit."""
+        stated, pairs = len(self._equality), checked_indices(products, (2, 2))
+        used = np.unique(sums.indices[sums.indices >= stated]) - stated
+        inequality = np.append(self.problem.inequality, np.zeros(len(pairs), bool))
+        equality, inequality[0] = np.append(self._equality, inequality[stated:]), self.cutoff.size
+        if len(used):
+            terms, inequality[stated + used] = self._products(pairs[used])
+            equality[stated + used] = ~inequality[stated + used]
+        if not (equality[sums.indices] | (inequality[sums.indices] & (sums.data >= 0))).all():
+            raise CertificateError("a limit is read from a sum with a term of the wrong sign")
+
+        @functools.cache
+        def polynomial(form: int) -> Polynomial:
+            if form >= stated:
+                return terms.polynomial(int(np.searchsorted(used, form - stated)))
+            if form not in self._polynomials:
+                cutoff = {(self._one, self._one): Fraction(self.cutoff[0])} if not form else {}
+                own = self.problem.terms.polynomial(form)
+                self._polynomials[form] = summed([(1.0, own), (-1.0, cutoff)])
+            return self._polynomials[form]
+
+        rows = (float_row(sums, row) for row in range(sums.shape[0]))
+        moved = [self.box.narrow_by(summed((w, polynomial(n)) for n, w in row)) for row in rows]
+        self._known.clear()
+        return np.array(moved, bool)
 
     def extended(self, derivation: Derivation, stated: RealProblem | None = None) -> RealProblem:
         """The problem, or a solver's form of it, with the derived constraints after its own."""
-        pairs, triples = (
-            _indices(derivation.products, (2, 2)),
-            _indices(derivation.triangles, (3, 2)),
-        )
-        problem = stated or self.problem
-        if len(pairs):
+        problem, cones = stated or self.problem, derivation.cones
+        if len(checked_indices(cones.sources, (3,))):
+            if cones not in self._cones:
+                self._cones[cones] = cone_constraints(self.problem, self.box, cones)
+            terms, forms, matrices = self._cones[cones]
+            more = [(forms + len(problem.inequality), matrices)]
+            problem = problem.extended(terms, np.zeros(cones.count, bool), more)
+        if len(pairs := checked_indices(derivation.products, (2, 2))):
             problem = problem.extended(*self._products(pairs))
-        if len(triples):
+        if len(triples := checked_indices(derivation.triangles, (3, 2))):
             problem = problem.extended(self._triangles(triples), np.ones(len(triples), bool))
+        if len(splits := checked_indices(derivation.splits, (4,))):
+            problem = problem.extended(self._splits(splits), np.ones(len(splits), bool))
         return problem
 
     def factors(self, factors: Array) -> tuple[Matrix, Array, Array]:
@@ -120,7 +107,7 @@ class Deriver:
 
     def coupled(self, factors: Array, coupling: Array) -> tuple[Matrix, Array]:
         """Rows `F` and a matrix `N`, where `(F ξ)ᵀ N (F ξ)` is not negative at a feasible point."""
-        factors = _indices(factors, (2,))
+        factors = checked_indices(factors, (2,))
         (table, firsts, counts), size = self.factors(factors), len(factors)
         if coupling.shape != (size * (size + 1) // 2,) or np.iscomplexobj(coupling):
             raise CertificateError("each product of the listed factors needs one real multiplier")
@@ -165,6 +152,32 @@ class Deriver:
         right = np.hstack([constant[:, 2:], p[:, i], p[:, j]]).ravel()
         sums = sp.csr_array((weights, np.arange(len(weights)), 7 * np.arange(len(triples) + 1)))
         return Terms(table[left], table[right], sums)
+
+    def _splits(self, splits: Array) -> Terms:
+        """Minus `n (n - 1)`."""
+        if not ((splits > -(2**52)) & (splits < 2**52)).all():
+            raise CertificateError("a split has a number that is too large")
+        count, ones = len(self._whole(splits[:, :2])), np.ones(len(splits))
+        places = (
+            np.repeat(np.arange(count), 3),
+            np.column_stack([splits[:, :2], np.full(count, self._one)]).ravel(),
+        )
+        left, right = (
+            sp.csr_array(
+                (
+                    np.column_stack([ones, splits[:, 2], -ones * splits[:, 3] - less]).ravel(),
+                    places,
+                ),
+                (count, self._one + 1),
+            )
+            for less in (0, 1)
+        )
+        return Terms(left, right, -sp.eye_array(count, format="csr"))
+
+    def _whole(self, unknowns: Array) -> Array:
+        if not np.isin(unknowns, self._integers).all():
+            raise CertificateError("a derived constraint takes an unknown for whole that is not")
+        return unknowns
 
     def _width(self, index: int) -> float:
         low, high = (self._limit(ends, index) for ends in (self.box.lower, self.box.upper))
@@ -212,10 +225,3 @@ class Deriver:
         if not 0 <= index < count:
             raise CertificateError("a derived constraint names something that the problem lacks")
         return index
-
-
-def _indices(data: Array, shape: tuple[int, ...]) -> Array:
-    array = np.asarray(data)
-    if array.dtype.kind not in "iu" or array.ndim == 0 or array.shape[1:] != shape:
-        raise CertificateError("the record of the derived constraints is malformed")
-    return array

@@ -5,43 +5,59 @@ from fractions import Fraction
 
 import numpy as np
 
-from .terms import Polynomial, RealProblem
+from ..model.arrays import Array
+from .terms import Polynomial, RealProblem, exact_product
 
 _ROOT_BITS = 128  # of a square root that is not rational; far more than a limit keeps
 _LARGEST = Fraction(1e300)
 
 
 class Box:
-    """`lower <= ξ <= upper` at every feasible point."""
+    """`lower <= ξ <= upper` at every feasible point. Those of the `whole` unknowns are whole."""
 
-    def __init__(self, problem: RealProblem) -> None:
-        self._problem, self._equality = problem, problem.equality
+    def __init__(self, problem: RealProblem, whole: Array) -> None:
+        self._problem, self._equality, self._whole = problem, problem.equality, set(whole.tolist())
         self.lower, self.upper = np.full(problem.order, -np.inf), np.full(problem.order, np.inf)
 
     def narrow(self, form: int) -> bool:
         """Take in what one constraint implies, and say whether it moved a limit."""
         polynomial, moved = self._problem.terms.polynomial(form), False
         if self._problem.inequality[form] or self._equality[form]:
-            moved |= self._narrow(polynomial)
+            moved |= self.narrow_by(polynomial)
         if self._equality[form]:
-            moved |= self._narrow({place: -value for place, value in polynomial.items()})
+            moved |= self.narrow_by({place: -value for place, value in polynomial.items()})
         return moved
 
-    def _narrow(self, polynomial: Polynomial) -> bool:
-        """In `polynomial <= 0`, one unknown's `a ξ² + b ξ` is limited by the rest's least value."""
+    def least(self, polynomial: Polynomial) -> Fraction | None:
+        """A number that the polynomial does not go below within the limits, if one is found."""
+        total, parts = self._apart(polynomial)
+        values = [total, *(self._least(j, a, b) for j, (a, b) in parts.items())]
+        return None if None in values else sum(filter(None, values), Fraction(0))
+
+    def _apart(
+        self, polynomial: Polynomial
+    ) -> tuple[Fraction | None, dict[int, tuple[Fraction, Fraction]]]:
+        """The least of the constant and the mixed terms, and each unknown's `a ξ² + b ξ`."""
         one, zero = len(self.lower) - 1, Fraction(0)
         total = polynomial.get((one, one), zero)
         for (j, k), value in polynomial.items():
             if j != k != one:
                 ends = [(self.lower[n], self.upper[n]) for n in (j, k)]
-                if not np.isfinite(ends).all():
-                    return False
-                total += min(value * Fraction(a) * Fraction(b) for a in ends[0] for b in ends[1])
-        parts = {
+                if not all(map(math.isfinite, (*ends[0], *ends[1]))):
+                    return None, {}
+                corners = [exact_product(a, b) for a in ends[0] for b in ends[1]]
+                total += value * (min(corners) if value > 0 else max(corners))
+        return total, {
             j: (polynomial.get((j, j), zero), polynomial.get((j, one), zero))
             for j, k in polynomial
             if j != one and k in (j, one)
         }
+
+    def narrow_by(self, polynomial: Polynomial) -> bool:
+        """In `polynomial <= 0`, one unknown's `a ξ² + b ξ` is limited by the rest's least value."""
+        total, parts = self._apart(polynomial)
+        if total is None:
+            return False
         least = {j: self._least(j, a, b) if len(parts) > 1 else None for j, (a, b) in parts.items()}
         unlimited = [j for j, value in least.items() if value is None]
         if len(unlimited) > 1:
@@ -50,6 +66,8 @@ class Box:
         moved = False
         for j in unlimited or parts:
             low, high = _solutions(*parts[j], total - (least[j] or 0))
+            if j in self._whole:
+                low, high = np.ceil(low), np.floor(high)
             moved |= bool(low > self.lower[j] or high < self.upper[j])
             self.lower[j], self.upper[j] = max(self.lower[j], low), min(self.upper[j], high)
         return moved

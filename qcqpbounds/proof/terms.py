@@ -4,9 +4,10 @@ The unknowns are `ξ = [x, 1]`, or `[Re x, Im x, 1]` if `x` is complex.
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, TypeAlias
 from weakref import WeakKeyDictionary
 
@@ -56,8 +57,8 @@ class Terms:
 class RealProblem:
     """Minimise form 0, while each other form is zero, or not positive where `inequality` is set.
 
-    Each of `cones` is `(forms, matrices)`: those forms' multipliers, times the matrices, must add
-    up to a semidefinite matrix. They stand for a matrix inequality, and not for equalities.
+    Each of `cones` is `(forms, matrices)`: the multipliers of each row of forms, times the
+    matrices, must add up to a semidefinite matrix. They stand for a matrix inequality.
     """
 
     terms: Terms
@@ -70,7 +71,7 @@ class RealProblem:
         """The length of `ξ`."""
         return int(self.terms.left.shape[1])
 
-    @property
+    @cached_property
     def equality(self) -> Array:
         """Whether each form is an equality constraint."""
         equality = ~self.inequality
@@ -79,10 +80,22 @@ class RealProblem:
             equality[forms] = False
         return equality
 
-    def extended(self, terms: Terms, inequality: Array) -> "RealProblem":
+    def extended(
+        self, terms: Terms, inequality: Array, cones: Sequence[tuple[Array, Array]] = ()
+    ) -> "RealProblem":
         """The problem with further constraints."""
         every = stacked([self.terms, terms])
-        return RealProblem(every, np.append(self.inequality, inequality), self.cones)
+        return RealProblem(every, np.append(self.inequality, inequality), [*self.cones, *cones])
+
+
+def summed(parts: Iterable[tuple[float, Polynomial]]) -> Polynomial:
+    """A weighted sum of polynomials."""
+    total: Polynomial = {}
+    for weight, polynomial in parts:
+        factor = Fraction(weight)
+        for place, value in polynomial.items():
+            total[place] = total[place] + factor * value if place in total else factor * value
+    return {place: value for place, value in total.items() if value}
 
 
 def float_row(matrix: Matrix, row: int) -> list[tuple[int, float]]:
@@ -146,7 +159,7 @@ def _real_problem(statement: Statement, most_products: float) -> RealProblem:
                     if matrices.shape[1] == 1:
                         limited[indices] = True
                     else:
-                        cones += [(first + indices, matrices) for first in firsts]
+                        cones.append((firsts[:, None] + indices, matrices))
                 inequality.append(np.tile(limited, regions))
     inequality[0][0] = False
     return RealProblem(stacked(terms), np.concatenate(inequality), cones, is_exact)

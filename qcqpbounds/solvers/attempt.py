@@ -8,7 +8,7 @@ from enum import Enum
 from typing import Any
 
 from ..model.arrays import Array
-from ..proof.derivation import Derivation
+from ..proof.record import Derivation
 from .history import Certificate, Gap, Multipliers, Primal
 from .presolve.coordinates import Coordinates
 
@@ -20,6 +20,7 @@ class Goal(Enum):
 
     BOUND = "a bound"
     TIGHTER = "a tighter bound"
+    POINT = "a feasible point"
     FEASIBILITY = "a proof of infeasibility"
     RAY = "a ray along which the objective falls"
     FREEDOM = "the unknowns that nothing limits"
@@ -31,7 +32,7 @@ class Need(Enum):
     OPEN = "the gap is over the tolerance"
     WIDE = "the gap is wide"
     NO_BOUND = "there is no bound"
-    BOUND = "there is a bound"
+    APART = "no feasible point meets the bound"
     UNMEASURED = "no feasible matrix has turned up"
     OUTRUN = "the bound has passed every matrix that seemed feasible"
 
@@ -101,6 +102,7 @@ class Solve:
         multipliers: the last that the engine reached, which have not been checked.
         estimate: the value of multipliers that failed the check.
         factor: of the primal matrix in the statement's unknowns, with the mean first.
+        point: a feasible one in the statement's unknowns, whose objective is that of `primal`.
         refusal: the error of the reduction or engine that gave up.
     """
 
@@ -115,6 +117,7 @@ class Solve:
     diverged: bool = False
     factor: Array | None = None
     refusal: Exception | None = None
+    point: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -134,6 +137,12 @@ class Findings:
 
     solves: tuple[Solve, ...] = ()
     best: Bound | None = None
+
+    @property
+    def point(self) -> Solve | None:
+        """The solve that found the best feasible point."""
+        found = (solve for solve in self.solves if solve.point is not None)
+        return min(found, key=lambda solve: solve.primal.objective, default=None)
 
     @property
     def ending(self) -> Ending:
@@ -170,7 +179,9 @@ class Findings:
             return self.ending is not Ending.NEEDLESS and not self.feasible
         if need is Need.OUTRUN:
             return bool(self.best and self.best.gap == Gap() and self.feasible)
-        return (self.best is None) == (need is Need.NO_BOUND)
+        if need is Need.APART and self.best and self.point:
+            return self.point.primal.gap(self.best.certificate.value, True).size > tolerance
+        return need is Need.APART or self.best is None
 
     def after(self, solve: Solve) -> "Findings":
         """With one more solve. The better bound is kept, with the gap that this one measured."""
@@ -181,6 +192,12 @@ class Findings:
             gap = primal.gap(value, stalled=solve.ending is Ending.STALLED)
             if best is None or found.value > best.certificate.value:
                 best = Bound(found, gap, solve.attempt.method, solve.setting, solve.factor)
-            elif gap.size < best.gap.size:
-                best = replace(best, gap=gap, factor=solve.factor)
-        return Findings((*self.solves, solve), best)
+            elif gap.size < best.gap.size or solve.attempt.goal is Goal.TIGHTER:
+                best = replace(
+                    best, gap=gap, factor=best.factor if solve.factor is None else solve.factor
+                )
+        own = Findings((*self.solves, solve), best)
+        if best is not None and own.point is not None:  # it meets every cut
+            gap = own.point.primal.gap(best.certificate.value, stalled=True)
+            own = replace(own, best=replace(best, gap=gap)) if gap.size < best.gap.size else own
+        return own

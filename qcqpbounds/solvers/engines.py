@@ -15,6 +15,7 @@ from .conic.engine import ConicSolve
 from .dense.engine import DenseAscent
 from .dense.memory import ascent_memory, whole_memory
 from .dense.operators import PAIR_FLOPS
+from .first_order.engine import FirstOrderAscent
 from .lagrangian.dual import Engine
 from .lagrangian.lifting import Lifted
 from .lagrangian.separation import Separation, SideBySide
@@ -135,6 +136,9 @@ METHODS = {
     ),
     "adaptive": Method(
         _adaptive, lambda sizes, tolerance: tolerance >= _LEAST_ADAPTIVE_TOLERANCE, _adaptive_step
+    ),
+    "first-order": Method(
+        lambda given, context: FirstOrderAscent(given.form, context.request.tolerance)
     ),
     "low-rank": Method(
         lambda given, context: LowRankAscent(given.form, context.request.tolerance),

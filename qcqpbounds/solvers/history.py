@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..model.arrays import Array
-from ..proof.derivation import Derivation
+from ..proof.record import Derivation
 from .lagrangian.dual import Iterate
 
 # An optimum is zero to rounding if it is bracketed this closely, beside the objective's terms.

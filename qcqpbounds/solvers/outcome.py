@@ -10,10 +10,10 @@ from ..model.quadratic import Constraint
 from ..model.rows import Rows
 from ..model.statement import Statement
 from ..numerics.algebra import main_directions
-from .attempt import Bound, Ending, Findings, Goal
+from .attempt import Bound, Ending, Findings, Goal, Need
 from .plan import Plan
 from .presolve.presolved import NoMultipliersError
-from .relaxation import Context
+from .relaxation import Context, ExhaustedError
 from .result import Result
 
 _NAMED_UNKNOWNS = 8
@@ -24,6 +24,7 @@ _STOPS = {
     Ending.INTERRUPT: "The solve was interrupted.",
 }
 OPTIMAL = "No bound from these constraints is tighter by more than the gap."
+_MET = "A feasible point meets the bound to within the gap, so no bound is tighter."
 _STALLED = "The solver ran out of progress before it could measure a gap within the tolerance."
 
 
@@ -42,8 +43,7 @@ def outcome(context: Context, plan: Plan) -> Result:
         raise too_large
     estimate = next((own.estimate for own in reversed(solves) if own.estimate is not None), None)
     proof = solves[-1].certificate if findings.ending is Ending.INFEASIBLE else None
-    rounds = [own for own in solves if own.attempt.goal is Goal.TIGHTER]
-    unfinished = context.request.tighten and not (rounds and rounds[-1].ending is Ending.NEEDLESS)
+    unfinished = _left_to_tighten(findings, plan, tolerance)
     if proof is not None:
         best, status = None, "infeasible"
         message = "No point meets the constraints: the multipliers prove it."
@@ -51,10 +51,10 @@ def outcome(context: Context, plan: Plan) -> Result:
         status, unbounded = "no_bound" if estimate is None else "stopped", _is_unbounded(findings)
         message = _without_bound(context, method, unbounded)
     elif best.gap.size <= tolerance and not unfinished:
-        status, message = "optimal", OPTIMAL
+        status, message = "optimal", OPTIMAL if findings.has(Need.APART, tolerance) else _MET
     else:
         status = "stopped"
-        message = _STOPS.get(findings.ending, _STALLED)
+        message = _STOPS.get(findings.ending, unfinished or _STALLED)
         message += " The bound is valid, but a tighter one may exist."
     if status == "stopped" and any(own.diverged for own in solves):
         message += " The dual value ran away, which suggests that no point is feasible."
@@ -90,11 +90,22 @@ def outcome(context: Context, plan: Plan) -> Result:
         interrupted=findings.ending is Ending.INTERRUPT,
         factor=None if factor is None else statement.layout.shifted(factor, 1),
         stated=statement,
+        known_point=findings.point.point if findings.point else None,
         derivation=certificate.derivation if certificate else None,
         gap_is_absolute=best is not None and best.gap.absolute,
         unbounded=status == "no_bound" and unbounded,
         seconds=time.perf_counter() - context.request.started,
     )
+
+
+def _left_to_tighten(findings: Findings, plan: Plan, tolerance: float) -> str:
+    """Why a tightening is not complete; or nothing if it is, or if none was asked for."""
+    if plan.attempts[-1].goal is not Goal.TIGHTER or not findings.has(Need.APART, tolerance):
+        return ""
+    refusals = [own.refusal for own in findings.solves if own.attempt.goal is Goal.TIGHTER]
+    if refusals and isinstance(refusals[-1], ExhaustedError):
+        return ""
+    return f"Tightening ended early, since {(refusals and refusals[-1]) or 'its rounds ran out'}."
 
 
 def _is_unbounded(findings: Findings) -> bool:

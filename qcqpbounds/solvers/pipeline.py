@@ -7,14 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.errors import TooLargeError
+from ..model.errors import InputError, TooLargeError
 from ..numerics.algebra import numerics
 from ..numerics.clock import OutOfTimeError, until
-from .attempt import Attempt, Bound, Ending, Findings, Setting, Solve
+from .attempt import Attempt, Bound, Ending, Findings, Goal, Setting, Solve
 from .engines import method_named, proof_seconds
-from .history import Gap, Multipliers
+from .history import Gap, Multipliers, Primal
 from .outcome import outcome
 from .plan import Plan, make_plan
+from .points.feasibility import Feasibility
+from .points.rounding import round_relaxation
 from .presolve.presolved import NoMultipliersError
 from .reductions import REDUCTIONS
 from .relaxation import Context, NeedlessError, Relaxation, Start
@@ -26,6 +28,7 @@ from .subject import Request, Subject
 logger = logging.getLogger("qcqpbounds")
 
 _LEAST_SECONDS = 3.0  # that are spent on a first bound, however short the limit
+_POINT_SHARE = 0.12  # of a time limit, for each search for a point
 _ENDINGS: dict[type[BaseException], Ending] = {
     KeyboardInterrupt: Ending.INTERRUPT,
     OutOfTimeError: Ending.TIME,
@@ -82,6 +85,7 @@ def _run(attempts: Sequence[Attempt], context: Context) -> Findings:
 def _attempted(attempt: Attempt, context: Context) -> Solve:
     """One attempt. It changes nothing, and an error that only ends it is part of what it found."""
     subject, request, best = context.subject, context.request, context.findings.best
+    logger.info("looking for %s, since %s:", attempt.goal.value, attempt.when.value)
     near = request.start
     if near is None and best is not None and not best.setting.whole:
         near = np.append(subject.statement.real_multipliers(best.certificate.multipliers), 0.0)
@@ -90,13 +94,16 @@ def _attempted(attempt: Attempt, context: Context) -> Solve:
         Relaxation(subject.statement, start, setting=setting),
         method_named(attempt.method),
     )
-    logger.info("looking for %s, since %s:", attempt.goal.value, attempt.when.value)
     name, began = "", time.perf_counter()
     try:
         for name in attempt.reductions:
             relaxation = REDUCTIONS[name](replace(relaxation, note=""), context)
             began = _logged(name, began, relaxation.note)
         name, timed = f"{attempt.method} method", request.seconds < np.inf
+        if attempt.goal is Goal.POINT:
+            own = _seek_point(attempt, context)
+            _logged(name, began, "none was found" if own.point is None else "found")
+            return own
         stepper = Stepper(
             attempt, relaxation, context, timed and proof_seconds(Sizes(subject.statement))
         )
@@ -109,6 +116,25 @@ def _attempted(attempt: Attempt, context: Context) -> Solve:
         return Solve(attempt, ending, relaxation.setting, refusal=refusal)
     _logged(name, began, f"{own.ending.value} after {max(own.steps - 1, 0)} steps")
     return own
+
+
+def _seek_point(attempt: Attempt, context: Context) -> Solve:
+    """The first search is the one that a plain run would end with."""
+    findings, statement = context.findings, context.subject.statement
+    earlier = len(findings.of(Goal.POINT))
+    if findings.best is None:
+        raise NeedlessError("there is no relaxed solution")
+    interim = outcome(context, Plan((attempt,)))
+    try:
+        with until(time.perf_counter() + _POINT_SHARE * context.request.seconds):
+            x = round_relaxation(interim, seed=earlier).unknowns
+    except InputError:
+        return Solve(attempt, Ending.STALLED)
+    assert x is not None
+    size = np.append(np.maximum(np.abs(x), context.subject.coordinates.scale[: len(x)]), 1)
+    scale = size @ (abs(statement.goal.function.homogeneous(statement.size)) @ size)
+    primal = Primal(statement.goal.sign * Feasibility(statement).assess(x).value, float(scale))
+    return Solve(attempt, Ending.CONVERGED, primal=primal, point=x)
 
 
 def _logged(name: str, began: float, note: str) -> float:

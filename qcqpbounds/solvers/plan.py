@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model.errors import InputError
-from ..model.projectors import Projectors
 from ..numerics.clock import time_left
 from ..numerics.speed import seconds_for
 from .attempt import Attempt, Goal, Need
@@ -25,7 +24,7 @@ _USEFUL_STEPS = 10  # that the dense method needs to come near the optimum
 _TOO_LARGE_TO_POLISH = 3000  # unknowns; the dense method is too slow just to close a gap
 _TINY, _SMALL = 50, 200  # unknowns, up to which any try, or a solve for any gap, costs little
 _UNCROSSED_FROM = 5000  # constraints, beside which a solve without the cross ones costs little
-_MOST_ROUNDS = 100
+_MOST_ROUNDS = 200
 
 _AS_STATED = ("pencils", "parts")
 _REASONS = {
@@ -68,7 +67,7 @@ def make_plan(subject: Subject, request: Request) -> Plan:
         # The adaptive method only ever stands in for the dense one.
         polish = method in ("dense", "adaptive") or statement.size <= _TOO_LARGE_TO_POLISH
         attempts += _dense(subject, sizes, Need.OPEN if polish else Need.NO_BOUND)
-    if request.tighten:
+    if request.tighten and not subject.is_hinted:
         attempts += _tightening(subject)
     return Plan(tuple(attempts), _advice(request, sizes, method, best, fits))
 
@@ -82,6 +81,8 @@ def prefers_sparse(unknowns: float, constraints: float) -> bool:
 def _fastest(subject: Subject, sizes: Sizes, request: Request) -> str:
     statement, tolerance, dense = sizes.statement, request.tolerance, METHODS["dense"]
     if statement.size < _LARGE and statement.constraint_count() < _UNCROSSED_FROM:
+        return "dense"
+    if subject.cones.count and dense.takes(sizes, tolerance):  # no other method takes them
         return "dense"
     if sizes.is_sparse and prefers_sparse(statement.size / sizes.parts, sizes.multipliers):
         return "sparse"
@@ -126,16 +127,15 @@ def _first_stages(subject: Subject, sizes: Sizes, request: Request) -> Iterator[
 def _dense(subject: Subject, sizes: Sizes, when: Need) -> list[Attempt]:
     """The problem as stated keeps its families and mirrors, so it goes first where it can."""
     statement, stated = subject.statement, (*_AS_STATED, "blocks")
-    hinted = [isinstance(own, Projectors) and own.hint is not None for own in statement.blocks]
-    if (
-        any(hinted) and all(hinted) and statement.size > _TINY
-    ) or subject.entries > MOST_WRITTEN_ENTRIES:
+    if subject.cones.count:
+        return list(_presolved(subject, "dense", when))
+    if (subject.is_hinted and statement.size > _TINY) or subject.entries > MOST_WRITTEN_ENTRIES:
         return [
             Attempt(
                 stated, "dense", "as the problem needs no presolve, or is too full for one", when
             )
         ]
-    if any(hinted) or sizes.mirrors:
+    if any(own.hint is not None for own in statement.families()) or sizes.mirrors:
         first = Attempt(stated, "dense", "as the problem has hints or mirrors", when)
     else:
         first = Attempt(("as it stands", *stated), "dense", "in case a guess makes a start", when)
@@ -163,9 +163,10 @@ def _presolved(subject: Subject, method: str, when: Need) -> Iterator[Attempt]:
         Attempt(*again, "to magnify the last solution", _further(subject), rounds=2),
         _feasibility(method, Need.OUTRUN),
     )
-    yield Attempt(*_through_presolve(method), _REASONS["dense"], when, then=then)
+    cones = ("cones",) * bool(subject.cones.count)
+    yield Attempt(*_through_presolve(method, *cones), _REASONS["dense"], when, then=then)
     for products in ("products of limits", "all products"):
-        route = _through_presolve(method, products)
+        route = _through_presolve(method, products, *cones)
         yield Attempt(*route, "as products limit the relaxation", Need.NO_BOUND, then=then)
     for name, goal in (("rays", Goal.RAY), ("free directions", Goal.FREEDOM)):
         yield Attempt(
@@ -174,9 +175,22 @@ def _presolved(subject: Subject, method: str, when: Need) -> Iterator[Attempt]:
 
 
 def _tightening(subject: Subject) -> Iterator[Attempt]:
-    then = (_feasibility("dense", Need.UNMEASURED),)
-    route = _through_presolve("dense", "cuts")
-    yield Attempt(*route, "while cuts are violated", Need.BOUND, Goal.TIGHTER, _MOST_ROUNDS, then)
+    """The cheap gains first. A point can end the work early, and it narrows the limits."""
+    then, need = (_feasibility("dense", Need.UNMEASURED),), Need.APART
+    point = Attempt((), "local", "to keep, and to stop at", need, Goal.POINT)
+
+    def dense(name: str, reason: str, rounds: int = 1, *more: Attempt) -> Attempt:
+        return Attempt(
+            *_through_presolve("dense", name), reason, need, Goal.TIGHTER, rounds, (*then, *more)
+        )
+
+    yield point
+    yield dense("fixed cuts", "as these cost least", 1, point)
+    yield dense("narrower limits", "as products grow stronger on narrower limits")
+    yield Attempt(
+        ("table of products",), "first-order", "for all products at once", need, Goal.TIGHTER
+    )
+    yield dense("cuts", "while cuts are violated", _MOST_ROUNDS)
 
 
 def _advice(request: Request, sizes: Sizes, method: str, best: str, dense_fits: bool) -> str:

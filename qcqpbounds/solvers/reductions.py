@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ..model.statement import Statement
-from ..proof.derivation import Derivation
+from ..proof.record import Derivation
 from .attempt import Goal
 from .history import Multipliers
 from .lagrangian.dual import Solution
@@ -19,10 +19,9 @@ from .presolve.implied import derivations
 from .presolve.planes import EqualityProducts
 from .presolve.presolved import Presolved, presolve
 from .presolve.recession import flat_problem, ray_problem
+from .presolve.sizing import MOST_INSPECTED_ENTRIES
 from .relaxation import Context, NeedlessError, Reduction, Relaxation, mapping
-from .tightening import add_cuts
-
-_MOST_INSPECTED_ENTRIES = 1e6  # up to here, a look at the scaling costs little beside the solve
+from .tightening import add_cuts, add_fixed_cuts, narrow_limits, tabulate
 
 
 def _sparse_form(given: Relaxation, context: Context) -> Relaxation:
@@ -43,7 +42,7 @@ def _uncrossed(given: Relaxation, context: Context) -> Relaxation:
 
 def _as_it_stands(given: Relaxation, context: Context) -> Relaxation:
     """Only a well scaled problem, whose every unknown has a square, is worth a try as it is."""
-    if context.subject.entries <= _MOST_INSPECTED_ENTRIES:
+    if context.subject.entries <= MOST_INSPECTED_ENTRIES:
         forms = context.subject.forms
         if np.count_nonzero(forms.quadratic & (forms.rows == forms.columns)) < forms.order - 1:
             raise NeedlessError("some unknown has no square")
@@ -100,11 +99,7 @@ def _blocks(given: Relaxation, context: Context) -> Relaxation:
 
 
 def _spheres(given: Relaxation, context: Context) -> Relaxation:
-    return given.to(context.subject.spheres, solution=partial(_in_own_terms, context))
-
-
-def _in_own_terms(context: Context, own: Solution) -> Solution:
-    return Solution([context.subject.in_own_terms(own.factors[0])])
+    return given.to(context.subject.spheres, solution=context.in_own_terms)
 
 
 def _derived(level: int, given: Relaxation, context: Context) -> Relaxation:
@@ -113,6 +108,12 @@ def _derived(level: int, given: Relaxation, context: Context) -> Relaxation:
     if level >= len(found):
         raise NeedlessError("there are no such products")
     return given.to(given.form, f"{found[level].count:,} products", derivation=found[level])
+
+
+def _cones(given: Relaxation, context: Context) -> Relaxation:
+    subject, own = context.subject, given.setting.derivation
+    own = replace(own, limit_forms=subject.structure.limit_forms, cones=subject.cones)
+    return given.to(given.form, f"{len(own.cones.sources):,} are convex cones", derivation=own)
 
 
 def _as_before(given: Relaxation, context: Context) -> Relaxation:
@@ -160,8 +161,7 @@ def _presolved(given: Relaxation, context: Context) -> Relaxation:
         return Multipliers(y, own.with_objective, filled)
 
     def solution(own: Solution) -> Solution:
-        slacks = own.stacks[0].real.ravel() if len(small.limited) else np.zeros(0)
-        return _in_own_terms(context, Solution([small.factor(own.factors[0], slacks)]))
+        return context.in_own_terms(Solution([small.factor(own.factors[0], own.stacks)]))
 
     return given.to(
         small,
@@ -180,6 +180,9 @@ REDUCTIONS: dict[str, Reduction] = {
     "as it stands": _as_it_stands,
     "products of limits": partial(_derived, 0),
     "all products": partial(_derived, 1),
+    "cones": _cones,
+    "fixed cuts": add_fixed_cuts,
+    "narrower limits": narrow_limits,
     "cuts": add_cuts,
     "as before": _as_before,
     "recentre": _recentred,
@@ -189,6 +192,7 @@ REDUCTIONS: dict[str, Reduction] = {
     "free directions": partial(_recession, Goal.FREEDOM),
     "presolve": _presolved,
     "spheres": _spheres,
+    "table of products": tabulate,
     # These make a dual of matrix pencils, by symmetry where there is any, and take it apart.
     "pencils": _lifted,
     "parts": _parts,

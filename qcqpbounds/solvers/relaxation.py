@@ -15,6 +15,10 @@ class NeedlessError(Exception):
     """A reduction has nothing to offer, so its attempt is left out. The message says why."""
 
 
+class ExhaustedError(NeedlessError):
+    """No cut is left that could tighten the bound."""
+
+
 @dataclass(frozen=True)
 class Context:
     """All that a reduction or an engine may look at."""
@@ -22,6 +26,10 @@ class Context:
     subject: Subject
     request: Request
     findings: Findings
+
+    def in_own_terms(self, own: Solution) -> Solution:
+        """A solution in the real unknowns, as one in the statement's."""
+        return Solution([self.subject.in_own_terms(own.factors[0])])
 
 
 @dataclass(frozen=True)

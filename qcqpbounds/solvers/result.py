@@ -13,7 +13,7 @@ from ..model.statement import Statement, state
 from ..model.tables import html_table
 from ..numerics.algebra import numerics
 from ..proof.certificate import CertificateError, Prover
-from ..proof.derivation import Derivation
+from ..proof.record import Derivation
 from .points.rounding import Candidate, best_point, point_values
 
 # Another machine rounds a rebuilt problem differently, which moves the last digits of a bound.

@@ -6,7 +6,7 @@ from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.statement import Statement, state
 from ..numerics.memory import require_memory, usable_memory
-from ..proof.derivation import Derivation
+from ..proof.record import Derivation
 from .checking import checked, time_to_solve
 from .conic.engine import installed_solvers
 from .pipeline import solve

@@ -35,6 +35,8 @@ class Stepper:
         self._tolerance = relaxation.setting.tolerance or context.request.tolerance
         self._history, self._steps, self._tries = History(self._prove, proof_seconds), 0, 0
         self._seeks_bound = attempt.goal in (Goal.BOUND, Goal.TIGHTER)
+        if attempt.goal is Goal.TIGHTER and (found := context.findings.point):
+            self._history.primal = found.primal
 
     def run(self, engine: Engine) -> Solve:
         """What the engine finds before it ends, has done enough, or is stopped."""

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol, runtime_checkable
 
@@ -14,14 +14,20 @@ from ..model.problem import Problem
 from ..model.statement import Statement
 from ..model.symmetry import Mirror
 from ..proof.certificate import CertificateError, Prover
-from ..proof.derivation import Derivation
+from ..proof.record import Cones, Derivation
 from ..proof.terms import RealProblem, real_problem
 from .history import Certificate, Multipliers
 from .low_rank.spheres import Spheres, find_spheres
+from .presolve.cones import candidates, find_cones
 from .presolve.coordinates import Coordinates, find_coordinates
 from .presolve.forms import Forms, expand
 from .presolve.implied import Structure, find_structure
-from .presolve.sizing import MOST_PRODUCTS, written_out_entries
+from .presolve.sizing import (
+    MOST_INSPECTED_ENTRIES,
+    MOST_PRODUCTS,
+    MOST_WRITTEN_ENTRIES,
+    written_out_entries,
+)
 from .result import Progress
 from .uncrossing import Uncrossed, uncrossed
 
@@ -125,8 +131,28 @@ class Subject:
     def structure(self) -> Structure:
         """The problem's linear constraints, and its limits as the proof derives them."""
         rough = find_structure(self.real, self.forms)
-        box = self.prover.deriver(Derivation(rough.limit_forms)).box
-        return replace(rough, lower=box.lower[:-1], upper=box.upper[:-1])
+        return rough.within(self.prover.deriver(Derivation(rough.limit_forms)).box)
+
+    @cached_property
+    def is_hinted(self) -> bool:
+        """Whether every constraint is a family with a hint, as those of physics are."""
+        own = self.statement
+        return bool(own.blocks) and sum(f.hint is not None for f in own.families()) == len(
+            own.blocks
+        )
+
+    @cached_property
+    def cones(self) -> Cones:
+        """The constraints that are convex cones."""
+        own = self.statement
+        most = MOST_WRITTEN_ENTRIES if own.layout.hidden else MOST_INSPECTED_ENTRIES
+        if self.is_hinted or own.is_semidefinite or self.entries > most:
+            return Cones()
+        if not (listed := candidates(self.real, self.forms)):
+            return Cones()
+        return find_cones(
+            self.prover.deriver(Derivation(self.structure.limit_forms)), self.structure, listed
+        )
 
     @cached_property
     def spheres(self) -> Spheres | None:

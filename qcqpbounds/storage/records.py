@@ -20,7 +20,7 @@ from ..model.problem import Problem
 from ..model.statement import state
 from ..numerics.memory import usable_memory
 from ..photonics import PhotonicProblem
-from ..proof.derivation import Derivation
+from ..proof.record import Cones, Derivation, Narrowing
 from ..solvers.points.rounding import point_to_save, restore_point
 from ..solvers.result import Result
 from .design_files import pack_design, unpack_design
@@ -28,6 +28,7 @@ from .sealing import FORMAT_VERSION, DamagedError, digest, digest_of, seal, unse
 from .statement_arrays import Pools, fetch, pack_statement, unpack_statement
 
 RECORD = "result.json"
+_PARTS = {"cones": Cones, "narrowing": Narrowing}  # of a derivation
 
 
 def identity(problem: Problem) -> str:
@@ -126,9 +127,24 @@ def _pack_result(result: Result, pools: Pools) -> Tree:
         "point": None
         if isinstance(result.problem, PhotonicProblem)
         else pools.add(point_to_save(result)),
-        "derivation": result.derivation
-        and {name: pools.add(value) for name, value in vars(result.derivation).items()},
+        "derivation": result.derivation and _pack_record(result.derivation, pools),
     }
+
+
+def _pack_record(record: Any, pools: Pools) -> Tree:
+    return {
+        name: _pack_record(value, pools) if name in _PARTS else pools.add(value)
+        for name, value in vars(record).items()
+    }
+
+
+def _unpack_record(kind: Any, tree: Tree, pools: dict[str, Array]) -> Any:
+    return kind(
+        **{
+            name: _unpack_record(_PARTS[name], at, pools) if name in _PARTS else fetch(at, pools)
+            for name, at in tree.items()
+        }
+    )
 
 
 def _unpack_result(tree: Tree, stated: Tree, pools: dict[str, Array], corrected: bool) -> Result:
@@ -151,7 +167,7 @@ def _unpack_result(tree: Tree, stated: Tree, pools: dict[str, Array], corrected:
         name: fetch(place, pools)[()] for name, place in tree["multipliers"].items()
     }
     if places := tree.get("derivation"):
-        fields["derivation"] = Derivation(**{name: fetch(at, pools) for name, at in places.items()})
+        fields["derivation"] = _unpack_record(Derivation, places, pools)
     result = Result(problem, **fields)
     restore_point(result, fetch(tree.get("point"), pools))
     return result

@@ -13,8 +13,9 @@ from helpers import Given, random_qcqp
 from qcqpbounds import Constraint, Minimize, Quadratic, bound
 from qcqpbounds.model.statement import state
 from qcqpbounds.proof.certificate import CertificateError, certify
-from qcqpbounds.proof.derivation import Derivation, Deriver, Factor
+from qcqpbounds.proof.derivation import Deriver
 from qcqpbounds.proof.limits import Box
+from qcqpbounds.proof.record import Derivation, Factor
 from qcqpbounds.proof.terms import real_problem
 
 
@@ -42,7 +43,7 @@ def test_limits_are_rounded_outwards():
     def write(x):
         return Minimize(x[0]), [3 * x[0] <= 1, x[0] >= -1, x[1] ** 2 <= 2, x[2] == x[0] * x[1]]
 
-    box = Box(real_problem(state(Declared(write, 3))))
+    box = Box(real_problem(state(Declared(write, 3))), np.zeros(0, int))
     assert all(box.narrow(form) for form in range(1, 5))
     assert Fraction(box.upper[0]) > Fraction(1, 3) > Fraction(np.nextafter(box.upper[0], 0))
     assert Fraction(box.upper[1]) ** 2 > 2 > Fraction(np.nextafter(box.upper[1], 0)) ** 2
@@ -60,7 +61,11 @@ def test_every_cut_holds_exactly_at_every_corner_and_is_tight_at_one():
         [(Factor.CONSTRAINT, 2), (Factor.UPPER, 2)]
     ]
     derivation = Derivation(np.arange(1, 7), np.array(products), np.array(triangles))
-    terms = Deriver(problem, derivation.limit_forms).extended(derivation).terms
+    terms = (
+        Deriver(problem, np.zeros(0, int), derivation.limit_forms, derivation.narrowing)
+        .extended(derivation)
+        .terms
+    )
     for form in range(7, 7 + derivation.count):
         values = [
             exact_value(terms, form, x) for x in itertools.product(*zip(low, high, strict=True))

@@ -30,7 +30,7 @@ def standard_form(statement: Statement) -> StandardForm:
     problem = real_problem(statement)
     rows = expand(problem.terms).flattened()
     cones = [(np.array([n]), np.ones((1, 1, 1))) for n in np.flatnonzero(problem.inequality[1:])]
-    cones += [(forms - 1, matrices) for forms, matrices in problem.cones]
+    cones += [(own - 1, matrices) for forms, matrices in problem.cones for own in forms]
     return StandardForm(problem.order, rows[:1], rows[1:], cones)
 
 

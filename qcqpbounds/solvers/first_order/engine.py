@@ -1,102 +1,66 @@
-"""Douglas and Rachford's splitting between `Y = M R Mᵀ` with `R` semidefinite, and `Y >= 0`.
+"""A primal-dual splitting between `Y = M R Mᵀ` with `R` semidefinite, and `Y >= 0`.
 
-The columns of `M` are orthonormal, so a step is one eigendecomposition. Any iterate gives a bound,
-once the products of each unknown's two limits have made its Lagrangian definite.
+The columns of `M` are orthonormal, so a step is one eigendecomposition. Steps are reflected and
+drawn towards an anchor, after Halpern, and the anchor moves at each restart. Any iterate gives a
+bound, once the products of each unknown's two limits have made its Lagrangian definite.
 """
 
 from collections.abc import Generator
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse as sp
 
 from ...model.arrays import Array
-from ...numerics.algebra import adjoint_product, product
 from ...numerics.clock import check_time
 from ..lagrangian.dual import Iterate, Solution
 from ..presolve.cuts import NO_CUTS, keys_of, violated_triangles
-from .table import Side, Table
+from .sides import Sides
+from .table import Task
 
-_STEPS, _MOST_STAGES = 25, 4000  # between looks at the bound; of such stages
-_RELAXATION, _INNER = 1.6, 2
-_BALANCE, _SMOOTH = 1.0, 0.3
-_SEPARATE_EVERY, _NEW_TRIANGLES, _MOST_TRIANGLES = 3, 20, 200  # stages; for each unknown
-_VIOLATED, _FEASIBLE = 1e-4, 1e-5
+_STEPS, _MOST_STAGES, _PATIENCE = 25, 1200, 60  # steps in a stage, which ends with a bound; stages
+# Factors are divided by the roots of their means, and the constant weighs about as much as all.
+_LEAST_MEAN, _CONSTANT_WEIGHT = 0.04, 0.6
+# A restart comes once the residual has fallen so far, or after this share of all steps.
+_DECAY, _LONG, _LEAST_EPOCH, _BALANCING = 0.1, 0.3, 100, 0.3
+_SEPARATE_EVERY, _NEW_TRIANGLES, _MOST_TRIANGLES = 8, 20, 200  # stages; for each unknown
+_VIOLATED, _FEASIBLE, _IDLE = 1e-4, 1e-5, 3e-3
+_SINGLE_PRECISION = 3e-5  # the relative residual down to which it serves, at twice the speed
 _SHIFTS = 10 ** np.linspace(-9, 1, 60)  # past the least eigenvalue, beside the largest
-_PATIENCE = 20  # stages
 
 
-class _Polyhedron:
-    """The nearest `Y >= 0` that meets some sides, by a few warm steps on their multipliers."""
+class _State(NamedTuple):
+    """`Y`, and the multipliers of the semidefinite cone and of the sides, over the penalty."""
 
-    def __init__(self, order: int, sides: list[Side], weights: list[Array]) -> None:
-        self.weights, self._floors = weights, [side.floors for side in sides]
-        self._places = np.unique(np.concatenate([side.rows.indices for side in sides]))
-        rows, columns = np.divmod(self._places, order)
-        self._mirrored, halves = columns * order + rows, np.where(rows == columns, 1.0, 0.5)
-        self._rows, self._back, self._steps = [], [], []
-        for own in (side.rows for side in sides):
-            parts = own.data, np.searchsorted(self._places, own.indices), own.indptr
-            self._rows.append(own := sp.csr_array(parts, (own.shape[0], len(halves)), copy=True))
-            self._back.append(back := sp.csr_array(own.T * halves[:, None]))
-            # Gershgorin's bound on the curvature; where rows are long, their signs help much.
-            long = own.nnz > 4 * own.shape[0] and own.shape[0] < 3000
-            curvatures = abs(own @ back).sum(axis=1) if long else abs(own) @ abs(back).sum(axis=1)
-            self._steps.append(1 / np.maximum(curvatures, 1e-300))
-        self._pushed = self._push()
-
-    def _push(self) -> Array:
-        return np.asarray(
-            sum(back @ own for back, own in zip(self._back, self.weights, strict=True))
-        )
-
-    def scale(self, factor: float) -> None:
-        self.weights = [factor * own for own in self.weights]
-        self._pushed = self._push()
-
-    def shifted(self, matrix: Array) -> Array:
-        """A matrix whose positive part is the nearest point, and whose negative one its normal."""
-        given = matrix.take(self._places)
-        entries = given - self._pushed
-        for _ in range(_INNER):
-            for n, rows in enumerate(self._rows):
-                old = self.weights[n]
-                self.weights[n] = np.maximum(
-                    old + self._steps[n] * (rows @ np.maximum(entries, 0)), self._floors[n]
-                )
-                entries -= self._back[n] @ (self.weights[n] - old)
-        self._pushed, own = given - entries, matrix.copy()
-        own.reshape(-1)[self._places] = own.reshape(-1)[self._mirrored] = entries
-        return own
-
-    def values(self, matrix: Array) -> list[Array]:
-        """Each side's functions."""
-        return [rows @ matrix.take(self._places) for rows in self._rows]
-
-    def normal(self, order: int) -> Array:
-        """The sum of the sides under their multipliers, as a symmetric matrix."""
-        own = np.zeros(order**2)
-        own[self._places] = own[self._mirrored] = self._push()
-        return own.reshape(order, order)
+    primal: Array
+    dual: Array
+    weights: Array
 
 
 class FirstOrderAscent:
-    """`factor` is that of an earlier relaxed solution. Triangles join as they are violated."""
+    """Triangles join as they are violated."""
 
-    def __init__(self, table: Table, factor: Array, tolerance: float) -> None:
-        self._table, self._tolerance, self._plane = table, tolerance, table.plane()
-        self._basis, triangle = np.linalg.qr(table.rows @ self._plane)
-        self._back = np.linalg.solve(triangle.T, self._plane.T).T  # from the rows of `R` to [u, 1]
+    def __init__(self, task: Task, tolerance: float) -> None:
+        table, factor = task.table, task.factor
+        self._task, self._table, self._tolerance, self._plane = (
+            task,
+            table,
+            tolerance,
+            table.plane(),
+        )
         self._cost = table.forms.matrix(0).toarray()
         self._one, self._triangles = len(table.live), NO_CUTS.triangles
+        lower = table.basis[table.live][:, [-1]].toarray()
         start = np.vstack(
-            [
-                (factor[table.live] - table.basis[table.live][:, [-1]].toarray() * factor[-1])
-                / table.widths[:, None],
-                factor[-1],
-            ]
+            [(factor[table.live] - lower * factor[-1]) / table.widths[:, None], factor[-1]]
         )
-        self._root = self._basis.T @ np.clip(table.rows @ start, -1, 1)
+        start = np.clip(table.rows @ start, -1, 1)
+        scales = np.clip(start[:, 0], _LEAST_MEAN, 1) ** -0.5
+        scales[self._one] = _CONSTANT_WEIGHT * np.linalg.norm(1 / scales)
+        self._scales = np.outer(scales, scales)
+        self._basis, triangle = np.linalg.qr(scales[:, None] * (table.rows @ self._plane))
+        self._back = np.linalg.solve(triangle.T, self._plane.T).T  # from the rows of `R` to [u, 1]
+        self._root = self._basis.T @ (scales[:, None] * start)
 
     def solution(self) -> Solution:
         """The last semidefinite matrix, in the real unknowns."""
@@ -108,112 +72,135 @@ class FirstOrderAscent:
         )
 
     def __iter__(self) -> Generator[Iterate | None, None, None]:
-        table, basis, one = self._table, self._basis, self._one
-        order, cost = len(basis), self._back.T @ self._cost @ self._back
-        constant = self._back[-1]
+        cost, constant = self._back.T @ self._cost @ self._back, self._back[-1]
         cost -= (
             np.outer(constant, constant) * (constant @ cost @ constant) / (constant @ constant) ** 2
         )
-        sides = [table.side, table.triangle_side(self._triangles)]
-        faces = _Polyhedron(order, sides, [np.zeros(len(own.floors)) for own in sides])
-        tall = basis @ self._root
-        state, values = np.clip(tall @ tall.T, 0, 1), [-np.inf]
-        penalty = (np.linalg.norm(cost) or 1.0) / np.linalg.norm(state)
+        dtype: Any = np.float32
+        sides, tall = self._sides(dtype), self._basis @ self._root
+        primal = np.clip(tall @ tall.T, 0, self._scales).astype(dtype)
+        state = anchor = _State(primal, 0 * primal, 0 * sides.steps)
+        penalty = float((np.linalg.norm(cost) or 1.0) / np.linalg.norm(primal))
+        epoch, first, values, best = 0, np.inf, [], None
         for stage in range(1, _MOST_STAGES):
-            for _ in range(_STEPS):
+            basis, pull = self._basis.astype(dtype), (cost / penalty).astype(dtype)
+            for epoch in range(epoch + 1, epoch + 1 + _STEPS):  # noqa: B020
                 check_time()
-                shifted = faces.shifted(state)
-                near = np.maximum(shifted, 0)
-                near[one, one] = 1
-                state -= near  # now minus the multipliers, and below the reflection's
-                inner = adjoint_product(basis, product(near - state, basis)) - cost / penalty
-                levels, vectors = scipy.linalg.eigh(inner, driver="evd", check_finite=False)
-                self._root = vectors[:, levels > 0] * np.sqrt(levels[levels > 0])
-                tall = basis @ self._root
-                lifted = tall @ tall.T
-                state += (1 - _RELAXATION) * near
-                state += _RELAXATION * lifted
-            iterate = self._iterate(faces, penalty, np.maximum(-shifted, 0), lifted)
-            yield iterate
-            values.append(max(values[-1], iterate.value))
-            if DEBUG and stage % DEBUG == 0:
-                print(
-                    stage,
-                    iterate.value,
-                    self.info,
-                    penalty,
-                    len(self._triangles),
-                    self._root.shape[1],
+                moved, products, lifted = self._step(state, sides, basis, pull)
+                if epoch == 1 or not epoch % _STEPS:
+                    residual = _distances(moved, state, sides).sum()
+                    first = residual if epoch == 1 else first
+                share = 1 / (epoch + 1)
+                parts = zip(moved, state, anchor, strict=True)
+                state = _State(
+                    *((1 - share) * (2 * new - old) + share * own for new, old, own in parts)
                 )
-            if stage > _PATIENCE and values[-1] - values[
-                int(0.6 * stage)
-            ] < 0.3 * self._tolerance * abs(values[-1]):
+            iterate = self._iterate(sides, penalty, moved.weights, products, lifted)
+            yield iterate
+            best = iterate if best is None or iterate.value > best.value else best
+            values.append(best.value)
+            if stage > _PATIENCE and best.value - values[stage // 2] < self._tolerance * abs(
+                best.value
+            ):
                 return
-            shifted = faces.shifted(state)
-            near = np.maximum(shifted, 0)
-            near[one, one] = 1
-            dual = np.sqrt(np.sum(levels[levels < 0] ** 2)) + np.linalg.norm(state - near)
-            change = np.clip(_BALANCE * dual / np.linalg.norm(near), 0.1, 10) ** _SMOOTH
-            state, penalty = near + (state - near) / change, penalty * change
-            faces.scale(1 / change)
-            if stage % _SEPARATE_EVERY == 0:
-                faces = self._renewed(faces, lifted)
+            if restart := epoch >= _LEAST_EPOCH and (
+                residual < _DECAY * first or epoch >= _LONG * stage * _STEPS
+            ):
+                if residual < _SINGLE_PRECISION * np.linalg.norm(moved.primal):
+                    dtype = np.float64
+                primal_move, dual_move = _distances(moved, anchor, sides)
+                change = float(np.clip(dual_move / (primal_move or 1.0), 0.01, 100) ** _BALANCING)
+                state = anchor = _State(
+                    moved.primal.astype(dtype), moved.dual / change, moved.weights / change
+                )
+                epoch, penalty = 0, penalty * change
+            if restart or not stage % _SEPARATE_EVERY:
+                if self._task.hand_over(best):
+                    return
+                active = (
+                    (moved.weights > 0) | (anchor.weights > 0) | (sides.values(lifted) > -_IDLE)
+                )
+                kept, more = self._renew_triangles(active, lifted / self._scales)
+                state, anchor = (
+                    own._replace(weights=np.pad(own.weights[kept], (0, more)))
+                    for own in (state, anchor)
+                )
+                sides = self._sides(dtype)
 
-    def _violated(self, lifted: Array, count: int) -> Array:
+    def _step(
+        self, state: _State, sides: Sides, basis: Array, pull: Array
+    ) -> tuple[_State, Array, Array]:
+        """The next state; minus the products' multipliers where they are not zero; and `M R Mᵀ`."""
+        shifted = state.primal - sides.pushed(state.dual, state.weights) / sides.damping
+        near = np.maximum(shifted, 0)
+        near[self._one, self._one] = self._scales[self._one, self._one]
+        reflected = 2 * near - state.primal
+        weights = np.maximum(state.weights + sides.steps * sides.values(reflected), sides.floors)
+        reflected += state.dual
+        levels, vectors = scipy.linalg.eigh(
+            basis.T @ reflected @ basis - pull, driver="evd", check_finite=False
+        )
+        self._root = vectors[:, levels > 0] * np.sqrt(levels[levels > 0])
+        tall = basis @ self._root
+        lifted = tall @ tall.T
+        return _State(near, reflected - lifted, weights), shifted, lifted
+
+    def _sides(self, dtype: type) -> Sides:
+        table = self._table
+        return Sides(self._scales, [table.side, table.triangle_side(self._triangles)], dtype)
+
+    def _violated(self, lifted: Array, count: int, least: float) -> Array:
         one, free = self._one, np.setdiff1d(np.arange(self._one), self._table.fixed)
         signs = lifted[free] - lifted[free + one + 1]
-        found = violated_triangles(
-            (signs[:, free] - signs[:, free + one + 1]) / lifted[one, one], count, _VIOLATED
-        )[0]
+        moments = (signs[:, free] - signs[:, free + one + 1]) / (lifted[one, one] or 1.0)
+        found = violated_triangles(moments, count, least)[0]
         found[:, :, 1] = free[found[:, :, 1]]
         return np.asarray(found[~np.isin(keys_of(found), keys_of(self._triangles))])
 
-    def _renewed(self, faces: _Polyhedron, lifted: Array) -> _Polyhedron:
-        """With the triangles that are violated, and without those that are idle."""
-        kept = (faces.weights[1] > 0) | (faces.values(lifted)[1] > -_IDLE)
-        new = self._violated(lifted, _NEW_TRIANGLES * self._one)[
-            : max(_MOST_TRIANGLES * self._one - kept.sum(), 0)
-        ]
-        self._triangles = np.vstack([self._triangles[kept], new])
-        sides = [self._table.side, self._table.triangle_side(self._triangles)]
-        return _Polyhedron(
-            len(lifted), sides, [faces.weights[0], np.pad(faces.weights[1][kept], (0, len(new)))]
-        )
+    def _renew_triangles(self, active: Array, lifted: Array) -> tuple[Array, int]:
+        """Drop the idle and add the violated. Returns the sides that stay, and how many come."""
+        first = len(self._table.side.floors)
+        active[:first] = True
+        room = max(_MOST_TRIANGLES * self._one - active[first:].sum(), 0)
+        least = max(_VIOLATED, -lifted.min() / 2)  # a smaller violation may be the iterate's error
+        new = self._violated(lifted, _NEW_TRIANGLES * self._one, least)[:room]
+        self._triangles = np.vstack([self._triangles[active[first:]], new])
+        return active, len(new)
 
     def _iterate(
-        self, faces: _Polyhedron, penalty: float, products: Array, lifted: Array
+        self, sides: Sides, penalty: float, weights: Array, shifted: Array, lifted: Array
     ) -> Iterate:
-        table, one, plane = self._table, self._one, self._plane
-        products[one, one], each = 0, np.arange(one)
-        products *= penalty
-        lagrangian = (
-            self._cost
-            + table.rows.T @ (penalty * faces.normal(len(lifted)) - products) @ table.rows
-        )
+        table, one, plane, each = self._table, self._one, self._plane, np.arange(self._one)
+        weights = penalty * weights.astype(float)
+        products = np.maximum(-shifted, 0) * sides.damping * self._scales * penalty
+        products = (products + products.T) / 2
+        products[one, one] = 0
+        pushed = self._scales * sides.pushed(0 * products, weights) - products
+        lagrangian = self._cost + table.rows.T @ pushed @ table.rows
         ball = -table.rows[:one].T @ table.rows[one + 1 : 2 * one + 1]
         ball = (ball + ball.T) / 2
         value, shift = _best_shift(plane.T @ lagrangian @ plane, plane.T @ ball @ plane)
-        weights, lifted = [penalty * own for own in faces.weights], lifted / lifted[one, one]
-        excesses = faces.values(lifted)
-        excesses = [
-            np.where(table.side.floors, np.abs(excesses[0]), excesses[0]),
-            excesses[1],
-            -lifted,
-        ]
-        objective, gap = float(np.sum(self._cost * lifted[: one + 1, : one + 1])), np.inf
-        self.info = objective, max(own.max(initial=0) for own in excesses)
-        if max(own.max(initial=0) for own in excesses) <= _FEASIBLE and not len(
-            self._violated(lifted, one)
-        ):
-            priced = zip([*weights, products], excesses, strict=True)
-            gap = abs(objective - value) + sum(
-                np.sum(np.abs(y) * np.maximum(own, 0)) for y, own in priced
-            )
+        lifted = lifted / (lifted[one, one] / self._scales[one, one] or 1.0)
+        excesses, lifted = sides.values(lifted), lifted / self._scales
+        excesses = np.where(sides.floors, np.abs(excesses), np.maximum(excesses, 0))
+        worst, gap = max(excesses.max(initial=0), -lifted.min(), 1 - lifted[one, one]), np.inf
+        if worst <= _FEASIBLE and not len(self._violated(lifted, one, _VIOLATED)):
+            gap = abs(np.sum(self._cost * lifted[: one + 1, : one + 1]) - value)
+            gap += np.abs(weights) @ excesses + np.sum(products * np.maximum(-lifted, 0))
         products[each, each + one + 1] += shift
+        own, cuts = np.split(weights, [len(table.side.floors)])
         y, derivation = table.certificate(
-            lagrangian + shift * ball, products, weights[0], self._triangles, weights[1]
+            lagrangian + shift * ball, products, own, self._triangles, cuts
         )
         return Iterate(y, value, gap, float(np.abs(self._cost).sum()), derivation=derivation)
+
+
+def _distances(first: _State, second: _State, sides: Sides) -> Array:
+    """Between the primal parts of two states, and between their dual parts."""
+    primal, dual, weights = (a - b for a, b in zip(first, second, strict=True))
+    return np.array(
+        [np.linalg.norm(primal), np.sqrt(np.sum(dual**2) + np.sum(weights**2 / sides.steps))]
+    )
 
 
 def _best_shift(lagrangian: Array, ball: Array) -> tuple[float, float]:
@@ -228,7 +215,3 @@ def _best_shift(lagrangian: Array, ball: Array) -> tuple[float, float]:
         - np.sum(slopes**2 / (levels + shifts[:, None]), axis=1)
     )
     return float(values.max()), float(shifts[values.argmax()])
-
-
-DEBUG = 0
-_IDLE = 0.003

@@ -4,6 +4,7 @@ Every unknown is stretched to lie in [0, 1]. The first factors are those unknown
 constant 1, then one minus each unknown, and then linear inequalities.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,19 +12,20 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix, dense, owners_of, scale_rows
-from ...proof.derivation import Derivation, Factor
+from ...proof.record import Derivation, Factor
 from ...proof.terms import RealProblem
+from ..lagrangian.dual import Iterate
 from ..presolve.coordinates import Coordinates
 from ..presolve.forms import Forms, expand
 from ..presolve.implied import Structure, factors
 
-MOST_FACTORS = 900  # beyond the limits; the inequalities that are left enter without products
+_LEAST_INEQUALITIES = 150  # that get products, the tightest first; or as many as there are unknowns
 _DEPENDENT, _SAME = 1e-10, 1e-12
 
 
 @dataclass(frozen=True)
 class Side:
-    """Constraints `rows @ Y.ravel() <= 0`, or `== 0` where the entry of `floors` is minus infinity."""
+    """Constraints `rows @ Y.ravel() <= 0`, or `== 0` where `floors` is minus infinity."""
 
     rows: Matrix
     floors: Array
@@ -33,9 +35,9 @@ class Table:
     """`rows` takes `[u, 1]` to the factors, and `normals` to what is zero at a feasible point."""
 
     def __init__(
-        self, problem: RealProblem, structure: Structure, derived: Derivation, mean: Array
+        self, problem: RealProblem, structure: Structure, limits: Derivation, mean: Array
     ) -> None:
-        self.derived, self.stated = derived, len(problem.inequality) - derived.count
+        self.limits = limits
         live = self.live = np.flatnonzero(structure.used)
         size, lower = len(live), structure.lower[live]
         widths = structure.upper[live] - lower
@@ -54,7 +56,7 @@ class Table:
         )
         able = structure.inequalities[ranges[structure.inequalities] > 0]
         slacks = -(structure.linear[able] @ mean) / ranges[able]
-        chosen = np.sort(able[np.argsort(slacks)[: max(MOST_FACTORS - 2 * size, size)]])
+        chosen = np.sort(able[np.argsort(slacks)[: max(_LEAST_INEQUALITIES, size)]])
         identity, ones = np.eye(size + 1), 1.0 - np.isin(np.arange(size), self.fixed)
         upper = np.column_stack([-identity[:-1, :-1], ones])
         self.rows = np.vstack([identity, upper, dense(linear[chosen]) / ranges[chosen, None]])
@@ -85,7 +87,7 @@ class Table:
         )
 
     def plane(self) -> Array:
-        """Columns that take `[v, 1]` to the `[u, 1]` that meet the equalities. They are orthogonal."""
+        """Orthogonal columns that take `[v, 1]` to the `[u, 1]` that meet the equalities."""
         size, normals = len(self.live), self.normals
         along = (
             scipy.linalg.null_space(normals[:, :-1], _DEPENDENT) if len(normals) else np.eye(size)
@@ -126,16 +128,9 @@ class Table:
         y, used = np.zeros(self.forms.coefficients.shape[0]), cuts > 0
         y[self.others] = weights / self._sizes
         own = np.stack([triangles[used, :, 0], self.live[triangles[used, :, 1]]], axis=2)
-        multipliers = np.append(
-            y[self.stated :], cuts[used] / self.widths[triangles[used, :, 1]].prod(axis=1)
-        )
-        return y[1 : self.stated], replace(
-            self.derived,
-            triangles=own,
-            multipliers=multipliers,
-            factors=self._factors,
-            coupling=matrix[np.triu_indices(len(matrix))],
-        )
+        multipliers = cuts[used] / self.widths[triangles[used, :, 1]].prod(axis=1)
+        record = replace(self.limits, triangles=own, multipliers=multipliers, factors=self._factors)
+        return y[1:], replace(record, coupling=matrix[np.triu_indices(len(matrix))])
 
     def _on_entries(self, own: Matrix) -> Matrix:
         """The forms as rows over the entries of `Y`. That of a binary unknown is one entry."""
@@ -157,3 +152,12 @@ class Table:
         rows = sp.csr_array((data, first * count + second, own.indptr), (own.shape[0], count**2))
         rows.eliminate_zeros()
         return rows
+
+
+@dataclass(frozen=True)
+class Task:
+    """A table, an earlier relaxed solution's factor, and a test of whether to stop early."""
+
+    table: Table
+    factor: Array
+    hand_over: Callable[[Iterate], bool]

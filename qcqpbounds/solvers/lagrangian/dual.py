@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix
-from ...proof.derivation import Derivation
+from ...proof.record import Derivation
 from .pencil import Pencil
 
 

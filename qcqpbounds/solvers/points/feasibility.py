@@ -51,7 +51,7 @@ class Feasibility:
         moves += _ROUNDING * (np.abs(u - origin) + min(np.abs(u).max(), 1))
         allowed = abs(jacobian) @ moves
         for forms, _ in self._real.cones:
-            allowed[forms] = allowed[forms].sum()
+            allowed[forms] = allowed[forms].sum(axis=1, keepdims=True)
         broken = np.flatnonzero(~(violations <= allowed)[1:] | ~np.isfinite(allowed[1:]))
         layout = self._statement.layout
         names = (f"{layout.label(j)} is whole" for j in layout.integers() if x[j] != np.round(x[j]))
@@ -95,7 +95,7 @@ class Feasibility:
         violations = np.where(self._real.inequality, np.maximum(values, 0), np.abs(values))
         for forms, matrices in self._real.cones:
             # Only a plain matrix inequality has so few forms. One with slacks is held to zero.
-            if len(forms) <= matrices[0].size and np.isfinite(values[forms]).all():
+            if len(matrices) <= matrices[0].size and np.isfinite(values[forms]).all():
                 sums = np.tensordot(values[forms] / np.abs(matrices).sum(axis=(1, 2)), matrices, 1)
-                violations[forms] = max(np.linalg.eigvalsh(sums).max(), 0)
+                violations[forms] = np.maximum(np.linalg.eigvalsh(sums)[:, -1:], 0)
         return violations

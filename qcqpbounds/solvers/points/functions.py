@@ -171,7 +171,7 @@ def real_functions(problem: RealProblem) -> tuple[Cost, Constraints]:
     cost = Cost(form[:-1, :-1].copy(), 2 * dense(form[-1:, :-1])[0], float(form[-1, -1]))
     equal, kept = ~problem.inequality, np.arange(len(problem.inequality)) > 0
     for forms, matrices in problem.cones:
-        if len(forms) <= matrices[0].size:  # one with slacks has more forms, and is held to zero
+        if len(matrices) <= matrices[0].size:  # one with slacks has more forms, and is held to zero
             equal[forms], kept[forms] = False, np.trace(matrices, axis1=1, axis2=2) != 0
     return cost, Constraints(_only(problem.terms, np.flatnonzero(kept)), equal[kept])
 

@@ -51,6 +51,8 @@ class Candidate:
     values: dict[str, Any] = field(default_factory=dict)
     sense: str = "min"
     violation: float = 0.0
+    unknowns: Array | None = None
+    """The point as the solvers see it. It is not public."""
 
     def __repr__(self) -> str:
         bound = safe_digits(self.bound, self.sense, 7)
@@ -136,7 +138,7 @@ def point_to_save(result: Result) -> Array | None:
         point = best_point(result)
     except Exception:  # a fault in the user's `project` must not cost them the bound
         return None
-    return None if point is None else result.statement.layout.parted(point.x)
+    return None if point is None else point.unknowns
 
 
 def restore_point(result: Result, x: Array | None) -> None:
@@ -191,7 +193,9 @@ def _judged(result: Result, judge: Feasibility, unknowns: Array) -> Candidate | 
             )
         if passed > _PAST_THE_BOUND * abs(limit) and violation > _PAST_THE_BOUND**2:
             return "its point beats the certified bound, so it breaks a constraint slightly"
-    return Candidate(x, found.value, limit, layout.values(x), goal.sense, violation)
+    return Candidate(
+        x, found.value, limit, layout.values(x), goal.sense, violation, layout.parted(x)
+    )
 
 
 def _explained(result: Result, violations: Array, unknowns: Array) -> float:

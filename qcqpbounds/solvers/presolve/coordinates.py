@@ -51,6 +51,14 @@ class Coordinates:
             return expand(terms, self.basis())
         return forms.scaled(np.append(self.scale, 1))
 
+    def within(self, lower: Array, upper: Array, narrowed: Array) -> "Coordinates":
+        """Coordinates that magnify the `narrowed` ranges, where those are small."""
+        small = narrowed & (upper - lower < _FAR * self.scale)
+        widths = np.maximum(upper - lower, _LEAST_SPREAD**2 * self.scale)
+        return _rounded(
+            np.where(small, (lower + upper) / 2, self.centre), np.where(small, widths, self.scale)
+        )
+
     def around(self, factor: Array) -> "Coordinates":
         """Coordinates that magnify a relaxed solution: a factor in `ξ`, with its mean first."""
         mean, spread = factor[:-1, 0], np.linalg.norm(factor[:-1, 1:], axis=1)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix, scale_rows
-from ...proof.derivation import Factor
+from ...proof.record import Factor
 from .implied import Structure
 
 _MOST_FACTORS = 4000  # whose products are looked at together; the nearest to zero are taken
@@ -17,31 +17,40 @@ _SIDES = np.array([[1, 1, 1], [-1, 1, 1], [1, -1, 1], [1, 1, -1]])  # 1 is a low
 
 @dataclass(frozen=True)
 class Cuts:
-    """Products of two inequalities and triangle inequalities, as a derivation records them."""
+    """Products of two inequalities, triangles and splits, as a derivation records them."""
 
     products: Array
     triangles: Array
+    splits: Array
 
     def __len__(self) -> int:
-        return len(self.products) + len(self.triangles)
+        return sum(map(len, vars(self).values()))
 
     def __add__(self, other: "Cuts") -> "Cuts":
-        return Cuts(
-            np.vstack([self.products, other.products]), np.vstack([self.triangles, other.triangles])
-        )
+        return Cuts(*map(np.vstack, zip(vars(self).values(), vars(other).values(), strict=True)))
 
     def __getitem__(self, kept: Array) -> "Cuts":
-        count = len(self.products)
-        return Cuts(self.products[kept[:count]], self.triangles[kept[count:]])
+        return Cuts(*map(np.compress, self.apart(kept), vars(self).values(), [0] * 3))
+
+    def apart(self, values: Array) -> list[Array]:
+        """A value for each cut, by their kinds."""
+        return np.split(values, np.cumsum([len(self.products), len(self.triangles)]))
+
+    def keys(self) -> Array:
+        """A number for each cut, which is the same however it is written."""
+        splits = -1 - np.abs(self.splits @ [1, 2**18, 2**37, 2**39])
+        return np.concatenate([keys_of(self.products), keys_of(self.triangles), splits])
 
 
-NO_CUTS = Cuts(np.zeros((0, 2, 2), int), np.zeros((0, 3, 2), int))
+NO_CUTS = Cuts(np.zeros((0, 2, 2), int), np.zeros((0, 3, 2), int), np.zeros((0, 4), int))
 
 
 class Separator:
     """Cuts are measured with each factor divided by its range, so that they compare."""
 
-    def __init__(self, structure: Structure, scale: Array, effort: float = 1.0) -> None:
+    def __init__(
+        self, structure: Structure, scale: Array, whole: Array, effort: float = 1.0
+    ) -> None:
         self._structure, self._random = structure, np.random.default_rng(0)
         widths = np.where(structure.boxed, structure.upper - structure.lower, 2 * scale)
         self._widths = np.where(widths > 0, widths, scale)
@@ -55,6 +64,9 @@ class Separator:
             self._corners = self._random.permutation(self._corners)[
                 : int(self._most_triples ** (1 / 3))
             ]
+        self._whole = whole[structure.curved[whole] & (widths[whole] > 0)][
+            : self._most_factors // 4
+        ]
         identity = sp.eye_array(len(widths), format="csr")
         lower, upper = (
             np.nan_to_num(own, posinf=0, neginf=0) for own in (structure.lower, structure.upper)
@@ -68,26 +80,49 @@ class Separator:
         """Up to `count` cuts that `factor @ factor.T` violates by more than `least`."""
         products, product_values = self._products(factor, count)
         triangles, triangle_values = self._triangles(factor, count, least)
-        values = np.append(product_values, triangle_values)
+        splits, split_values = self._splits(factor, count)
+        values = np.concatenate([product_values, triangle_values, split_values])
         chosen = np.zeros(len(values), bool)
         chosen[_smallest(values, count)] = True
-        return Cuts(products, triangles)[chosen & (values < -least)]
+        return Cuts(products, triangles, splits)[chosen & (values < -least)]
 
     def slacks(self, cuts: Cuts, factor: Array) -> Array:
         """How far each cut is from being violated."""
         first, second = (self._rows(cuts.products[:, n]) @ factor for n in range(2))
         p = [self._rows(cuts.triangles[:, n]) @ factor for n in range(3)]
         triangles = 1 + sum(np.vecdot(p[n], p[n - 1]) - p[n][:, 0] for n in range(3))
-        return np.append(np.vecdot(first, second), triangles)
+        i, j, sign, below = cuts.splits.T
+        whole = factor[i] + sign[:, None] * factor[j] - np.outer(below, factor[-1])
+        return np.concatenate(
+            [np.vecdot(first, second), triangles, np.vecdot(whole, whole - factor[-1])]
+        )
 
     def sizes(self, cuts: Cuts) -> Array:
         """By what each cut was divided."""
-        return np.concatenate(
-            [
-                self._ranges[self._places(own)].prod(axis=1)
-                for own in (cuts.products, cuts.triangles)
-            ]
+        sizes = (
+            self._ranges[self._places(own)].prod(axis=1) for own in (cuts.products, cuts.triangles)
         )
+        return np.concatenate([*sizes, np.ones(len(cuts.splits))])
+
+    def all_products(self, most: int) -> Array:
+        """The products of all pairs of factors, if they are at most so many."""
+        count = len(self._factors) * (len(self._factors) ** 2 <= 2 * most)
+        return np.asarray(self._factors[np.transpose(np.triu_indices(count, 1))])
+
+    def _splits(self, factor: Array, count: int) -> tuple[Array, Array]:
+        """Of each whole unknown, and of the sums and differences of two that have many values."""
+        own, widths = self._whole, (self._structure.upper - self._structure.lower)[self._whole]
+        first, second = np.triu_indices(len(own), 1)
+        wide = np.maximum(widths[first], widths[second]) > 1
+        first, second, each = first[wide], second[wide], np.arange(len(own))
+        i, j = np.concatenate([each, first, first]), np.concatenate([each, second, second])
+        sign = np.repeat([0, 1, -1], [len(own), len(first), len(first)])
+        mean, spread = factor[own, 0], factor[own, 1:] @ factor[own, 1:].T
+        below = np.floor(np.clip(centre := mean[i] + sign * mean[j], -1e15, 1e15))
+        values = spread[i, i] + 2 * sign * spread[i, j] + sign**2 * spread[j, j]
+        values += (centre - below) * (centre - below - 1)
+        worst = _smallest(values, count // 2 + 1)
+        return np.column_stack([own[i], own[j], sign, below.astype(int)])[worst], values[worst]
 
     def _rows(self, factors: Array) -> Matrix:
         return self._table[self._places(factors)]

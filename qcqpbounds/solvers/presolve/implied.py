@@ -5,14 +5,15 @@ grow. Their products do not.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix, owners_of
-from ...proof.derivation import Derivation, Factor
+from ...proof.limits import Box
+from ...proof.record import Derivation, Factor
 from ...proof.terms import RealProblem
 from .forms import Forms
 from .propagation import propagate
@@ -47,6 +48,10 @@ class Structure:
     def boxed(self) -> Array:
         """Whether each unknown has both limits."""
         return np.asarray(np.isfinite(self.lower) & np.isfinite(self.upper))
+
+    def within(self, box: Box) -> "Structure":
+        """With the limits that the proof has derived."""
+        return replace(self, lower=box.lower[:-1].copy(), upper=box.upper[:-1].copy())
 
     def one_sided_factors(self, unknowns: Array) -> Array:
         """The limits of these unknowns, and the linear inequalities that hold no others."""

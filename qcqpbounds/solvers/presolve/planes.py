@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.arrays import Array, Matrix, scale_rows
-from ...proof.derivation import Derivation, Factor
+from ...proof.record import Derivation, Factor
 from ...proof.terms import Terms
 from .elimination import redundant, solutions
 from .forms import Forms, expand
@@ -37,7 +37,7 @@ class EqualityProducts:
         if not len(own) or len(own) != len(equalities) * len(unknowns):
             return None
         forms = np.zeros((len(equalities), len(unknowns)), int)
-        forms[row, column] = count - derivation.count + own
+        forms[row, column] = count - derivation.count + derivation.cones.count + own
         return cls(equalities, unknowns, forms)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from ...model.arrays import Array, Matrix, scale_rows
+from ...model.arrays import Array, Matrix, scale_rows, unit_rows
 from ...numerics.balancing import least_squares
-from ...proof.derivation import Derivation
+from ...proof.record import Derivation
 from ...proof.terms import RealProblem, Terms
 from .coordinates import Coordinates
 from .elimination import redundant, solutions
@@ -32,6 +32,7 @@ class Presolved:
     Attributes:
         forms: the objective and one form for each entry of `w`, in the unknowns that are left.
         cones: by their order, the entries of further matrices that must stay semidefinite.
+        slacks: the entries of the limits and of the cones, in the multipliers of `whole`.
         multipliers: takes `[1, w]` to the weight of the objective and the problem's multipliers.
         free: the problem's form behind each entry of `[1, w]`.
         limited: the problem's form behind each row of `limits`.
@@ -43,6 +44,7 @@ class Presolved:
     forms: Forms
     limits: Matrix
     cones: dict[int, Matrix]
+    slacks: list[Matrix]
     multipliers: Matrix
     free: Array
     limited: Array
@@ -75,15 +77,16 @@ class Presolved:
         slacks = -self.whole.values(own)[self.limited]
         return (y * self.sizes)[self.free[1:]], own[~self.face.flat], slacks
 
-    def factor(self, own: Array, slacks: Array) -> Array:
-        """A factor of the primal matrix in `ξ`, from the presolved one and the limits' slacks."""
+    def factor(self, own: Array, stacks: list[Array]) -> Array:
+        """A factor of the primal matrix in `ξ`, from the presolved one and those of `slacks`."""
         whole, flat = self.whole, self.face.flat
         factor = np.zeros((whole.order, own.shape[1]))
         factor[~flat] = own / own[-1, 0]
         if flat.any():
             # The unknowns that dropped out take the values that make the constraints hold.
             excess = whole.values(factor)
-            excess[self.limited] += slacks
+            for operator, stack in zip(self.slacks, stacks, strict=False):
+                excess += (operator.T.conj() @ stack.ravel()).real
             rows = np.flatnonzero(~self.face.zero)[1:]
             places = flat[whole.rows] | flat[whole.columns]
             values = least_squares(whole.coefficients[rows][:, places], -excess[rows])
@@ -116,6 +119,12 @@ def presolve(
     else:
         forms = plane.forms
     sizes = forms.sizes()
+    for numbers, _ in problem.cones:  # a form with no terms takes the unit of its cone
+        present = np.diff(forms.coefficients.indptr) > 0
+        for _ in range(int(np.log2(len(numbers))) + 2 if not present[numbers].all() else 0):
+            largest = (sizes * present)[numbers].max(axis=1, keepdims=True) + 0 * numbers
+            empty = ~present[numbers] & (largest > 0)
+            sizes[numbers[empty]], present[numbers[empty]] = largest[empty], True
     if (varying := np.abs(forms.coefficients[[0]][:, forms.rows < forms.order - 1].data)).size:
         sizes[0] = varying.max()
     whole = forms.mixed(sp.diags_array(1 / sizes))
@@ -137,16 +146,18 @@ def presolve(
     tied = sp.csr_array(tied @ sp.diags_array(np.append(sizes[0], np.ones(tied.shape[1] - 1))))
     multipliers = scale_rows(1 / sizes, tied)
     limited = np.flatnonzero(problem.inequality & ~face.zero)
-    cones: dict[int, list[Matrix]] = {}
+    parts: dict[int, list[Matrix]] = {1: [unit_rows(limited, count)]} if len(limited) else {}
     for numbers, matrices in problem.cones:
-        operator = sp.csr_array(matrices.reshape(len(numbers), -1).T / sizes[numbers])
-        cones.setdefault(matrices.shape[1], []).append(
-            operator @ tied[numbers] * sizes[numbers].max()
-        )
+        each = sp.kron(sp.eye_array(len(numbers)), matrices.reshape(len(matrices), -1).T)
+        scales = sizes[numbers].max(axis=1, keepdims=True) / sizes[numbers]
+        own = each @ unit_rows(numbers.ravel(), count, scales.ravel())
+        parts.setdefault(matrices.shape[1], []).append(own)
+    slacks = {order: sp.vstack(own, format="csr") for order, own in parts.items()}
     return Presolved(
         whole.on(~face.flat).mixed(tied.T),
         tied[limited],
-        {order: sp.vstack(parts, format="csr") for order, parts in cones.items()},
+        {order: own @ tied for order, own in slacks.items() if order > 1},
+        list(slacks.values()),
         multipliers,
         free,
         limited,

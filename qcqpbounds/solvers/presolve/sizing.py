@@ -11,6 +11,7 @@ from ...model.rows import Rows
 from ...model.statement import Block
 
 MOST_WRITTEN_ENTRIES = 2e7  # which take a few gigabytes
+MOST_INSPECTED_ENTRIES = 1e6  # up to here, a look at the structure costs little beside the solve
 MOST_PRODUCTS = 2e4  # of one function; the solvers take a longer one as it was rounded
 _REAL_PRODUCTS = 16  # that a product of two complex entries makes, for both parts of a constraint
 
