@@ -54,6 +54,9 @@ CURVED = """
     cp.matrix_frac(e[0], h); cp.norm(e, 2) ** 2; cp.norm(e, "fro") ** 2; cp.norm(e, 2, 0) ** 2
     cp.pnorm(e, 2) ** 2; cp.norm(e, 1); cp.var(e); cp.trace(e.T @ f); cp.power(e, 1); cp.vdot(e, f)
     cp.huber(e); cp.std(e) ** 2; cp.quad_form(v, e); cp.abs(e); cp.norm(e[1]); cp.prod(e[0])
+    cp.max(cp.real(e), 0); cp.minimum(cp.real(e), 0.2, cp.real(f)); cp.min(cp.abs(e))
+    cp.norm_inf(e, 1)
+    cp.norm1(e, 0); cp.neg(cp.real(e)); cp.abs(e).T + cp.norm(f[0]); cp.max(cp.norm(e, 2, 1))
 """
 AFFINE, CURVED = (
     [code.strip() for code in text.replace("\n", ";").split(";") if code.strip()]
@@ -68,7 +71,7 @@ def pick(random, options):
 def broken(problem, x):
     """How far each entry of each of our constraints is from holding, by name."""
     statement, found = state(problem), {}
-    x = statement.layout.parted(x.ravel())
+    x = statement.layout.parted(statement.layout.completed(x.ravel()))
     for name, item in statement.named.items():
         if isinstance(item, Constraint):
             excess = np.atleast_1d(item.sign * (item.function(x) - item.value))
@@ -78,7 +81,7 @@ def broken(problem, x):
                 1 - 2 * (item.relation == ">=")
             )
         found[name] = abs(excess) if item.relation == "==" else np.maximum(excess.real, 0)
-    return statement.goal.function(x), found
+    return statement.value_at(x, statement.goal.function(x)), found
 
 
 def judge_atoms(random):
@@ -109,9 +112,14 @@ def judge_atoms(random):
     value, found = broken(problem := from_cvxpy(source), point)
     if state(problem).goal.sense != sense or not np.isclose(value, optimum):
         yield f"DIFFERENT: {goal} is {value} and not {optimum}"
-    for rule, ours, theirs in zip(rules, found.values(), wanted, strict=True):
+    if any(own.max() > 1e-8 for own in list(found.values())[len(rules) :]):
+        yield "DIFFERENT: the true value of an atom breaks its constraints"
+    for rule, ours, theirs in zip(rules, found.values(), wanted, strict=False):
         # A modulus is compared by its square, so there only the same entries must hold.
-        squared = any(isinstance(side, cp.abs | cp.Pnorm) for side in rule.args)
+        squared = any(
+            isinstance(side, cp.abs | cp.Pnorm | cp.max | cp.min | cp.norm_inf)
+            for side in rule.args
+        )
         agree = (ours > 0).ravel() == (theirs > 0) if squared else np.isclose(ours.ravel(), theirs)
         if not agree.all():
             yield f"DIFFERENT: {rule} is broken by {ours} and not {theirs}"

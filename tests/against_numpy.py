@@ -18,6 +18,7 @@ from qcqpbounds import Expression
 from qcqpbounds.model.expressions import dispatch
 from qcqpbounds.model.expressions.modulus import Modulus
 from qcqpbounds.model.expressions.operators import Operators
+from qcqpbounds.model.expressions.ratio import Ratio
 
 SHAPES = [(), (3,), (3,), (3, 3), (3, 3), (2, 3), (3, 1), (2, 3, 3)]
 AXES = [0, 1, -1, -2, None, (0, 1), (1, 0), (-1,)]
@@ -155,9 +156,9 @@ def is_objects(array):
 
 
 def evaluated(result, point):
-    if isinstance(result, Modulus):
-        return np.sqrt(result.squared(point).real)
-    if isinstance(result, Expression):
+    if isinstance(result, Modulus) and result.squared.size:
+        assert np.allclose(result(point), result.as_expression()(point), atol=1e-7)
+    if isinstance(result, Expression | Modulus | Ratio):
         return result(point)
     if is_objects(result):
         return evaluated(np.ma.filled(result, 0).tolist(), point)

@@ -13,6 +13,7 @@ from ..model.expressions.contraction import total
 from ..model.expressions.expression import Expression
 from ..model.expressions.modulus import Modulus
 from ..model.expressions.operands import as_expression, assembled
+from ..model.expressions.ratio import Ratio
 from ..model.problem import Problem
 from ..model.quadratic import Maximize, Minimize, Objective
 
@@ -56,7 +57,7 @@ class CvxpyProblem(Problem):
             implied |= {f"{name}.{key}": rule for key, rule in _structure(own, leaf).items()}
             names.add(name)
         sense = Maximize if source.objective.NAME == "maximize" else Minimize
-        self._goal = sense(_quadratic(source.objective.expr, known))
+        self._goal = sense(_translated(source.objective.expr, known))
         labels = [getattr(own, "label", None) for own in source.constraints]
         # The user's labels are placed first, so that none of our own names can displace one.
         taken = {f"{name}.{kind}" for name in names for kind in _LIMIT_NAMES}
@@ -175,6 +176,10 @@ def _structure(x: Expression, leaf: Any) -> dict[str, Any]:
 
 def _comparison(constraint: Any, known: dict[int, Any]) -> Any:
     kind = type(constraint).__name__
+    if kind == "SOC":
+        limits, vectors = (as_expression(_translated(side, known)) for side in constraint.args)
+        axis = constraint.axis if vectors.ndim > 1 else None
+        return np.linalg.norm(vectors, axis=axis) <= limits  # type: ignore[call-overload]
     if kind not in ("Equality", "Inequality", "Zero", "NonPos", "NonNeg"):
         raise InputError(f"the {kind} constraint {_quoted(constraint)} is not quadratic")
     sides = [*(_translated(side, known) for side in constraint.args), 0][:2]
@@ -182,19 +187,11 @@ def _comparison(constraint: Any, known: dict[int, Any]) -> Any:
     try:
         return compare(*(sides[::-1] if kind == "NonNeg" else sides))
     except InputError as error:
-        raise _refusal(constraint, known, error) from None
-
-
-def _quadratic(node: Any, known: dict[int, Any]) -> Expression:
-    own = _translated(node, known)
-    try:
-        return as_expression(own)
-    except InputError as error:
-        raise InputError(f"the atom {type(node).__name__} in {_quoted(node)}: {error}") from None
+        raise _refusal(constraint, error) from None
 
 
 def _translated(node: Any, known: dict[int, Any]) -> Any:
-    """An expression, a modulus, or the numbers of a constant."""
+    """An expression, a modulus, a ratio, or the numbers of a constant."""
     if id(node) in known:
         return known[id(node)]
     if node.is_constant():
@@ -214,18 +211,14 @@ def _translated(node: Any, known: dict[int, Any]) -> Any:
     try:
         own = rule(node, *arguments)
     except InputError as error:
-        raise _refusal(node, known, error) from None
-    known[id(node)] = own = own if isinstance(own, Modulus) else own.reshape(node.shape)
+        raise _refusal(node, error) from None
+    known[id(node)] = own = own if isinstance(own, Modulus | Ratio) else own.reshape(node.shape)
     return own
 
 
-def _refusal(node: Any, known: dict[int, Any], error: InputError) -> InputError:
-    """The error under the name of the atom at fault, which for a modulus is further down."""
-    fault = node
-    while moduli := [part for part in fault.args if isinstance(known.get(id(part)), Modulus)]:
-        fault = moduli[0]
-    kind = "atom" if hasattr(fault, "numeric") else "constraint"
-    return InputError(f"the {kind} {type(fault).__name__} in {_quoted(node)}: {error}")
+def _refusal(node: Any, error: InputError) -> InputError:
+    kind = "atom" if hasattr(node, "numeric") else "constraint"
+    return InputError(f"the {kind} {type(node).__name__} in {_quoted(node)}: {error}")
 
 
 def _value(node: Any) -> Any:
@@ -248,7 +241,9 @@ def _quoted(node: Any) -> str:
 
 def _moved(node: Any, *parts: Any) -> Any:
     if len(parts) == 1 and isinstance(parts[0], Modulus):
-        return Modulus(_moved(node, parts[0].squared))
+        places = dense(node.numeric([parts[0].squared.places() + 1])).round().astype(int)
+        if places.all() and parts[0].dimensions:
+            return parts[0][np.unravel_index(places.reshape(node.shape) - 1, parts[0].dimensions)]
     return assembled(parts, lambda places: dense(node.numeric(places)).round().astype(int))
 
 
@@ -260,7 +255,7 @@ def _norm(node: Any, x: Any) -> Any:
 
 def _squares_over(node: Any, x: Any, divisor: Any) -> Any:
     squares = total(abs(x) ** 2, getattr(node, "axis", None))
-    return operations.divide(squares, divisor)
+    return as_expression(operations.divide(squares, divisor))
 
 
 def _form(node: Any, x: Any, matrix: Any) -> Any:
@@ -296,6 +291,12 @@ _ATOMS: dict[str, Any] = {
     "cumsum": lambda node, x: np.cumsum(as_expression(x), node.axis),  # type: ignore
     "imag": lambda node, x: np.imag(x),
     "kron": lambda node, a, b: np.kron(as_expression(a), as_expression(b)),  # type: ignore
+    "max": lambda node, x: np.max(x, node.axis, keepdims=node.keepdims),
+    "maximum": lambda node, *parts: reduce(operations.maximum, parts),
+    "min": lambda node, x: np.min(x, node.axis, keepdims=node.keepdims),
+    "minimum": lambda node, *parts: reduce(operations.minimum, parts),
+    "norm1": lambda node, x: total(abs(x), node.axis, keepdims=node.keepdims),
+    "norm_inf": lambda node, x: np.max(abs(x), node.axis, keepdims=node.keepdims),
     "multiply": lambda node, a, b: operations.multiply(
         *(dense(v) if sp.issparse(v) else v for v in (a, b))
     ),

@@ -1,4 +1,4 @@
-"""What a command is run on: a problem file, an SDPA, LP or MPS file, or a class."""
+"""What a command is run on: a problem file, an SDPA, LP, MPS or QPLIB file, or a class."""
 
 import inspect
 import os
@@ -17,7 +17,7 @@ from ..design.starts import NAMED_STARTS
 from ..model.errors import InputError
 from ..model.problem import Problem
 from .design_starts import read_design_start
-from .lp.reader import read_lp
+from .lp.reader import read_lp, read_qplib
 from .masks import read_array
 from .problem_file.axes import read_axes
 from .problem_file.photonic_files import build
@@ -74,7 +74,7 @@ class Source:
 
 
 def read_problem(path: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Problem:
-    """The problem in a TOML, LP, MPS or SDPA file or `module.py:Class`, with keys changed."""
+    """The problem in a TOML, LP, MPS, QPLIB or SDPA file or `module.py:Class`, with changes."""
     return open_source(os.fspath(path)).job(**(changes or {})).problem
 
 
@@ -89,6 +89,8 @@ def open_source(name: str, assignments: Sequence[str] = ()) -> Source:
         source = _data_source(Path(name), read_sdpa, "an SDPA file")
     elif suffix in ("lp", "mps", "qps", "rlp", "rew"):
         source = _data_source(Path(name), read_lp, "an LP or MPS file")
+    elif suffix == "qplib":
+        source = _data_source(Path(name), read_qplib, "a QPLIB file")
     else:
         source = _file_source(Path(name))
     for key, value in map(parse_assignment, assignments):

@@ -29,7 +29,9 @@ def _staying_affine(name: str) -> Any:
         general = any(isinstance(other, General) for other in others)
         if general or (result.scalar or result.entries).products:
             return result
-        if not result.scalar and result.entries.linear.conjugate is not None:
+        if not result.scalar and (
+            result.entries.linear.conjugate is not None or result.entries.unknowns.atoms
+        ):
             return result
         affine = Affine.of_scalar(result.scalar) if result.scalar else Affine.of(result)
         affine.in_object_array = result.in_object_array

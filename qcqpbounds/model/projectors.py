@@ -132,7 +132,7 @@ def _affine(expression: Expression, what: str) -> Affine:
         return expression
     layout = entries.unknowns.layout
     real = layout is not None and layout.dtype is float
-    if entries.products or not (real or entries.linear.conjugate is None):
+    if entries.products or entries.unknowns.atoms or not (real or entries.linear.conjugate is None):
         raise InputError(
             f"{what} must be an affine map, with no products and no conjugated unknowns. "
             "State anything else as a comparison, such as a.conj() * b == 0"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -10,12 +11,26 @@ import numpy as np
 import scipy.sparse as sp
 
 from .affine import Affine
-from .arrays import Array, Matrix, as_matrix, as_real, as_vector, check_choice, owners_of
+from .arrays import (
+    Array,
+    Matrix,
+    as_matrix,
+    as_real,
+    as_vector,
+    check_choice,
+    dense,
+    owners_of,
+    unit_rows,
+)
 from .errors import InputError
+from .exact import two_product
 from .expressions.expression import Expression, General
+from .expressions.linear import stack_rows
+from .expressions.modulus import Modulus
 from .expressions.operands import as_expression
 from .expressions.operators import Operators
 from .expressions.polynomials import ROUNDING_ASYMMETRY
+from .expressions.ratio import Ratio
 from .expressions.relation import COMPLEX_ADVICE, Relation
 
 
@@ -101,6 +116,37 @@ class Quadratic(Operators):
         return f"Quadratic(of {self.size or 'no'} unknowns)"
 
 
+def weighted_sum(functions: Sequence[Quadratic], weights: Array, size: int) -> Quadratic:
+    """Functions times their weights, plus the last weight. Its written products are exact."""
+    one, parts = unit_rows(np.array([size]), size + 1), []
+    total: Matrix = weights[-1] * (one.T @ one)
+    for function, weight in zip(functions, weights[:-1], strict=True):
+        if weight:
+            matrix = function.homogeneous(size)
+            total, matrix = (
+                total + weight * matrix,
+                sp.csr_array(matrix) if sp.issparse(matrix) else matrix,
+            )
+            own = function.written or Written(
+                sp.eye_array(size + 1, format="csr"), matrix, np.ones(size + 1)
+            )
+            for turn, part in ((1, own.weights.real), (1j, own.weights.imag)):
+                parts += [
+                    (own.left, own.right, turn * w)
+                    for w in two_product(weight + 0 * part, part)
+                    if w.any()
+                ]
+    lefts, rights, factors = zip(*parts, (one, one, weights[-1:]), strict=True)
+    total, lengths = sp.csr_array(total) if sp.issparse(total) else total, list(map(len, factors))
+    own_sum = Quadratic(
+        total[:size, :size], 2 * dense(total[:size, size:]).ravel(), total[size, size].real
+    )
+    own_sum.written = Written(
+        stack_rows(lefts, lengths), stack_rows(rights, lengths), np.concatenate(factors)
+    )
+    return own_sum
+
+
 def _hermitian(data: Matrix) -> Matrix:
     matrix = as_matrix(data, "the matrix of a quadratic")
     if matrix.shape[0] != matrix.shape[1]:
@@ -125,7 +171,8 @@ def _hermitian(data: Matrix) -> Matrix:
 class Objective:
     """A real scalar function and the direction in which to push it.
 
-    In a `Statement`, `function` is a `Quadratic`. Until then it may be an expression.
+    In a `Statement`, `function` is a `Quadratic`. Until then it may be an expression, a norm, or a
+    ratio of two.
     """
 
     function: Quadratic
@@ -133,7 +180,13 @@ class Objective:
     sign: ClassVar[float]
 
     def __init__(self, function: Quadratic | Expression | float) -> None:
-        object.__setattr__(self, "function", _real_scalar(function, type(self).__name__))
+        own: Any = function
+        if isinstance(own, Ratio):
+            for side in (own.above, own.below):
+                _real_scalar(side, type(self).__name__)
+        elif not (isinstance(own, Modulus) and own.squared.size == 1):
+            own = _real_scalar(own, type(self).__name__)
+        object.__setattr__(self, "function", own)
 
 
 class Minimize(Objective):

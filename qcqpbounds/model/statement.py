@@ -4,6 +4,7 @@ import copy
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -12,12 +13,14 @@ import numpy as np
 from .affine import variable_entries
 from .arrays import Array
 from .errors import InputError
+from .expressions.modulus import Modulus
 from .expressions.polynomials import Polynomials
+from .expressions.ratio import Ratio
 from .expressions.relation import COMPLEX_ADVICE, Relation
 from .limits import limit_constraints
 from .problem import Problem, layout_of
 from .projectors import Projectors
-from .quadratic import Constraint, Objective, Quadratic
+from .quadratic import Constraint, Minimize, Objective, Quadratic, weighted_sum
 from .rows import Rows
 from .symmetry import Mirror
 from .translation.batches import Batch, batched, unbatched
@@ -30,6 +33,7 @@ from .translation.collecting import (
     own_entries,
 )
 from .translation.forms import Translator, needs_splitting
+from .translation.hidden import Hidden
 from .translation.origin import find_origin, moved_linear
 from .variables import Layout
 
@@ -44,6 +48,9 @@ class Statement(Problem):
     """
 
     source: Problem | None = None
+    denominator: Quadratic | None = None
+    is_root = False
+    """The objective is the `goal` over any `denominator`, or with `is_root` the root of that."""
     is_semidefinite = False
     """Whether it stands for its relaxation, as an SDPA file does, so that points matter little."""
 
@@ -82,14 +89,36 @@ class Statement(Problem):
 
     def symmetries(self) -> Sequence[Mirror]:
         """The mirrors of the problem that was stated, in these unknowns."""
-        mirrors, origin = self._mirrors(), self.layout.origin
+        mirrors, origin = () if self.layout.hidden else self._mirrors(), self.layout.origin
         if origin is not None:  # a wrong one is kept, for the solver to name its fault
             mirrors = [m for m in mirrors if m.size != origin.size or (m(origin) == origin).all()]
         return [mirror.split(self.layout) for mirror in mirrors] if self.layout.split else mirrors
 
     def objective(self) -> Objective:
         """The objective as given."""
-        return self.goal
+        own: Any = self.goal.function
+        if self.denominator is not None and self.is_root:
+            own = Modulus(own.as_expression()) / Modulus(self.denominator.as_expression())
+        elif self.is_composite:
+            own = Modulus(own.as_expression()) if self.is_root else own / self.denominator
+        return type(self.goal)(own) if self.is_composite else self.goal
+
+    @property
+    def is_composite(self) -> bool:
+        """Whether the objective is more than the `goal`."""
+        return self.is_root or self.denominator is not None
+
+    def value_at(self, x: Array, goal: float) -> float:
+        """The objective at a point where the goal's function has this value."""
+        value = goal if self.denominator is None else goal / (self.denominator(x) or np.nan)
+        return float(max(value, 0.0) ** 0.5 if self.is_root else value)
+
+    def part(self, weights: Array) -> "Statement":
+        """The problem of minimising the goal's function, any denominator and 1, under weights."""
+        other, own = copy.copy(self), [self.goal.function, self.denominator or Quadratic()]
+        other.goal = Minimize(weighted_sum(own, weights, self.size))
+        other.denominator, other.is_root, other.source = None, False, None
+        return other
 
     def constraints(self) -> list[Constraint | Projectors]:
         """The constraints as given."""
@@ -215,40 +244,83 @@ def translated(
     if not isinstance(objective, Objective):
         raise InputError("objective() must return Minimize(...) or Maximize(...)")
     checked = [checked_constraint(item, position, layout) for position, item in enumerate(items)]
-    checked = batched([item for item in checked if item is not None], layout)
-    functions = [item.excess for item in checked if isinstance(item, Relation)]
-    goal = None
-    if not isinstance(objective.function, Quadratic):
-        functions.append(goal := own_entries(objective.function, layout, "the objective"))
-    split, origin = needs_splitting(layout, functions), _origin(layout, goal, checked)
-    if restated := split or origin is not None:
+    checked = batched([item for item in checked if item is not None], declared := layout)
+    sides, is_root = _sides(objective.function)
+    goals = [
+        own_entries(own, layout, "the objective") for own in sides if not isinstance(own, Quadratic)
+    ]
+    if any(own.unknowns.atoms for own in _functions(goals, checked)):
+        goals = [own_entries(own, layout, "the objective") for own in sides]
+        layout, goals, checked = _without_atoms(layout, goals, objective.sign, checked)
+    split, origin = (
+        needs_splitting(layout, _functions(goals, checked)),
+        _origin(layout, goals, checked),
+    )
+    if split or origin is not None:
         batches, checked = any(isinstance(own, Batch) for own in checked), unbatched(checked)
-        origin = _origin(layout, goal, checked) if batches else origin
-        goal = goal or own_entries(objective.function, layout, "the objective")
+        origin = _origin(layout, goals, checked) if batches else origin
+    if (restated := split or origin is not None or layout.hidden) and not goals:
+        goals = [own_entries(objective.function, declared, "the objective")]
     translator = Translator(Layout(layout.variables.values(), split=split, origin=origin))
-    if goal is not None:
-        if not goal.is_real(layout):
-            raise InputError(f"the objective is complex. {COMPLEX_ADVICE}")
-        objective = type(objective)(translator.quadratic(goal))
+    translator.layout.definitions = layout.definitions
+    if not all(goal.is_real(layout) for goal in goals):
+        raise InputError(f"the objective is complex. {COMPLEX_ADVICE}")
+    functions = list(map(translator.quadratic, goals)) or [objective.function]
     constraints: list[Block] = []
     for position, item in enumerate(checked):
         if restated and isinstance(item, Constraint):
-            item = checked_constraint(as_relation(item), position, layout)
+            item = checked_constraint(as_relation(item), position, declared)
         if isinstance(item, Relation):
             constraints.append(translator.constraint(item))
         elif isinstance(item, Batch):
             constraints.append(item.rows(layout.size))
         else:
             constraints.append(translator.family(item) if restated else item)
-    dtype = float if translator.real else complex
-    return Statement(translator.size, dtype, objective, constraints, translator.layout, mirrors)
+    dtype, objective = (
+        float if translator.real else complex,
+        type(objective)(functions[0]) if goals else objective,
+    )
+    statement = Statement(
+        translator.size, dtype, objective, constraints, translator.layout, mirrors
+    )
+    statement.denominator, statement.is_root = functions[1] if functions[1:] else None, is_root
+    return statement
 
 
-def _origin(layout: Layout, goal: Polynomials | None, constraints: Sequence[Any]) -> Array | None:
+def _sides(function: Any) -> tuple[list[Any], bool]:
+    """An objective's numerator and any denominator, and whether it is the root of their ratio."""
+    sides: list[Any] = (
+        [function.above, function.below] if isinstance(function, Ratio) else [function]
+    )
+    is_root = all(isinstance(own, Modulus) for own in sides)
+    return [own.squared for own in sides] if is_root else sides, is_root
+
+
+def _functions(goals: list[Polynomials], constraints: Sequence[Any]) -> list[Polynomials]:
+    return [*goals, *(own.excess for own in constraints if isinstance(own, Relation))]
+
+
+def _without_atoms(
+    layout: Layout, goals: list[Polynomials], sign: float, constraints: Sequence[Any]
+) -> tuple[Layout, list[Polynomials], list[Any]]:
+    """The same problem with a hidden unknown for each value of an atom."""
+    hidden, placed = Hidden(layout, _functions(goals, constraints)), []
+    goals = list(map(hidden.placed, goals))
+    for goal in goals:
+        hidden.note(goal, sign * (len(goals) == 1))  # a denominator's sign is not known yet
+    for own in constraints:
+        if isinstance(own, Relation) and own.excess.unknowns.atoms:
+            own = replace(own, function=hidden.placed(own.excess))
+            hidden.note(own.excess, own.relation == "<=")
+        placed.append(own)
+    return hidden.layout, goals, [*placed, *hidden.constraints()]
+
+
+def _origin(layout: Layout, goals: list[Polynomials], constraints: Sequence[Any]) -> Array | None:
     """Where to measure the unknowns from. A family that is given as such has to move exactly."""
     functions = [(own.excess, own.relation) for own in constraints if isinstance(own, Relation)]
     functions += [pair for own in constraints if isinstance(own, Batch) for pair in own.functions()]
-    if (origin := find_origin(layout, functions + ([(goal, "goal")] if goal else []))) is None:
+    if (origin := find_origin(layout, functions + [(goal, "goal") for goal in goals])) is None:
         return None
     families = (own for own in constraints if isinstance(own, Projectors))
     sides = (side.entries.linear for own in families for side in (*own.left, *own.right))

@@ -16,7 +16,10 @@ from .errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """An array of unknowns under one name. Its limits, if any, have one number for each entry."""
+    """An array of unknowns under one name. Its limits, if any, have one number for each entry.
+
+    A `hidden` one stands for a norm or an extreme, and comes after all that were declared.
+    """
 
     name: str
     shape: tuple[int, ...]
@@ -24,6 +27,7 @@ class Variable:
     integer: bool = False
     lower: Array | None = None
     upper: Array | None = None
+    hidden: bool = False
 
     @property
     def size(self) -> int:
@@ -49,6 +53,7 @@ class Layout:
         self.starts: dict[str, int] = {}
         self.size, self.split, self.origin = 0, split, origin
         self.hidden = 0
+        self.definitions: dict[str, Any] = {}  # what gives each hidden variable from those before
         self.complex_entries: Array = np.zeros(0, int)
         for variable in variables:
             self.add(variable)
@@ -76,6 +81,14 @@ class Layout:
             own = self.size + np.arange(variable.size)
             self.complex_entries = np.append(self.complex_entries, own)
         self.size += variable.size
+        self.hidden += variable.size * variable.hidden
+
+    def completed(self, x: Array) -> Array:
+        """`x` with the hidden entries that go with its declared ones."""
+        x = np.pad(x, (0, self.size - len(x)))
+        for name, define in self.definitions.items():
+            x[self.starts[name] :][: self.variables[name].size] = define(x[:, None])[:, 0]
+        return x
 
     @property
     def dtype(self) -> type:
@@ -134,7 +147,7 @@ class Layout:
             part = x[self.starts[name] : self.starts[name] + variable.size].reshape(variable.shape)
             part = part.astype(complex) if variable.dtype is complex else part.real.astype(float)
             values[name] = part if variable.shape else part.item()
-        return values
+        return {name: own for name, own in values.items() if not self.variables[name].hidden}
 
     def label(self, index: int) -> str:
         """An unknown as the user would write it, such as `w[2]`."""

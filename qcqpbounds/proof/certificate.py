@@ -63,6 +63,10 @@ class Prover:
     ) -> float:
         """As the function `certify`."""
         statement, goal = self.statement, self.statement.goal
+        if statement.is_composite and with_objective:
+            raise CertificateError(
+                "a bound on a ratio or a root needs the parts of its certificate"
+            )
         if multipliers.keys() != set(statement.names):
             raise CertificateError("the multipliers are not named after this problem's constraints")
         scalars = [(goal.sign * with_objective, goal.function, 0.0)]

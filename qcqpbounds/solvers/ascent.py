@@ -8,10 +8,10 @@ from ..model.problem import Problem
 from ..model.statement import state
 from ..numerics.algebra import numerics
 from .checking import checked, time_to_solve
-from .pipeline import solve
+from .composite import solve_statement
 from .result import Progress, Result
 from .starts import earlier_multipliers
-from .subject import Request, Subject
+from .subject import Request
 
 _METHODS = ("auto", "dense", "sparse", "adaptive")
 
@@ -38,8 +38,8 @@ def bound(
             sparse data) or `"auto"`. By default, the problem's `default_method`.
         symmetry: whether to use the mirrors that the problem declares.
         progress: called after every step.
-        tighten: whether to add, in rounds, constraints that the stated ones imply: products of
-            linear constraints, and triangle inequalities of unknowns that have both limits.
+        tighten: whether to add constraints that the stated ones imply: narrower limits, products of
+            linear constraints, triangle inequalities, and the wholeness of integers.
         start: an earlier result of a like problem, whose multipliers the solve starts from. That of
             a photonic problem may be on another grid.
         check: whether to set a photonic bound against a second solve and some real bodies, which
@@ -53,5 +53,5 @@ def bound(
     request = replace(
         request, method=method, symmetry=symmetry, tighten=tighten, progress=progress, start=near
     )
-    result = solve(Subject(problem, statement), request)
+    result = solve_statement(problem, statement, request)
     return checked(result, time_limit, symmetry=symmetry) if check else result

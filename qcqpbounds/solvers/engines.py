@@ -138,7 +138,7 @@ METHODS = {
         _adaptive, lambda sizes, tolerance: tolerance >= _LEAST_ADAPTIVE_TOLERANCE, _adaptive_step
     ),
     "first-order": Method(
-        lambda given, context: FirstOrderAscent(given.form, context.request.tolerance)
+        lambda given, context: FirstOrderAscent(given.form, given.setting.tolerance or 0.0)
     ),
     "low-rank": Method(
         lambda given, context: LowRankAscent(given.form, context.request.tolerance),

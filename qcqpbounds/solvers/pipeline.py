@@ -16,7 +16,7 @@ from .history import Gap, Multipliers, Primal
 from .outcome import outcome
 from .plan import Plan, make_plan
 from .points.feasibility import Feasibility
-from .points.rounding import round_relaxation
+from .points.rounding import SAMPLES, round_relaxation
 from .presolve.presolved import NoMultipliersError
 from .reductions import REDUCTIONS
 from .relaxation import Context, NeedlessError, Relaxation, Start
@@ -125,9 +125,10 @@ def _seek_point(attempt: Attempt, context: Context) -> Solve:
     if findings.best is None:
         raise NeedlessError("there is no relaxed solution")
     interim = outcome(context, Plan((attempt,)))
+    effort = 2 if earlier and findings.point is None else 1
     try:
-        with until(time.perf_counter() + _POINT_SHARE * context.request.seconds):
-            x = round_relaxation(interim, seed=earlier).unknowns
+        with until(time.perf_counter() + effort * _POINT_SHARE * context.request.seconds):
+            x = round_relaxation(interim, effort * SAMPLES, earlier).unknowns
     except InputError:
         return Solve(attempt, Ending.STALLED)
     assert x is not None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..model.arrays import Array
@@ -13,6 +13,7 @@ from ..model.statement import Statement, state
 from ..model.tables import html_table
 from ..numerics.algebra import numerics
 from ..proof.certificate import CertificateError, Prover
+from ..proof.combination import Part, certify_parts
 from ..proof.record import Derivation
 from .points.rounding import Candidate, best_point, point_values
 
@@ -102,6 +103,9 @@ class Result:
     bound_error: float | None = None
     warnings: tuple[str, ...] = ()
     stated: Statement | None = None
+    parts: tuple[Part, ...] = ()
+    """The certificates behind a bound on a ratio or a root, of which the first has this result's
+    multipliers and derivation. It is not public."""
     known_point: Array | None = None
     """A feasible point in the statement's unknowns that the solve came by. It is not public."""
 
@@ -134,6 +138,11 @@ class Result:
 
         def certify(**options: bool) -> float:
             with numerics(statement.size):  # as in the solve, since other threads round otherwise
+                if self.parts and statement.is_composite:
+                    first = replace(
+                        self.parts[0], multipliers=self.multipliers, derivation=self.derivation
+                    )
+                    return certify_parts(statement, [first, *self.parts[1:]])
                 return prover.certify(self.multipliers, derivation=self.derivation, **options)
 
         def matches(proven: float) -> bool:

@@ -8,10 +8,10 @@ from ..model.statement import Statement, state
 from ..numerics.memory import require_memory, usable_memory
 from ..proof.record import Derivation
 from .checking import checked, time_to_solve
+from .composite import solve_statement
 from .conic.engine import installed_solvers
-from .pipeline import solve
 from .result import Result
-from .subject import Request, Subject
+from .subject import Request
 
 # Bytes are a factor times a power of the order. SCS holds only the data, and an interior-point
 # solver a number for each pair of entries.
@@ -48,7 +48,7 @@ def solve_conic(
     request = replace(Request.checked(tolerance, time_limit), method=solver)
     if derivation is not None:
         request = replace(request, derivation=derivation.without_multipliers())
-    return solve(Subject(problem, statement or state(problem)), request)
+    return solve_statement(problem, statement or state(problem), request)
 
 
 def check_solver(problem: Problem, solver: str) -> str:

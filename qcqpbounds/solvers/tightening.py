@@ -6,6 +6,7 @@ a cut that comes back stays for good, so the rounds cannot cycle.
 
 import time
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -31,12 +32,13 @@ from .result import Result
 _CUTS_AN_UNKNOWN, _LEAST_CUTS, _MOST_NEW_CUTS = 5, 100, 1500  # added in a round
 _AT_ONCE = 400  # products, up to which all are added together
 _MOST_CUTS = 8000  # at once, for which the Schur complement takes 1.5 GB
-_MOST_HANDED_OVER, _STEPS_TO_FINISH, _STEP_FLOPS = 3000, 60, 1500  # the last for a pair of cuts
+_MOST_HANDED_OVER, _STEPS_TO_FINISH, _STEP_FLOPS = 1200, 60, 1500  # the last for a pair of cuts
 _VIOLATED, _LEAST_VIOLATED = 1e-4, 1e-8  # of a cut whose factors each range over one
 _IDLE_SLACK, _IDLE_MULTIPLIER = 0.01, 0.01  # the latter beside the upper quartile
 _FIRST_TOLERANCE, _TOLERANCE_OF_GAIN = 3e-3, 0.1  # early rounds need only find the next cuts
 _SHORTFALL = 0.01  # of an earlier bound, from which a stalled solve is set aside
 _FARTHEST_LIMIT = 1e3  # scales; a derived limit beyond that only spoils the scaling
+_FINAL_SHARE = 0.25  # of the tolerance, for the last solve; the cuts that are left use the rest
 _PATIENCE = 8  # rounds, which together must gain the tolerance
 _WARM_GAP = 3.0  # at which a round starts, in gains of the round before
 _LIFT_ALL_BELOW = 200  # unknowns; then even those that enter only linearly get products
@@ -125,7 +127,7 @@ def tabulate(given: Relaxation, context: Context) -> Relaxation:
         """Whether the rounds would make better use of the time that is left."""
         if time.perf_counter() < due or iterate.derivation is None:
             return False
-        count = len(_active_cuts(iterate.derivation, own, own.separator(context))) + len(
+        count = _active_cuts(iterate.derivation, own, own.separator(context))[1] + len(
             subject.real.inequality
         )
         seconds = seconds_for(_STEPS_TO_FINISH * (count**3 / 3 + _STEP_FLOPS * count**2))
@@ -135,12 +137,19 @@ def tabulate(given: Relaxation, context: Context) -> Relaxation:
         )
 
     note = f"{len(table.rows):,} factors"
-    return given.to(Task(table, factor, hand_over), note, solution=context.in_own_terms, memo=own)
+    return given.to(
+        Task(table, factor, hand_over),
+        note,
+        solution=context.in_own_terms,
+        memo=own,
+        tolerance=_FINAL_SHARE * request.tolerance,
+    )
 
 
 def add_cuts(given: Relaxation, context: Context) -> Relaxation:
     """The constraints of the next round."""
-    subject, wanted, own = context.subject, context.request.tolerance, _last_round(context)
+    subject, own = context.subject, _last_round(context)
+    wanted = _FINAL_SHARE * context.request.tolerance
     solves, best, last = _useful_solves(context), context.findings.best, context.findings.last
     solve = solves[-1] if solves else None
     first, separator = max(wanted, _FIRST_TOLERANCE), own.separator(context)
@@ -151,10 +160,9 @@ def add_cuts(given: Relaxation, context: Context) -> Relaxation:
     handed = solve is not None and solve.attempt.method != "dense"
     if handed:
         assert solve and solve.multipliers and solve.multipliers.derivation
-        own = replace(own, cuts=_active_cuts(solve.multipliers.derivation, own, separator))
-    values = np.maximum.accumulate(
-        [s.certificate.value if s.certificate else -np.inf for s in solves]
-    )
+        own = replace(own, cuts=_active_cuts(solve.multipliers.derivation, own, separator)[0])
+    rounds = takewhile(lambda s: s.attempt.method == "dense", solves[::-1])
+    values = np.maximum.accumulate([s.certificate.value for s in rounds if s.certificate][::-1])
     idle = int(np.sum(values[:-1] >= values[-1:] - wanted * size))
     count = np.clip(_CUTS_AN_UNKNOWN * own.structure.curved.sum(), _LEAST_CUTS, _MOST_NEW_CUTS)
     new = separator.most_violated(factor, int(count) * (1 + idle), _least_violation(context, own))
@@ -162,7 +170,7 @@ def add_cuts(given: Relaxation, context: Context) -> Relaxation:
         ~np.isin(new.keys(), (own.cuts + replace(NO_CUTS, products=own.base.products)).keys())
     ]
     tolerance = (solve and solve.setting.tolerance) or wanted
-    converged = (solve or last).ending is Ending.CONVERGED
+    converged = best.gap.size <= context.request.tolerance
     if not len(new) and tolerance <= wanted and (converged or not handed):
         raise (
             ExhaustedError("no cut is violated")
@@ -172,7 +180,7 @@ def add_cuts(given: Relaxation, context: Context) -> Relaxation:
     left = f"at least {len(new):,} cuts are still violated, but"
     if idle >= _PATIENCE and len(new):
         raise NeedlessError(f"{left} {idle} rounds have gained less than the tolerance")
-    if len(own.cuts) + len(new) > (_MOST_HANDED_OVER if handed else _MOST_CUTS):
+    if len(own.cuts) + len(new) > _MOST_CUTS:
         many = f"{len(own.cuts):,} cuts are too many for further rounds"
         raise NeedlessError(f"{left} {many}" if len(new) else many)
     if solve is None or handed:
@@ -233,7 +241,7 @@ def _first_round(context: Context, narrowing: Narrowing) -> _Round:
         products=np.vstack(
             [
                 own.separator(context).all_products(
-                    _AT_ONCE * structure.boxed[structure.curved].all()
+                    _AT_ONCE * bool(structure.boxed[structure.curved].all())
                 ),
                 plain,
             ]
@@ -294,15 +302,17 @@ def _least_violation(context: Context, own: _Round) -> float:
     return float(np.clip(wanted / steepest, _LEAST_VIOLATED, _VIOLATED)) if steepest else _VIOLATED
 
 
-def _active_cuts(derivation: Derivation, own: _Round, separator: Separator) -> Cuts:
-    """The cuts that count in a certificate of the first-order method."""
+def _active_cuts(derivation: Derivation, own: _Round, separator: Separator) -> tuple[Cuts, int]:
+    """The weightiest cuts in a certificate of the first-order method, and how many count."""
     pairs = derivation.factors[np.transpose(np.triu_indices(len(derivation.factors)))]
     known = np.isin(pairs @ [1, 8], own.structure.one_sided_factors(own.structure.curved) @ [1, 8])
     kept = known.all(axis=1) & (derivation.coupling > 0) & (pairs[:, 0] != pairs[:, 1]).any(axis=1)
     cuts = replace(NO_CUTS, products=pairs[kept], triangles=derivation.triangles)
     weights = np.append(derivation.coupling[kept], derivation.multipliers) * separator.sizes(cuts)
     fixed = replace(NO_CUTS, products=own.base.products).keys()
-    return cuts[_weighty(weights) & ~np.isin(cuts.keys(), fixed)]
+    kept = _weighty(weights) & ~np.isin(cuts.keys(), fixed)
+    ranks = np.argsort(np.argsort(-weights * kept))
+    return cuts[kept & (ranks < _MOST_HANDED_OVER)], int(kept.sum())
 
 
 def _weighty(multipliers: Array) -> Array:

@@ -20,6 +20,7 @@ from ..model.problem import Problem
 from ..model.statement import state
 from ..numerics.memory import usable_memory
 from ..photonics import PhotonicProblem
+from ..proof.combination import Part
 from ..proof.record import Cones, Derivation, Narrowing
 from ..solvers.points.rounding import point_to_save, restore_point
 from ..solvers.result import Result
@@ -114,20 +115,42 @@ def _pack_problem(problem: Problem, pools: Pools, written: bool = True) -> Any:
 
 
 def _pack_result(result: Result, pools: Pools) -> Tree:
-    multipliers = {
-        name: pools.add(np.asarray(values, np.result_type(values, float)))
-        for name, values in result.multipliers.items()
-    }
     estimate = None if result.certified else result.value
     return {
         **result.summary(),
         "estimate": estimate,
         "interrupted": result.interrupted,
-        "multipliers": multipliers,
+        **_pack_certificate(result, pools),
         "point": None
         if isinstance(result.problem, PhotonicProblem)
         else pools.add(point_to_save(result)),
-        "derivation": result.derivation and _pack_record(result.derivation, pools),
+        "parts": [
+            {
+                "weights": pools.add(own.weights),
+                **_pack_certificate(own if n else Part(own.weights, {}, None), pools),
+            }
+            for n, own in enumerate(result.parts)
+        ],
+    }
+
+
+def _pack_certificate(own: Result | Part, pools: Pools) -> Tree:
+    multipliers = {
+        name: pools.add(np.asarray(values, np.result_type(values, float)))
+        for name, values in own.multipliers.items()
+    }
+    return {
+        "multipliers": multipliers,
+        "derivation": own.derivation and _pack_record(own.derivation, pools),
+    }
+
+
+def _unpack_certificate(tree: Tree, pools: dict[str, Array]) -> dict[str, Any]:
+    multipliers = {name: fetch(place, pools)[()] for name, place in tree["multipliers"].items()}
+    places = tree.get("derivation")
+    return {
+        "multipliers": multipliers,
+        "derivation": places and _unpack_record(Derivation, places, pools),
     }
 
 
@@ -163,11 +186,11 @@ def _unpack_result(tree: Tree, stated: Tree, pools: dict[str, Array], corrected:
     fields["value"] = tree["bound"] if tree["certified"] else tree["estimate"]
     fields["warnings"] = tuple(tree.get("warnings", ()))
     fields["gap"] = math.inf if tree["gap"] is None else tree["gap"]
-    fields["multipliers"] = {
-        name: fetch(place, pools)[()] for name, place in tree["multipliers"].items()
-    }
-    if places := tree.get("derivation"):
-        fields["derivation"] = _unpack_record(Derivation, places, pools)
+    fields |= _unpack_certificate(tree, pools)
+    fields["parts"] = tuple(
+        Part(fetch(own["weights"], pools), **_unpack_certificate(own, pools))
+        for own in tree.get("parts", ())
+    )
     result = Result(problem, **fields)
     restore_point(result, fetch(tree.get("point"), pools))
     return result

@@ -114,6 +114,9 @@ def pack_statement(statement: Statement, pools: Pools, written: bool = True) -> 
         ],
     }
     # A key is written only where it says something, so that earlier digests stay as they were.
+    if statement.is_composite:
+        tree["root"] = statement.is_root
+        tree["denominator"] = statement.denominator and quadratic(statement.denominator)
     if not statement.layout.is_plain():
         tree["layout"] = _pack_layout(statement.layout, pools)
     return tree
@@ -151,7 +154,10 @@ def unpack_statement(tree: Tree, pools: Mapping[str, Array]) -> Statement:
     constraints = [constraint(node) for node in tree["constraints"]]
     layout = _unpack_layout(tree["layout"], pools) if "layout" in tree else None
     dtype = complex if tree["complex"] else float
-    return Statement(tree["size"], dtype, objective, constraints, layout)
+    statement = Statement(tree["size"], dtype, objective, constraints, layout)
+    statement.is_root, below = bool(tree.get("root")), tree.get("denominator")
+    statement.denominator = None if below is None else quadratic(below)
+    return statement
 
 
 def _pack_rows(rows: Rows, pools: Pools, written: bool) -> Tree:
@@ -178,6 +184,8 @@ def _unpack_rows(tree: Tree, size: int, pools: Mapping[str, Array]) -> Rows:
 def _pack_layout(layout: Layout, pools: Pools) -> Tree:
     def variable(own: Variable) -> Tree:
         tree: Tree = {"name": own.name, "shape": list(own.shape), "complex": own.dtype is complex}
+        if own.hidden:
+            tree["hidden"] = True
         if own.integer:  # other limits are among the constraints, and are not needed again
             tree["integer"] = [pools.add(own.lower), pools.add(own.upper)]
         return tree
@@ -188,9 +196,17 @@ def _pack_layout(layout: Layout, pools: Pools) -> Tree:
 
 def _unpack_layout(tree: Tree, pools: Mapping[str, Array]) -> Layout:
     def variable(node: Tree) -> Variable:
-        limits = [fetch(limit, pools) for limit in node.get("integer", ())]
+        lower, upper = (fetch(limit, pools) for limit in node.get("integer", (None, None)))
         dtype = complex if node["complex"] else float
-        return Variable(node["name"], tuple(node["shape"]), dtype, bool(limits), *limits)
+        return Variable(
+            node["name"],
+            tuple(node["shape"]),
+            dtype,
+            "integer" in node,
+            lower,
+            upper,
+            "hidden" in node,
+        )
 
     origin = fetch(tree.get("origin"), pools)
     return Layout(map(variable, tree["variables"]), split=tree["split"], origin=origin)

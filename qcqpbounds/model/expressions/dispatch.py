@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from ..arrays import unmasked
 from ..errors import InputError
 from . import operations
+from .atoms import extreme
 from .contraction import einsum, matmul, tensordot, total
 from .expression import Expression, check_order
 from .modulus import Modulus
@@ -30,6 +31,8 @@ _UFUNCS = {
         "less",
         "less_equal",
         "matmul",
+        "maximum",
+        "minimum",
         "multiply",
         "negative",
         "not_equal",
@@ -39,6 +42,7 @@ _UFUNCS = {
         "subtract",
     ]
 }
+_ALIASES = {np.fabs: np.absolute, np.fmax: np.maximum, np.fmin: np.minimum}
 # These only move the entries of their first argument, or fill in zeros. Each has the further
 # arguments that it may be given, in their order.
 _MOVING: dict[Any, str] = {
@@ -96,7 +100,7 @@ def call_ufunc(ufunc: Any, method: str, inputs: Any, options: dict[str, Any]) ->
         raise InputError("an array of numbers cannot hold an expression: write a = a + x, not +=")
     if ufunc is np.vecdot and method == "__call__":
         return _checked(_vecdot, name, inputs, options)
-    function = _UFUNCS.get(np.absolute if ufunc is np.fabs else ufunc)
+    function = _UFUNCS.get(_ALIASES.get(ufunc, ufunc))
     if function is None or method not in ("__call__", "outer"):
         raise _refusal(name)
     if options:
@@ -149,8 +153,8 @@ def _checked(function: Callable[..., Any], name: str, arguments: Any, options: A
 
 def _refusal(name: str) -> InputError:
     return InputError(
-        f"np.{name} cannot be applied to an expression. Only sums, products, squared norms and "
-        "rearrangements keep it quadratic. To make an array of expressions, use np.stack"
+        f"np.{name} cannot be applied to an expression. Only sums, products, norms, extremes and "
+        "rearrangements can. To make an array of expressions, use np.stack"
     )
 
 
@@ -192,12 +196,28 @@ def _diff(array: Any, n: int = 1, axis: int = -1) -> Any:
     return array
 
 
-def _norm(array: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Modulus:
+def _norm(array: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
     moduli = operations.absolute(array)
     of_vectors = len(moduli.dimensions) == 1 if axis is None else np.size(axis) == 1
+    if of_vectors and ord in (1, np.inf):
+        return (total if ord == 1 else partial(_extreme, 1))(moduli, axis, keepdims=keepdims)
     if ord not in (None, 2 if of_vectors else "fro"):
-        raise InputError(f"the norm of order {ord} is not quadratic; only the Euclidean one is")
-    return Modulus(total(moduli.squared, axis, keepdims=keepdims))
+        raise InputError(
+            f"the norm of order {ord} cannot be stated; those of order 1, 2 and inf of vectors "
+            "can, and Frobenius' of matrices"
+        )
+    return Modulus(total(moduli * moduli, axis, keepdims=keepdims))
+
+
+def _extreme(sign: int, array: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    if isinstance(array, Modulus):
+        return array.extreme(sign, axis, keepdims=keepdims)
+    return extreme(sign, array, axis, keepdims=keepdims)
+
+
+def _clip(array: Any, a_min: Any, a_max: Any) -> Any:
+    array = array if a_min is None else operations.maximum(array, a_min)
+    return array if a_max is None else operations.minimum(array, a_max)
 
 
 def _dot(first: Any, second: Any) -> Any:
@@ -304,6 +324,9 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.append: lambda a, b, axis=None: assembled([a, b], lambda p: np.append(p[0], p[1], axis)),
     np.average: _average,
     np.block: _block,
+    np.clip: _clip,
+    **dict.fromkeys((np.max, np.amax), partial(_extreme, 1)),
+    **dict.fromkeys((np.min, np.amin), partial(_extreme, -1)),
     np.convolve: _convolve,
     np.cross: _cross,
     np.cumsum: _cumsum,

@@ -174,6 +174,7 @@ class Expression(Operators):
     sum, mean, cumsum, dot, trace = map(_function, (np.sum, np.mean, np.cumsum, np.dot, np.trace))
     diagonal, squeeze, swapaxes = map(_function, (np.diagonal, np.squeeze, np.swapaxes))
     take, repeat, copy, max, min = map(_function, (np.take, np.repeat, np.copy, np.max, np.min))
+    clip = _function(np.clip)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         """The entries as objects, for NumPy to build an array from a list of expressions."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from ..arrays import Array, Matrix, dense, scale_rows
+from ..arrays import Array, Matrix, dense, scale_rows, unit_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +90,14 @@ class Linear:
         """The complex conjugate."""
         swapped = Linear(self.conjugate, self.matrix, self.offset, self.anchor)
         return swapped._transformed(conjugated, np.conj)
+
+    def placed(self, columns: Array) -> Linear:
+        """With each unknown at the column that is given for it."""
+        moves, anchor = unit_rows(columns, columns.max() + 1), self.anchor
+        own = self.changed(lambda part: part @ moves[: part.shape[1]], self.offset)
+        return replace(
+            own, anchor=anchor and Anchor(padded(anchor.point, len(columns)) @ moves, anchor.values)
+        )
 
     def absolute(self) -> Linear:
         """With each coefficient replaced by its absolute value."""

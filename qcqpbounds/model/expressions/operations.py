@@ -7,11 +7,13 @@ import scipy.sparse as sp
 
 from ..arrays import dense, unit_rows, unmasked
 from ..errors import InputError
+from .atoms import atom_of, pairwise
 from .contraction import matmul as matmul
 from .expression import Expression, General
 from .modulus import Modulus
 from .operands import as_expression, broadcast, spread, values_of
 from .polynomials import Polynomials
+from .ratio import Ratio
 from .relation import Relation
 from .scalars import Scalar, as_scalar
 
@@ -29,15 +31,20 @@ def _scalars(first: Any, second: Any) -> tuple[Scalar, Scalar] | None:
     return None
 
 
-def add(first: Any, second: Any) -> Expression:
+def add(first: Any, second: Any) -> Any:
     if pair := _scalars(first, second):
         return General.of_scalar(pair[0].plus(pair[1]))
+    for own, other in ((first, second), (second, first)):
+        if isinstance(own, Ratio):
+            return own.changed(shift=other)
     a, b = as_expression(first), as_expression(second)
     left, right, shape = broadcast(a, b)
     return General(spread(a, left) + spread(b, right), shape)
 
 
-def negative(operand: Any) -> Expression:
+def negative(operand: Any) -> Any:
+    if isinstance(operand, Ratio):
+        return operand.changed(-1.0)
     if pair := _scalars(operand, 0):
         return General.of_scalar(pair[0].scaled(-1.0))
     a = as_expression(operand)
@@ -50,7 +57,7 @@ def positive(operand: Any) -> Expression:
     return as_expression(operand)
 
 
-def subtract(first: Any, second: Any) -> Expression:
+def subtract(first: Any, second: Any) -> Any:
     if pair := _scalars(first, second):
         return General.of_scalar(pair[0].plus(pair[1].scaled(-1.0)))
     return add(first, negative(second))
@@ -59,8 +66,13 @@ def subtract(first: Any, second: Any) -> Expression:
 def multiply(first: Any, second: Any) -> Any:
     if (pair := _scalars(first, second)) and (scalar := pair[0].times(pair[1])):
         return General.of_scalar(scalar)
-    if isinstance(first, Modulus) or isinstance(second, Modulus):
-        return first * second if isinstance(first, Modulus) else second * first
+    for factor, rest in ((first, second), (second, first)):
+        if isinstance(factor, Ratio):
+            return factor.changed(rest)
+        if isinstance(factor, Modulus) and factor is rest:
+            return factor.squared
+        if isinstance(factor, Modulus) and (modulus := factor.scaled(rest)) is not None:
+            return modulus
     a, b = as_expression(first), as_expression(second)
     left, right, shape = broadcast(a, b)
     for constant, own, other, places in ((a, left, b, right), (b, right, a, left)):
@@ -74,7 +86,7 @@ def divide(first: Any, second: Any) -> Any:
     if (pair := _scalars(first, second)) and not pair[1].unknowns.count and second:
         return multiply(first, 1 / second)
     if (values := values_of(as_expression(second))) is None:
-        raise InputError("dividing by an expression is not quadratic: multiply both sides by it")
+        return Ratio(first, second)
     if not values.all():
         raise InputError("cannot divide an expression by zero")
     return multiply(first, 1 / values)
@@ -102,16 +114,23 @@ def conjugate(operand: Any) -> Expression:
     return as_expression(operand).conj()
 
 
-def absolute(operand: Any) -> Modulus:
+def absolute(operand: Any) -> Any:
     if isinstance(operand, Modulus):
         return operand
     a = as_expression(operand)
-    if a.entries.compact().products:
-        raise InputError(
-            "the absolute value of a quadratic expression is not quadratic. "
-            "Limit a real one from both sides, as in [-1 <= q, q <= 1]"
-        )
-    return Modulus((a.conj() * a).real)
+    if not a.entries.compact().products:
+        return Modulus((a.conj() * a).real, a if a.entries.is_real() else None)
+    if a.entries.is_real():
+        return atom_of("abs", a)
+    return Modulus(atom_of("abs", a.real) ** 2 + atom_of("abs", a.imag) ** 2)
+
+
+def maximum(first: Any, second: Any) -> Expression:
+    return pairwise(1, first, second)
+
+
+def minimum(first: Any, second: Any) -> Expression:
+    return pairwise(-1, first, second)
 
 
 def equal(first: Any, second: Any) -> Relation:
@@ -129,7 +148,7 @@ def less_equal(first: Any, second: Any) -> Relation:
     if pair := _scalars(first, second):
         return Relation(pair[0].plus(pair[1].scaled(-1.0)), (), "<=")
     (first, unlimited_below), (second, unlimited_above) = _finite(first, -1), _finite(second, 1)
-    excess = subtract(*_comparable(first, second))
+    excess = as_expression(subtract(*_comparable(first, second)))
     entries = excess.entries.compact()
     unlimited = np.broadcast_to(unlimited_below | unlimited_above, excess.dimensions).ravel()
     if unlimited.any():  # these entries become -1 <= 0, so that the multipliers keep their shape
@@ -144,7 +163,7 @@ def greater_equal(first: Any, second: Any) -> Relation:
 def less(first: Any, second: Any) -> NoReturn:
     raise InputError(
         "strict inequalities cannot be stated, so use <= or >=. For the largest or smallest of "
-        "several expressions, declare a variable and constrain it against each"
+        "several expressions, use np.maximum(a, b) or np.max(np.stack([a, b, c])), and their kin"
     )
 
 
@@ -156,14 +175,14 @@ greater = less
 
 
 def _comparable(first: Any, second: Any) -> tuple[Any, Any]:
-    """Both sides, squared if either is a modulus."""
+    """Both sides, squared if one is a modulus and the other is too, or is a constant."""
     first, second = (
         dense(s) if isinstance(s, np.matrix | sp.spmatrix) else s for s in (first, second)
     )
-    if isinstance(first, Modulus):
-        return first.squared, first.squared_limit(second)
-    if isinstance(second, Modulus):
-        return second.squared_limit(first), second.squared
+    if isinstance(first, Modulus) and (limit := first.squared_limit(second)) is not None:
+        return first.squared, limit
+    if isinstance(second, Modulus) and (limit := second.squared_limit(first)) is not None:
+        return limit, second.squared
     return first, second
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from itertools import accumulate
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,7 +13,7 @@ import scipy.sparse as sp
 from ..arrays import Array, Matrix, scale_rows
 from ..errors import InputError
 from ..variables import Layout
-from .linear import Linear, stack_linear, take_rows
+from .linear import Linear, padded, stack_linear, take_rows
 from .products import Products, gathered
 
 # An imaginary part this small beside the terms is rounding, as in a computed Hermitian matrix.
@@ -22,13 +24,50 @@ _UNEVEN_PROBES, _OUTRIGHT, _NOISE = 24, 1e-3, 1e-14  # the last two are shares o
 
 
 @dataclass(frozen=True, eq=False)
+class Atom:
+    """Real functions that are not quadratic, each of a run of `width` arguments.
+
+    The `kind` is `"max"`; `"abs"`, of one argument; or `"root"`, of one sum of squares.
+    """
+
+    kind: str
+    arguments: Polynomials
+    width: int = 1
+
+    def __len__(self) -> int:
+        return len(self.arguments) // self.width
+
+    def __call__(self, x: Array) -> Array:
+        """The values at each column of `x`."""
+        values = self.arguments(x).real.reshape(len(self), self.width, -1).max(axis=1)
+        return np.asarray(
+            values if self.kind == "max" else np.abs(values) ** (1 - 0.5 * (self.kind == "root"))
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Unknowns:
-    """What an expression is a function of. Bare matrices tell the count, but no layout."""
+    """What an expression is a function of. Bare matrices tell the count, but no layout.
+
+    The values of its `atoms` stand as further unknowns, after the first `count`.
+    """
 
     count: int = 0
     layout: Layout | None = None
+    atoms: tuple[Atom, ...] = ()
+
+    @cached_property
+    def starts(self) -> dict[Atom, int]:
+        """The first column of each atom."""
+        return dict(
+            zip(self.atoms, accumulate(map(len, self.atoms), initial=self.count), strict=False)
+        )
 
     def __or__(self, other: Unknowns) -> Unknowns:
+        if self is not other and (self.atoms or other.atoms):
+            plain = replace(self, atoms=()) | replace(other, atoms=())
+            count = max(self.count, other.count, plain.count)
+            return Unknowns(count, plain.layout, tuple(dict.fromkeys(self.atoms + other.atoms)))
         if not other.count or not self.count:
             return self if self.count else other
         if self.layout is other.layout is not None:
@@ -71,14 +110,35 @@ class Polynomials:
 
     def __call__(self, x: Array) -> Array:
         """The values at each column of `x`."""
+        if atoms := self.unknowns.atoms:
+            x = np.vstack([padded(x, self.unknowns.count), *(atom(x) for atom in atoms)])
         return sum((term(x) for term in gathered(self.products)), self.linear(x))
 
     def __add__(self, other: Polynomials) -> Polynomials:
-        return Polynomials(
-            self.linear + other.linear,
-            self.products + other.products,
-            self.unknowns | other.unknowns,
+        unknowns = self.unknowns | other.unknowns
+        a, b = self.placed(unknowns), other.placed(unknowns)
+        return Polynomials(a.linear + b.linear, a.products + b.products, unknowns)
+
+    def placed(self, unknowns: Unknowns, starts: Mapping[Atom, int] | None = None) -> Polynomials:
+        """The same functions of more unknowns, among which the atoms begin at `starts`."""
+        own = self.unknowns
+        if not own.atoms or own is unknowns:
+            return self
+        if (
+            starts is None
+            and own.count == unknowns.count
+            and own.atoms == unknowns.atoms[: len(own.atoms)]
+        ):
+            return replace(self, unknowns=unknowns)
+        starts = unknowns.starts if starts is None else starts
+        columns = np.concatenate(
+            [np.arange(own.count), *(starts[a] + np.arange(len(a)) for a in own.atoms)]
         )
+        terms = (
+            replace(t, left=t.left.placed(columns), right=t.right.placed(columns))
+            for t in self.products
+        )
+        return Polynomials(self.linear.placed(columns), tuple(terms), unknowns)
 
     def take(self, rows: Array) -> Polynomials:
         """The entries at `rows`."""
@@ -119,9 +179,11 @@ class Polynomials:
                 "this product is cubic or higher, but only quadratic terms can be stated. "
                 "Declare a variable for the quadratic factor, and constrain it to equal that factor"
             )
-        term = Products(self.linear, other.linear, rows, others, sums, None)
+        unknowns = self.unknowns | other.unknowns
+        left, right = (side.placed(unknowns).linear for side in (self, other))
+        term = Products(left, right, rows, others, sums, None)
         zero = Linear(None, None, np.zeros(sums.shape[0]))
-        return Polynomials(zero, (term,), self.unknowns | other.unknowns)
+        return Polynomials(zero, (term,), unknowns)
 
     def is_real(self, layout: Layout | None = None) -> bool:
         """Whether every value is real, to rounding. Unknowns without a layout count as real."""
@@ -166,6 +228,9 @@ class Polynomials:
         # A polynomial that is not zero is almost surely not zero at a random point.
         random = np.random.default_rng(0)
         count = self.unknowns.count if layout is None else layout.size
+        if self.unknowns.atoms:
+            imaginary = imaginary[imaginary < self.unknowns.count]
+            count = self.unknowns.count + sum(map(len, self.unknowns.atoms))
         sizes = scales(random, count)
         x = random.standard_normal((count, sizes.shape[-1])).astype(complex)
         x.imag[imaginary] = random.standard_normal((imaginary.size, sizes.shape[-1]))
@@ -178,10 +243,11 @@ def concatenate(parts: Sequence[Polynomials]) -> Polynomials:
     """All entries of `parts`, in order."""
     total, first = sum(map(len, parts)), 0
     terms: list[Products] = []
-    unknowns = Unknowns()
+    unknowns = reduce(Unknowns.__or__, (part.unknowns for part in parts), Unknowns())
+    parts = [part.placed(unknowns) for part in parts]
     for part in parts:
         terms += [_lowered(term, first, total) for term in gathered(part.products)]
-        first, unknowns = first + len(part), unknowns | part.unknowns
+        first += len(part)
     return Polynomials(stack_linear([part.linear for part in parts]), gathered(terms), unknowns)
 
 

@@ -41,7 +41,7 @@ class Relation:
         raise InputError(
             "a constraint is neither true nor false, so it cannot be chained as in 0 <= x <= 1, "
             "or be used with if, and, or, max or min. Write each comparison alone, as in "
-            "[0 <= x, x <= 1], and join expressions with np.stack, not np.array"
+            "[0 <= x, x <= 1], and join expressions with np.stack, as in np.max(np.stack([a, b]))"
         )
 
     def __and__(self, other: object) -> NoReturn:

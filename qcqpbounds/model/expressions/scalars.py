@@ -97,7 +97,12 @@ class Scalar(NamedTuple):
     def of(cls, entries: Polynomials, row: int) -> Scalar | None:
         """One of the polynomials, if it is real and short."""
         layout = entries.unknowns.layout
-        if layout is None or layout.dtype is complex or entries.is_constant():
+        if (
+            layout is None
+            or layout.dtype is complex
+            or entries.is_constant()
+            or entries.unknowns.atoms
+        ):
             return None
         products = []
         for term in entries.products:

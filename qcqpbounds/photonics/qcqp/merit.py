@@ -185,6 +185,8 @@ def as_quadratic(objective: Objective, size: int) -> Objective:
             f"the objective must be Minimize(...) or Maximize(...), not {type(objective).__name__}"
         )
     statement = translated(Layout.plain(size, complex), objective, [])
+    if statement.is_composite or statement.layout.hidden:
+        raise InputError("a photonic objective must be quadratic in the fields: square any norm")
     if statement.size != size:
         raise InputError(
             "the objective multiplies fields without conjugating one of them, as E * E and "

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.arrays import Array, Matrix
+from ...model.errors import InputError
 from ...model.statement import Statement
 from ...proof.terms import real_problem
 from ..presolve.forms import expand
@@ -27,6 +28,8 @@ class StandardForm:
 
 def standard_form(statement: Statement) -> StandardForm:
     """The problem's relaxation, with a row for each real constraint in the statement's order."""
+    if statement.is_composite:
+        raise InputError("a ratio or a norm as the objective is not one semidefinite program")
     problem = real_problem(statement)
     rows = expand(problem.terms).flattened()
     cones = [(np.array([n]), np.ones((1, 1, 1))) for n in np.flatnonzero(problem.inequality[1:])]

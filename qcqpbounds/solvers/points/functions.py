@@ -67,6 +67,14 @@ class Constraints:
         sides = sp.vstack([self.terms.right, self.terms.left], format="csr")
         return sp.csc_array(sp.csr_array(self._jacobian[1]) @ sides)
 
+    @cached_property
+    def disjunctions(self) -> tuple[Array, Matrix, Matrix]:
+        """The equalities that make one of two factors zero, and those factors."""
+        terms = self.terms
+        rows = np.flatnonzero(self.equal & (np.diff(terms.weights.indptr) == 1) & ~terms.straight())
+        own = terms.weights.indices[terms.weights.indptr[rows]]
+        return rows, terms.left[own], terms.right[own]
+
     def gradient(self, u: Array, factors: Array) -> Array:
         """The gradient of the constraints' sum under `factors`."""
         (left, right), (by_left, by_right, weights) = self._factors(u), self._transposed

@@ -63,6 +63,19 @@ class LocalSolver:
         self._failures += found is None and not doubtful
         return found
 
+    def reach(self, start: Array, lower: Array, upper: Array) -> Array | None:
+        """Any feasible point, if one is found. The objective can draw a search away from all."""
+        u, free = np.clip(start, lower, upper), np.flatnonzero(lower < upper)
+        if free.size:
+            nothing = Cost(0 * self.cost.matrix, 0 * self.cost.linear, 0.0)
+            own = Scaled(nothing, self.constraints, u, self.scales, self.row_sizes(u), free)
+            small = free.size**2 * (free.size + len(self.constraints)) <= _WORK_AN_EVALUATION
+            u = np.clip(
+                (own.newton if small else own.quasi_newton)(lower, upper, 1.0), lower, upper
+            )
+            self.evaluations += own.steps
+        return self.restore(u, lower, upper)
+
     def _methods(self, own: Scaled) -> list[tuple[Callable[[Array, Array, float], Array], float]]:
         """The methods that suit the size, the likeliest first, with what a step counts for."""
         count, size = len(self.constraints), len(own.free)
@@ -114,6 +127,10 @@ class LocalSolver:
                 scale_rows(1 / sizes[rows], jacobian[rows]),
                 -values[rows] / sizes[rows],
             )
+            if (choices := self.constraints.disjunctions)[0].size:
+                others, zeros = ~np.isin(rows, choices[0]), self._smaller_factors(u, *choices[1:])
+                matrix = sp.vstack([sp.csr_array(matrix[others]), zeros[:, :-1]], format="csr")
+                wanted = np.append(wanted[others], -zeros @ np.append(u, 1))
             inward = matrix.T @ wanted
             held = pinned | ((u <= lower) & (inward <= 0)) | ((u >= upper) & (inward >= 0))
             for _ in range(4):  # the step itself may show more unknowns to be held by their limits
@@ -125,6 +142,13 @@ class LocalSolver:
                 return None
             u, worst = np.clip(u + step, lower, upper), min(worst, error)
         return None
+
+    def _smaller_factors(self, u: Array, *sides: Matrix) -> Matrix:
+        """Newton's method is slow on a product that is to be zero, but not on a factor."""
+        z, units = np.append(u, 1), np.append(self.scales, 0)
+        left, right = (scale_rows(1 / np.sqrt(side.power(2) @ units**2), side) for side in sides)
+        first = np.abs(left @ z) < np.abs(right @ z)
+        return scale_rows(1.0 * first, left) + scale_rows(1.0 * ~first, right)
 
     def row_sizes(self, u: Array) -> Array:
         """How much each constraint changes when the unknowns move by their scales."""

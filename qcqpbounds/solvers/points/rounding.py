@@ -29,7 +29,8 @@ _PAST_THE_BOUND = 1e-6  # relative; a point that beats a certified bound by more
 _REMEMBERED = "feasible_point"  # its key in the dict of a result, whose fields are frozen
 # A search takes a second at most, or this share of the solve. A quick solve gets a quick search.
 _SHARE, _SECONDS, _LEAST_PATIENCE = 0.25, 1.0, 0.15
-_SAMPLES = 200  # that those times are for
+_RATIO_SEARCHES, _EQUAL = 4, 1e-3
+SAMPLES = 200  # that those times are for
 _ROUNDING = 1e-15  # of a value, as it is stored
 
 
@@ -72,32 +73,56 @@ def round_relaxation(result: Result, samples: int = 200, seed: int = 0) -> Candi
     draws = _draws(factor, statement.dtype, as_count(samples, "samples"), seed)
     with suppress(NotImplementedError):
         return _best_projection(result, draws)
-    enough, judge = (
-        statement.goal.sign * result.value + meeting_distance(result),
-        Feasibility(statement),
-    )
-    more, found = max(samples / _SAMPLES, 1.0), []
+    sign, judge = statement.goal.sign, Feasibility(statement)
+    enough = sign * result.value + meeting_distance(result)
+    more, found = max(samples / SAMPLES, 1.0), []
     seconds = more * max(_SHARE * result.seconds, _SECONDS)
     effort = Effort(more, more * max(2 * result.seconds, _LEAST_PATIENCE))
-    if statement.is_semidefinite and samples <= _SAMPLES:
+    if statement.is_semidefinite and samples <= SAMPLES:
         effort = replace(effort, most=max(_SHARE * result.seconds, _LEAST_PATIENCE / 3))
     if result.known_point is not None:
         found.append(_judged(result, judge, result.known_point))
-    if not any(
-        isinstance(own, Candidate) and statement.goal.sign * own.value <= enough for own in found
-    ):
-        with numerics(0), until(time.perf_counter() + seconds):
-            if (x := search_point(statement, draws.T, enough, seed, effort)) is not None:
-                own = _judged(result, judge, x)
-                found.append(
-                    _judged(result, judge, judge.polished(x)) if isinstance(own, str) else own
-                )
-    if points := [own for own in found if isinstance(own, Candidate)]:
-        return min(points, key=lambda own: statement.goal.sign * own.value)
+    if statement.layout.definitions:
+        layout = statement.layout
+        draws = np.array([layout.parted(layout.completed(layout.joined(own))) for own in draws])
+    best = min(
+        (own for own in found if isinstance(own, Candidate)),
+        key=lambda own: sign * own.value,
+        default=None,
+    )
+    with numerics(0), until(time.perf_counter() + seconds):
+        for _ in range(1 if statement.denominator is None else _RATIO_SEARCHES):
+            if best is not None and sign * best.value <= enough:
+                break
+            searched, goal = _quadratic_goal(result, best, enough)
+            if (x := search_point(searched, draws.T, goal, seed, effort)) is None:
+                break
+            own = _judged(result, judge, x)
+            own = _judged(result, judge, judge.polished(x)) if isinstance(own, str) else own
+            if isinstance(own, str) or (best is not None and sign * own.value >= sign * best.value):
+                break
+            best = own
+    if best is not None:
+        return best
     raise InputError(
         "the local search found no feasible point. There may be none; if you know how to "
         "make one, define project(x) on the problem"
     )
+
+
+def _quadratic_goal(
+    result: Result, best: Candidate | None, enough: float
+) -> tuple[Statement, float]:
+    """What to search, and its signed value that suffices. A ratio's level is the best so far."""
+    statement, sign = result.statement, result.statement.goal.sign
+    enough *= abs(enough) if statement.is_root else 1
+    if statement.denominator is None:
+        return statement, enough
+    side = result.parts[-1].weights[1]
+    level = enough if best is None else sign * best.value ** (1 + statement.is_root)
+    return statement.part(
+        np.array([sign * side, -side * level, 0])
+    ), 0.0 if best is None else -np.inf
 
 
 def meeting_distance(result: Result) -> float:
@@ -153,8 +178,16 @@ def _draws(factor: Array, dtype: type, samples: int, seed: int) -> Array:
     mean, spread = factor[:-1, 0], factor[:-1, 1:]
     noise = np.random.default_rng(seed).standard_normal((samples, spread.shape[1], 2))
     draws = noise @ [1, 1j] / np.sqrt(2) if dtype is complex else noise[..., 0]
-    # The first draw is the leading direction, which is the answer when the relaxation has rank one.
-    draws[0] = np.eye(1, spread.shape[1]) * (np.linalg.norm(spread[:, :1]) > np.linalg.norm(mean))
+    # The first draw is the answer when the relaxation has rank one. Where a solution can be turned,
+    # as by a phase, the relaxation shares its square out among several equal directions.
+    lengths = np.linalg.norm(spread, axis=0)
+    if lengths[:1].any():
+        centred = np.sum(np.abs(spread[:, 0]) ** 4) > np.sum(np.abs(mean * spread[:, 0]) ** 2)
+        draws[0] = (
+            np.eye(1, len(lengths))
+            * centred
+            * np.sum(np.abs(lengths / lengths[0] - 1) < _EQUAL) ** 0.5
+        )
     return np.asarray(mean + draws @ spread.T)
 
 
@@ -163,38 +196,52 @@ def _best_projection(result: Result, draws: Array) -> Candidate:
     layout, goal = statement.layout, statement.goal
     points = [_projected(result.problem, layout.joined(draw), statement) for draw in draws]
     judge = Feasibility(statement)
-    for x in sorted(points, key=lambda x: goal.sign * goal.function(x)):
+    for x in sorted(points, key=lambda x: goal.sign * statement.value_at(x, goal.function(x))):
         if isinstance(found := _judged(result, judge, x), Candidate):  # type: ignore[assignment]
             return found
     raise InputError(f"project(x) gave no feasible point: {found}")
 
 
 def _projected(problem: Problem, draw: Array, statement: Statement) -> Array:
-    x, layout = as_vector(problem.project(draw), "a projected point"), statement.layout
-    if x.size != layout.size or np.delete(x.imag, layout.complex_entries).any():
-        kind = "real and complex" if layout.is_mixed() else layout.dtype.__name__
-        raise InputError(f"project(x) must return {layout.size} {kind} entries")
-    return layout.parted(x)
+    layout = statement.layout
+    size = layout.size - layout.hidden
+    x = as_vector(problem.project(draw[:size]), "a projected point")
+    if x.size != size or np.delete(x.imag, layout.complex_entries).any():
+        kind = (
+            "real and complex" if 0 < layout.complex_entries.size < size else layout.dtype.__name__
+        )
+        raise InputError(f"project(x) must return {size} {kind} entries")
+    return layout.parted(layout.completed(x))
 
 
 def _judged(result: Result, judge: Feasibility, unknowns: Array) -> Candidate | str:
     """The point as the user will get it, or why it is not feasible."""
     layout, goal, limit = result.statement.layout, result.statement.goal, result.value or 0.0
-    x = layout.joined(unknowns)
-    found = judge.assess(layout.parted(x))
+    x = layout.completed(layout.joined(unknowns))
+    found = judge.assess(unknowns := layout.parted(x))
+    value = result.statement.value_at(unknowns, found.value)
     if found.broken is not None:
         return f"constraint {found.broken!r} is violated"
-    violation, passed = float(found.violations.max(initial=0)), goal.sign * (limit - found.value)
+    violation, passed = float(found.violations.max(initial=0)), goal.sign * (limit - value)
     if result.certified and passed > _ROUNDING * abs(limit):
-        if passed > 2 * (_explained(result, found.violations, unknowns) + _ROUNDING * abs(limit)):
+        moved = found.value + _explained(result, found.violations, unknowns)
+        if passed > 2 * (
+            abs(result.statement.value_at(unknowns, moved) - value) + _ROUNDING * abs(limit)
+        ):
             raise ContradictionError(
-                f"a point that meets the constraints achieves {found.value:.10g}, which passes "
+                f"a point that meets the constraints achieves {value:.10g}, which passes "
                 f"the certified bound {limit:.10g}. One is wrong: trust neither, and report it"
             )
         if passed > _PAST_THE_BOUND * abs(limit) and violation > _PAST_THE_BOUND**2:
             return "its point beats the certified bound, so it breaks a constraint slightly"
     return Candidate(
-        x, found.value, limit, layout.values(x), goal.sense, violation, layout.parted(x)
+        x[: layout.size - layout.hidden],
+        value,
+        limit,
+        layout.values(x),
+        goal.sense,
+        violation,
+        unknowns,
     )
 
 

@@ -29,6 +29,7 @@ _EVALUATIONS, _EVALUATIONS_WITHOUT_A_POINT = 1200, 2000
 _REPAIRS, _EVALUATIONS_A_REPAIR = 3, 200
 _MOST_STARTS, _POLISHED, _TABU_STARTS = 24, 2, 4
 _TABU_STEPS_AN_UNKNOWN, _MOST_TABU_STEPS, _FLIPS_AN_EVALUATION = 12, 800, 5
+_AIMLESS_TRIES = 5  # after each start that fails, and ever more
 _STARTS_A_BRANCHING, _LAST_MOVES = 4, 1e-3
 _SHAKES = (0.3, 1.0, 3.0)  # of the unknowns' scales
 _UNDECIDED = 1e-6  # of its spacing; a discrete unknown further from a value must be branched on
@@ -116,6 +117,9 @@ class _Search:
             if number >= len(starts) or (self.best is None and number % 2):
                 start = self._shaken(start)
             self._offer(self._solve_fixed(self._repaired(start)))
+            for _ in range(_AIMLESS_TRIES * number * (not domains.discrete.size)):
+                if self.best is None:
+                    self._reach(self._shaken(start))
             if domains.discrete.size and (self.best is None or not number):
                 self._repair_and_solve(start, exact=number % 2 == 0)
             if domains.discrete.size and number % _STARTS_A_BRANCHING == _STARTS_A_BRANCHING - 1:
@@ -127,6 +131,12 @@ class _Search:
             # Far from the origin, the unknowns' sizes overstate the moves that still matter.
             self.local.scales = _LAST_MOVES * self.local.scales
             self._offer(self._solve_fixed(self.best))
+
+    def _reach(self, start: Array) -> None:
+        found = self._guarded(self.local.reach, start, self.domains.lower, self.domains.upper)
+        if found is not None:
+            self._offer(found)
+            self._offer(self._solve_fixed(found))
 
     def _starts(self) -> list[Array]:
         """Distinct draws within the domains: the leading one first, then the most promising."""
