@@ -2,7 +2,8 @@
 
 Each is drawn in plain coordinates, where its answers are worked out, and then shifted and scaled.
 It is stated twice: by matrices with shifts up to 1e4, and by expressions with shifts up to 1e9.
-`python tests/campaign.py 5000` runs the first 5,000 seeds, and `... 5000 clarabel` that solver.
+`python tests/campaign.py 5000` runs the first 5,000 seeds. A further word names a conic solver,
+`cliques` for that method, or `tighten`.
 """
 
 import itertools
@@ -10,6 +11,7 @@ import sys
 import warnings
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -325,5 +327,7 @@ def judge_one(seed, solve, by_expressions):
 
 
 if __name__ == "__main__":
-    solve = (lambda problem: bound_sdp(problem, sys.argv[2])) if sys.argv[2:] else bound
+    word = sys.argv[2] if sys.argv[2:] else "plain"
+    options = {"plain": {}, "cliques": {"method": "cliques"}, "tighten": {"tighten": True}}
+    solve = partial(bound, **options[word]) if word in options else partial(bound_sdp, solver=word)
     run_seeds(lambda seed: judge(seed, solve), sys.argv[1], ("optimal", "infeasible", "unbounded"))

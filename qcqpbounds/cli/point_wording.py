@@ -64,7 +64,10 @@ def _bracket(point: Candidate, meeting: float) -> list[str]:
             f"breaks the constraints by up to {point.violation:.2g}."
         ]
     elif distance <= 2 * meeting:  # the bound's own tolerance uses up one half
-        lines = [f"{line}.", f"The two meet: the point is optimal to within {apart}."]
+        lines = [
+            f"{line}.",
+            f"The two meet, so the optimum is proven: the point is optimal to within {apart}.",
+        ]
     else:
         lines = [f"{line}, which are {apart} apart."]
     if point.x.size <= _MOST_SHOWN:

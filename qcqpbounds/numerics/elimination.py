@@ -1,6 +1,8 @@
 """The order in which a sparse factorisation eliminates its unknowns, in dense groups."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -30,14 +32,20 @@ class Elimination:
     waiting: Array
 
     @classmethod
-    def of(cls, graph: Matrix, widths: Array, waiting: Array) -> "Elimination":
-        """Minimum degree on a symmetric graph whose nodes have about `widths` unknowns each."""
+    def of(
+        cls, graph: Matrix, widths: Array, waiting: Array, overhead: float = 1.0
+    ) -> "Elimination":
+        """Minimum degree on a symmetric graph whose nodes have about `widths` unknowns each.
+
+        `overhead` scales the costs that merging fronts saves.
+        """
         graph = sp.csr_array(graph != 0, dtype=float)
-        places = 2.0 * _minimum_degree(graph) + 2
+        places = 2.0 * minimum_degree(graph) + 2
         last = graph[waiting].multiply(places * ~waiting).max(axis=1)
         places[waiting] = last.toarray().ravel() + 1
         order = np.argsort(places, kind="stable")
-        fronts = _fronts(sp.triu(graph[order][:, order], 1, format="csr"), widths[order])
+        upper = sp.triu(graph[order][:, order], 1, format="csr")
+        fronts = find_fronts(upper, widths[order], partial(_front_cost, overhead))
         members = [own[np.argsort(waiting[order[own]], kind="stable")] for own, _ in fronts]
         moved = np.argsort(np.concatenate(members))
         return cls(
@@ -60,15 +68,24 @@ def _flops(pivots: Array | float, border: Array | float) -> Array | float:
     return pivots * (pivots**2 / 3 + border * (pivots + border))
 
 
-def _minimum_degree(graph: Matrix) -> Array:
+def minimum_degree(graph: Matrix) -> Array:
     """Each node's place. SciPy has this ordering only within a factorisation, here an empty one."""
     dominant = sp.csc_array(graph + sp.diags_array(1e6 * (1 + graph.sum(axis=1))))
     options = {"SymmetricMode": True}
     return np.asarray(spilu(dominant, 1.0, 1, permc_spec="MMD_AT_PLUS_A", options=options).perm_c)
 
 
-def _fronts(upper: Matrix, widths: Array) -> list[tuple[Array, Array]]:
-    """Each front's nodes and border, children first. A child joins its parent where that pays."""
+def _front_cost(overhead: float, pivots: float, border: float) -> float:
+    return float(_flops(pivots, border) + overhead * (_FRONT_COST + _ENTRY_COST * border**2))
+
+
+def find_fronts(
+    upper: Matrix, widths: Array, cost: Callable[[float, float], float]
+) -> list[tuple[Array, Array]]:
+    """Each front's nodes and border, children first. A child joins its parent where that pays.
+
+    `cost` takes the unknowns in a front and in its border.
+    """
     count = upper.shape[0]
     borders: dict[int, Array] = {}
     leading_to: list[list[int]] = [[] for _ in range(count + 1)]
@@ -84,9 +101,8 @@ def _fronts(upper: Matrix, widths: Array) -> list[tuple[Array, Array]]:
         border = np.concatenate([border[:1], border[1:][border[1:] != border[:-1]]])
         borders[node], sizes[node] = border, float(widths[border].sum())
         for child in sorted(below, key=sizes.__getitem__, reverse=True):
-            apart = _flops(pivots[node], sizes[node]) + _flops(pivots[child], sizes[child])
-            apart += _FRONT_COST + _ENTRY_COST * sizes[child] ** 2
-            if _flops(pivots[node] + pivots[child], sizes[node]) > apart:
+            apart = cost(pivots[node], sizes[node]) + cost(pivots[child], sizes[child])
+            if cost(pivots[node] + pivots[child], sizes[node]) > apart:
                 children[node].append(child)
                 continue
             members[child] += members[node]

@@ -4,6 +4,7 @@ SuperLU cannot use symmetry, and runs at a small share of a matrix product's rat
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -27,39 +28,11 @@ class _Panel:
     below: Array
 
 
-class Multifrontal:
-    """The factors of a real symmetric matrix. Raises LinAlgError at a pivot of the wrong sign.
+class Factors:
+    """`L` in panels, for the unknowns in their `order`, and the signs of `D`."""
 
-    Only the lower triangle of `matrix` is read. Unknown `i` belongs to node `owners[i]` of the
-    plan, and its pivot is negative if that node waits.
-    """
-
-    def __init__(self, matrix: Matrix, plan: Elimination, owners: Array) -> None:
-        places = np.argsort(plan.order)[owners]
-        self._order = np.argsort(places, kind="stable")
-        self._signs = np.where(plan.waiting[owners[self._order]], -1.0, 1.0)
-        self._panels: list[_Panel] = []
-        firsts = np.searchsorted(places[self._order], np.arange(len(plan.order) + 1))
-        lower = _lower_triangle(matrix, np.argsort(self._order))
-        updates: list[list[tuple[Array, Array]]] = [[] for _ in plan.borders]
-        local, starts = np.zeros(len(owners), int), firsts[plan.starts]
-        for number, nodes in enumerate(plan.borders):
-            check_time()
-            pivots = slice(*starts[number : number + 2])
-            border = ranges(firsts[nodes], firsts[nodes + 1] - firsts[nodes])
-            count = pivots.stop - pivots.start
-            local[pivots], local[border] = np.arange(count), count + np.arange(len(border))
-            front = _Front(count, len(border))
-            front.set_columns(lower, pivots, local)
-            while updates[number]:
-                rows, update = updates[number].pop()
-                front.add(local[rows], update)
-            if count:
-                front.eliminate(int((self._signs[pivots] > 0).sum()))
-                self._panels.append(_Panel(pivots, border, front.head, front.below))
-            if len(border):
-                parent = np.searchsorted(plan.starts, nodes[0], "right") - 1
-                updates[parent].append((border, front.rest))
+    def __init__(self, order: Array, signs: Array, panels: list[_Panel]) -> None:
+        self._order, self._signs, self._panels = order, signs, panels
 
     def solve(self, vector: Array) -> Array:
         """The matrix's inverse times a vector."""
@@ -79,14 +52,101 @@ class Multifrontal:
         return result
 
 
+class Multifrontal(Factors):
+    """The factors of a real symmetric matrix. Raises LinAlgError at a pivot of the wrong sign.
+
+    Only the lower triangle of `matrix` is read. Unknown `i` belongs to node `owners[i]` of the
+    plan, and its pivot is negative if that node waits.
+    """
+
+    def __init__(self, matrix: Matrix, plan: Elimination, owners: Array) -> None:
+        places = np.argsort(plan.order)[owners]
+        order = np.argsort(places, kind="stable")
+        super().__init__(order, np.where(plan.waiting[owners[order]], -1.0, 1.0), [])
+        firsts = np.searchsorted(places[self._order], np.arange(len(plan.order) + 1))
+        lower = _lower_triangle(matrix, np.argsort(self._order))
+        updates: list[list[tuple[Array, Array]]] = [[] for _ in plan.borders]
+        local, starts = np.zeros(len(owners), int), firsts[plan.starts]
+        for number, nodes in enumerate(plan.borders):
+            check_time()
+            pivots = slice(*starts[number : number + 2])
+            border = ranges(firsts[nodes], firsts[nodes + 1] - firsts[nodes])
+            count = pivots.stop - pivots.start
+            local[pivots], local[border] = np.arange(count), count + np.arange(len(border))
+            front = _Front(*(np.zeros(shape, order="F") for shape in _shapes(count, len(border))))
+            front.set_columns(lower, pivots, local)
+            while updates[number]:
+                rows, update = updates[number].pop()
+                front.add(local[rows], update)
+            if count:
+                front.eliminate(int((self._signs[pivots] > 0).sum()))
+                self._panels.append(_Panel(pivots, border, front.head, front.below))
+            if len(border):
+                parent = np.searchsorted(plan.starts, nodes[0], "right") - 1
+                updates[parent].append((border, front.rest))
+
+
+class FixedPattern:
+    """Factorises many matrices with the same entries, and small fronts, by stored indices.
+
+    Each node of the plan is one unknown. `rows` and `columns` list one triangle.
+    """
+
+    def __init__(self, rows: Array, columns: Array, plan: Elimination) -> None:
+        self._plan, places, size = plan, np.argsort(plan.order), len(plan.order)
+        self._signs = np.where(plan.waiting[plan.order], -1.0, 1.0)
+        counts, widths = np.diff(plan.starts), np.array([len(own) for own in plan.borders])
+        self._shapes = list(map(_shapes, counts.tolist(), widths.tolist()))
+        lengths = np.column_stack([counts**2, counts * widths, widths**2])
+        self._ends = np.append(0, np.cumsum(lengths))
+        fronts = np.repeat(np.arange(len(counts)), counts)
+        keys = np.repeat(np.arange(len(counts)), widths) * size + np.concatenate(plan.borders)
+        firsts = np.cumsum(widths) - widths
+
+        def local(front: Any, nodes: Array) -> Array:
+            beyond = np.searchsorted(keys, front * size + nodes) + (counts - firsts)[front]
+            return np.asarray(np.where(fronts[nodes] == front, nodes - plan.starts[front], beyond))
+
+        def stored(front: Any, i: Array, j: Array) -> Array:
+            count, width = counts[front], widths[front]
+            below = count**2 + (i - count) + j * width  # and the rest follows on from there
+            return np.asarray(self._ends[3 * front] + np.where(i < count, i + j * count, below))
+
+        low, high = (own(places[rows], places[columns]) for own in (np.minimum, np.maximum))
+        owner = fronts[low]
+        self._places = stored(owner, local(owner, high), low - plan.starts[owner])
+        self._moves: list[tuple[Array, Array]] = []
+        for border in plan.borders:
+            parent = fronts[border[0]] if len(border) else 0
+            at, (j, i) = local(parent, border), np.triu_indices(len(border))
+            self._moves.append((i + j * len(border), stored(parent, at[i], at[j])))
+
+    def factorise(self, values: Array) -> Factors:
+        """The factors under these entries. Raises LinAlgError at a pivot of the wrong sign."""
+        plan, memory, panels = self._plan, np.zeros(self._ends[-1]), []
+        memory[self._places] = values
+        for n, (shapes, (source, target)) in enumerate(zip(self._shapes, self._moves, strict=True)):
+            check_time()
+            ends, pivots = self._ends[3 * n : 3 * n + 4], slice(*plan.starts[n : n + 2])
+            parts = zip(ends, ends[1:], shapes, strict=False)
+            front = _Front(*(memory[a:b].reshape(shape, order="F") for a, b, shape in parts))
+            front.eliminate(int(np.count_nonzero(self._signs[pivots] > 0)))
+            np.add.at(memory, target, front.rest.ravel("F").take(source))
+            panels.append(_Panel(pivots, plan.borders[n], front.head, front.below))
+        return Factors(plan.order, self._signs, panels)
+
+
+def _shapes(pivots: int, border: int) -> list[tuple[int, int]]:
+    return [(pivots, pivots), (border, pivots), (border, border)]
+
+
+@dataclass
 class _Front:
     """The lower triangle of `[[head, ·], [below, rest]]`, in three arrays that BLAS overwrites."""
 
-    def __init__(self, pivots: int, border: int) -> None:
-        self.head, self.below, self.rest = (
-            np.zeros(shape, order="F")
-            for shape in ((pivots, pivots), (border, pivots), (border, border))
-        )
+    head: Array
+    below: Array
+    rest: Array
 
     def set_columns(self, lower: Matrix, columns: slice, local: Array) -> None:
         pointers, count = lower.indptr[columns.start : columns.stop + 1], len(self.head)

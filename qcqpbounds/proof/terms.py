@@ -21,6 +21,7 @@ from ..model.rows import Entries, Rows
 from ..model.statement import Block, Statement
 
 Polynomial: TypeAlias = dict[tuple[int, int], Fraction]  # of `ξ[j] ξ[k]`, with `j <= k`
+_SPARSE_REPEATS = 8  # products for each entry of a matrix, which cost little more to multiply out
 
 
 @dataclass(frozen=True)
@@ -191,7 +192,10 @@ def _kept_as_written(rows: Rows, most_products: float) -> Array:
         return rows.is_written
     counts = (row_lengths(own.left) * 1.0 * row_lengths(own.right))[own.weights.indices]
     return rows.is_written & (
-        np.bincount(owners_of(own.weights), counts, len(rows)) <= most_products
+        np.bincount(owners_of(own.weights), counts, len(rows))
+        <= np.maximum(
+            most_products, _SPARSE_REPEATS * np.bincount(rows.entries.owners, minlength=len(rows))
+        )
     )
 
 

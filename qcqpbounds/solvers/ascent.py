@@ -13,7 +13,7 @@ from .result import Progress, Result
 from .starts import earlier_multipliers
 from .subject import Request
 
-_METHODS = ("auto", "dense", "sparse", "adaptive")
+_METHODS = ("auto", "dense", "sparse", "adaptive", "cliques")
 
 
 def bound(
@@ -35,7 +35,8 @@ def bound(
         time_limit: seconds, within about which the best bound so far is certified and returned with
             status `"stopped"`. Ctrl-C returns it too.
         method: `"dense"`, `"sparse"` (few constraints, sparse data), `"adaptive"` (many, on
-            sparse data) or `"auto"`. By default, the problem's `default_method`.
+            sparse data), `"cliques"` (networks that are nearly trees) or `"auto"`. By default, the
+            problem's `default_method`.
         symmetry: whether to use the mirrors that the problem declares.
         progress: called after every step.
         tighten: whether to add constraints that the stated ones imply: narrower limits, products of

@@ -11,6 +11,7 @@ from ..numerics.memory import require_memory, usable_memory
 from ..numerics.speed import seconds_for
 from .adaptive.engine import AdaptiveAscent
 from .adaptive.preconditioner import least_columns
+from .cliques.engine import CliqueAscent
 from .conic.engine import ConicSolve
 from .dense.engine import DenseAscent
 from .dense.memory import ascent_memory, whole_memory
@@ -118,6 +119,11 @@ def _adaptive_step(sizes: Sizes) -> float:
     return float(_DENSE_ENTRY_FLOPS * blocks @ blocks * (columns + _SPARE_COLUMNS))
 
 
+def _cliques_step(sizes: Sizes) -> float:
+    tree = sizes.cliques
+    return math.inf if tree is None or tree.memory() > usable_memory() else tree.step_flops()
+
+
 def _low_rank_takes(sizes: Sizes, tolerance: float) -> bool:
     order = sizes.statement.size * _factor(sizes) ** 0.5
     return tolerance >= _LEAST_LOW_RANK_TOLERANCE and low_rank_memory(order) <= usable_memory()
@@ -136,6 +142,9 @@ METHODS = {
     ),
     "adaptive": Method(
         _adaptive, lambda sizes, tolerance: tolerance >= _LEAST_ADAPTIVE_TOLERANCE, _adaptive_step
+    ),
+    "cliques": Method(
+        lambda given, context: CliqueAscent(given.form), step_flops=_cliques_step, threaded=False
     ),
     "first-order": Method(
         lambda given, context: FirstOrderAscent(given.form, given.setting.tolerance or 0.0)

@@ -27,7 +27,9 @@ _UNCROSSED_FROM = 5000  # constraints, beside which a solve without the cross on
 _MOST_ROUNDS = 200
 
 _AS_STATED = ("pencils", "parts")
+_AFTER_PRESOLVE = {"dense": ("pencils", "blocks"), "cliques": ("cliques",)}
 _REASONS = {
+    "cliques": "as the problem's graph is nearly a tree",
     "dense": "as it takes any problem",
     "sparse": "as the data is sparse and the constraints are few",
     "adaptive": "as its steps are much cheaper than dense ones",
@@ -57,7 +59,9 @@ def make_plan(subject: Subject, request: Request) -> Plan:
             f'{sizes.multipliers:,.0f}: use "adaptive" or "dense"'
         )
     attempts = [*_first_stages(subject, sizes, request)]
-    if method != "dense":
+    if method == "cliques":
+        attempts += _presolved(subject, method, Need.OPEN)
+    elif method != "dense":
         reason = _REASONS[method] if request.method == "auto" else "as it was asked for"
         attempts.append(
             Attempt(("spheres",) if method == "low-rank" else _AS_STATED, method, reason)
@@ -66,7 +70,8 @@ def make_plan(subject: Subject, request: Request) -> Plan:
     if method == "dense" or (request.method == "auto" and fits):
         # The adaptive method only ever stands in for the dense one.
         polish = method in ("dense", "adaptive") or statement.size <= _TOO_LARGE_TO_POLISH
-        attempts += _dense(subject, sizes, Need.OPEN if polish else Need.NO_BOUND)
+        when = Need.WIDE if method == "cliques" else Need.OPEN
+        attempts += _dense(subject, sizes, when if polish else Need.NO_BOUND)
     if request.tighten and not subject.is_hinted:
         attempts += _tightening(subject)
     return Plan(tuple(attempts), _advice(request, sizes, method, best, fits))
@@ -81,9 +86,9 @@ def prefers_sparse(unknowns: float, constraints: float) -> bool:
 def _fastest(subject: Subject, sizes: Sizes, request: Request) -> str:
     statement, tolerance, dense = sizes.statement, request.tolerance, METHODS["dense"]
     if statement.size < _LARGE and statement.constraint_count() < _UNCROSSED_FROM:
-        return "dense"
-    if subject.cones.count and dense.takes(sizes, tolerance):  # no other method takes them
-        return "dense"
+        return _interior(subject, sizes)
+    if subject.cones.count:  # no other method takes them
+        return _interior(subject, sizes)
     if sizes.is_sparse and prefers_sparse(statement.size / sizes.parts, sizes.multipliers):
         return "sparse"
     if (
@@ -95,20 +100,33 @@ def _fastest(subject: Subject, sizes: Sizes, request: Request) -> str:
         and subject.spheres is not None
     ):
         return "low-rank"
+    adaptive = METHODS["adaptive"].step_flops(sizes)
+    if _interior(subject, sizes) == "cliques" and (
+        METHODS["cliques"].step_flops(sizes) < _ADAPTIVE_MARGIN * adaptive or not subject.is_hinted
+    ):
+        return "cliques"
     if statement.size > _MOST_UNASKED:
         return "dense"
     if not dense.takes(sizes, tolerance):
         return "adaptive" if sizes.is_sparse else "dense"
     flops = dense.step_flops(sizes)
-    ratio, steps = flops / METHODS["adaptive"].step_flops(sizes), np.inf
+    ratio, steps = flops / adaptive, np.inf
     if time_left() < np.inf:  # the adaptive method's first stage ends long before a dense step
         steps = time_left() / seconds_for(flops)
     cheaper = ratio > _ADAPTIVE_MARGIN and sizes.is_sparse
-    return (
-        "adaptive"
-        if cheaper or steps < 2 or (steps < _USEFUL_STEPS and ratio > _TIMED_MARGIN)
-        else "dense"
-    )
+    hurried = steps < 2 or (steps < _USEFUL_STEPS and ratio > _TIMED_MARGIN)
+    return "adaptive" if cheaper or hurried else "dense"
+
+
+def _interior(subject: Subject, sizes: Sizes) -> str:
+    """The interior-point method whose steps cost less."""
+    if (
+        not _SMALL <= sizes.statement.size <= _MOST_UNASKED
+        or sizes.statement is not subject.statement
+    ):
+        return "dense"
+    cliques, dense = (METHODS[name].step_flops(sizes) for name in ("cliques", "dense"))
+    return "cliques" if cliques < dense else "dense"
 
 
 def _first_stages(subject: Subject, sizes: Sizes, request: Request) -> Iterator[Attempt]:
@@ -147,7 +165,7 @@ def _further(subject: Subject) -> Need:
 
 
 def _through_presolve(method: str, *first: str) -> tuple[tuple[str, ...], str]:
-    return (*first, "presolve", *(("pencils", "blocks") if method == "dense" else ())), method
+    return (*first, "presolve", *_AFTER_PRESOLVE.get(method, ())), method
 
 
 def _feasibility(method: str, when: Need) -> Attempt:
@@ -164,7 +182,12 @@ def _presolved(subject: Subject, method: str, when: Need) -> Iterator[Attempt]:
         _feasibility(method, Need.OUTRUN),
     )
     cones = ("cones",) * bool(subject.cones.count)
-    yield Attempt(*_through_presolve(method, *cones), _REASONS["dense"], when, then=then)
+    yield Attempt(
+        *_through_presolve(method, *cones),
+        _REASONS.get(method, "as it was asked for"),
+        when,
+        then=then,
+    )
     for products in ("products of limits", "all products"):
         route = _through_presolve(method, products, *cones)
         yield Attempt(*route, "as products limit the relaxation", Need.NO_BOUND, then=then)

@@ -5,9 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from ..model.errors import TooLargeError
 from ..model.statement import Statement
+from ..numerics.memory import require_memory
 from ..proof.record import Derivation
 from .attempt import Goal
+from .cliques.program import Program
+from .cliques.tree import CliqueTree
 from .history import Multipliers
 from .lagrangian.dual import Solution
 from .lagrangian.lifting import Warm, lift, lift_presolved
@@ -96,6 +100,18 @@ def _blocks(given: Relaxation, context: Context) -> Relaxation:
         multipliers=mapping(lambda y: y[: dual.count]),
         solution=pieces.solution,
     )
+
+
+def _cliques(given: Relaxation, context: Context) -> Relaxation:
+    forms, cones = given.form.forms, given.form.cones.values()
+    if any(np.iscomplexobj(own) and own.imag.count_nonzero() for own in cones):
+        raise TooLargeError("the cliques method takes no inequalities between complex sources")
+    used = np.unique(forms.coefficients.indices)
+    if (tree := CliqueTree.of(forms.order, forms.rows[used], forms.columns[used])) is None:
+        raise TooLargeError('the problem\'s graph is too far from a tree for the "cliques" method')
+    require_memory(tree.memory(), "the cliques method", "Use fewer unknowns.")
+    note = f"{len(tree.cliques):,} of up to {max(map(len, tree.members()))} rows"
+    return given.to(Program(given.form, tree), note)
 
 
 def _spheres(given: Relaxation, context: Context) -> Relaxation:
@@ -191,6 +207,7 @@ REDUCTIONS: dict[str, Reduction] = {
     "rays": partial(_recession, Goal.RAY),
     "free directions": partial(_recession, Goal.FREEDOM),
     "presolve": _presolved,
+    "cliques": _cliques,
     "spheres": _spheres,
     "table of products": tabulate,
     # These make a dual of matrix pencils, by symmetry where there is any, and take it apart.

@@ -13,8 +13,10 @@ from ..model.projectors import Projectors
 from ..model.rows import Rows
 from ..model.statement import Statement
 from ..model.symmetry import Mirror
+from .cliques.tree import CliqueTree
 from .lagrangian.groups import Group
 from .lagrangian.symmetry import elements_of
+from .presolve.sizing import MOST_WRITTEN_ENTRIES, written_out_entries
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,30 @@ class Sizes:
         places = places[:, places.max(axis=0) < own.size]
         links = sp.csr_array((np.ones(places.shape[1]), tuple(places)), (own.size,) * 2)
         return np.bincount(connected_components(links, directed=False)[1]).astype(float)
+
+    @cached_property
+    def cliques(self) -> CliqueTree | None:
+        """Those of the products between the real unknowns, if they are small."""
+        own = self.statement
+        if not self.is_sparse or written_out_entries(own.blocks, own.dtype) > MOST_WRITTEN_ENTRIES:
+            return None
+        graph = own.goal.function.homogeneous(own.size) != 0
+        for block in own.blocks:
+            if isinstance(block, Projectors):
+                lefts, rights = (
+                    [abs(side.homogeneous()) for side in sides]
+                    for sides in (block.left, block.right)
+                )
+                graph = sum((lefts[a].T @ rights[b] != 0 for a, b in block.pairs()), graph)
+            elif isinstance(block, Rows):
+                places = block.entries.rows, block.entries.columns
+                graph = graph + sp.csr_array((block.entries.data != 0, places), graph.shape)
+            else:
+                graph = graph + (block.function.homogeneous(own.size) != 0)
+        if own.dtype is complex:
+            doubled = np.repeat(np.arange(own.size + 1), 2)[:-1]
+            graph = sp.csr_array(graph)[doubled][:, doubled]
+        return CliqueTree.of(graph.shape[0], *graph.nonzero())
 
     @cached_property
     def parts(self) -> int:

@@ -14,6 +14,7 @@ from ..model.problem import Problem
 from ..model.statement import Statement
 from ..model.symmetry import Mirror
 from ..proof.certificate import CertificateError, Prover
+from ..proof.limits import Box
 from ..proof.record import Cones, Derivation
 from ..proof.terms import RealProblem, real_problem
 from .history import Certificate, Multipliers
@@ -130,8 +131,14 @@ class Subject:
     @cached_property
     def structure(self) -> Structure:
         """The problem's linear constraints, and its limits as the proof derives them."""
-        rough = find_structure(self.real, self.forms)
-        return rough.within(self.prover.deriver(Derivation(rough.limit_forms)).box)
+        return self._rough_structure.within(self._box())
+
+    @cached_property
+    def _rough_structure(self) -> Structure:
+        return find_structure(self.real, self.forms)
+
+    def _box(self) -> Box:
+        return self.prover.deriver(Derivation(self._rough_structure.limit_forms)).box
 
     @cached_property
     def is_hinted(self) -> bool:
@@ -150,9 +157,7 @@ class Subject:
             return Cones()
         if not (listed := candidates(self.real, self.forms)):
             return Cones()
-        return find_cones(
-            self.prover.deriver(Derivation(self.structure.limit_forms)), self.structure, listed
-        )
+        return find_cones(real_problem(own), self._rough_structure, listed, self._box)
 
     @cached_property
     def spheres(self) -> Spheres | None:

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from helpers import METAL, Given, disk
 
 from qcqpbounds import Constraint, Maximize, Minimize, Projectors, Quadratic, bound
-from qcqpbounds.photonics import scene_problem
+from qcqpbounds.photonics import base
 from qcqpbounds.solvers import engines, plan
 from qcqpbounds.solvers.adaptive.preconditioner import Preconditioner
 
@@ -80,7 +80,7 @@ def test_auto_takes_it_where_the_dense_method_would_not_fit(monkeypatch):
 
 def test_a_large_lattice_is_solved_in_its_sparse_form(monkeypatch):
     dense = bound(disk(8, bandwidth=1e-2), tolerance=1e-6)
-    monkeypatch.setattr(scene_problem, "_SPARSE_FORM_FROM", 50)
+    monkeypatch.setattr(base, "_SPARSE_FORM_FROM", 50)
     result = bound(problem := disk(8, bandwidth=1e-2))
     assert_brackets(result, dense)
     assert result.verify()

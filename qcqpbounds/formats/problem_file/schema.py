@@ -163,7 +163,7 @@ class SolverTable(Table):
     """The keys of `[bound]` that apply to every kind of input."""
 
     tolerance: Real = 1e-4
-    method: Annotated[str, _choice("auto", "dense", "sparse", "adaptive")] = "auto"
+    method: Annotated[str, _choice("auto", "dense", "sparse", "adaptive", "cliques")] = "auto"
     symmetry: Flag = True
     tighten: Flag = False
     check: Flag = True

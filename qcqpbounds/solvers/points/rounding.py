@@ -29,7 +29,7 @@ _PAST_THE_BOUND = 1e-6  # relative; a point that beats a certified bound by more
 _REMEMBERED = "feasible_point"  # its key in the dict of a result, whose fields are frozen
 # A search takes a second at most, or this share of the solve. A quick solve gets a quick search.
 _SHARE, _SECONDS, _LEAST_PATIENCE = 0.25, 1.0, 0.15
-_RATIO_SEARCHES, _EQUAL = 4, 1e-3
+_RATIO_SEARCHES = 4
 SAMPLES = 200  # that those times are for
 _ROUNDING = 1e-15  # of a value, as it is stored
 
@@ -95,7 +95,7 @@ def round_relaxation(result: Result, samples: int = 200, seed: int = 0) -> Candi
             if best is not None and sign * best.value <= enough:
                 break
             searched, goal = _quadratic_goal(result, best, enough)
-            if (x := search_point(searched, draws.T, goal, seed, effort)) is None:
+            if (x := search_point(searched, factor, draws.T, goal, seed, effort)) is None:
                 break
             own = _judged(result, judge, x)
             own = _judged(result, judge, judge.polished(x)) if isinstance(own, str) else own
@@ -178,16 +178,8 @@ def _draws(factor: Array, dtype: type, samples: int, seed: int) -> Array:
     mean, spread = factor[:-1, 0], factor[:-1, 1:]
     noise = np.random.default_rng(seed).standard_normal((samples, spread.shape[1], 2))
     draws = noise @ [1, 1j] / np.sqrt(2) if dtype is complex else noise[..., 0]
-    # The first draw is the answer when the relaxation has rank one. Where a solution can be turned,
-    # as by a phase, the relaxation shares its square out among several equal directions.
-    lengths = np.linalg.norm(spread, axis=0)
-    if lengths[:1].any():
-        centred = np.sum(np.abs(spread[:, 0]) ** 4) > np.sum(np.abs(mean * spread[:, 0]) ** 2)
-        draws[0] = (
-            np.eye(1, len(lengths))
-            * centred
-            * np.sum(np.abs(lengths / lengths[0] - 1) < _EQUAL) ** 0.5
-        )
+    # The first draw is the leading direction, which is the answer when the relaxation has rank one.
+    draws[0] = np.eye(1, spread.shape[1]) * (np.linalg.norm(spread[:, :1]) > np.linalg.norm(mean))
     return np.asarray(mean + draws @ spread.T)
 
 

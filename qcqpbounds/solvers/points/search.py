@@ -20,6 +20,7 @@ from .coordinates import costs, descend
 from .domains import Domains, read_domains
 from .flips import search_flips
 from .functions import Constraints, Cost, real_functions
+from .gauge import turned_point
 from .local import LocalSolver
 from .repair import repaired
 from .scales import typical_moves
@@ -49,16 +50,16 @@ class Effort:
 
 
 def search_point(
-    statement: Statement, draws: Array, enough: float, seed: int, effort: Effort
+    statement: Statement, factor: Array, draws: Array, enough: float, seed: int, effort: Effort
 ) -> Array | None:
-    """A feasible point, or None. `draws` are columns, and a signed value of `enough` ends it."""
+    """A feasible point, or None. `draws` are columns, and a signed value `enough` ends it."""
     is_complex, search = statement.dtype is complex, None
     # If time runs out, the best so far stands.
     with np.errstate(all="ignore"), warnings.catch_warnings(), suppress(OutOfTimeError):
         warnings.simplefilter("ignore", RuntimeWarning)  # SciPy's, about steps that it clips
         points = np.vstack([draws.real, draws.imag]) if is_complex else draws
         search = _Search(statement, points, enough, np.random.default_rng(seed), effort)
-        search.run()
+        search.run(None if is_complex else factor)
     u = search.best if search else None
     return u[: statement.size] + 1j * u[statement.size :] if is_complex and u is not None else u
 
@@ -86,8 +87,18 @@ class _Search:
         self.best: Array | None = None
         self.least = np.inf
 
-    def run(self) -> None:
-        domains, starts = self.domains, self._starts()
+    def run(self, factor: Array | None) -> None:
+        domains = self.domains
+        if factor is not None and not domains.discrete.size:
+            with suppress(ValueError):
+                if (turned := turned_point(self.judge, factor, self.random)) is not None:
+                    self.draws = np.column_stack([turned, self.draws])
+                    self._offer(
+                        self.local.restore(domains.nearest(turned), domains.lower, domains.upper)
+                    )
+        if self.least <= self.enough:
+            return
+        starts = self._starts()
         continuous = ((domains.spacing == 0) & (domains.lower < domains.upper)).any()
         if domains.discrete.size and (domains.is_separable() or not continuous):
             steps = min(_TABU_STEPS_AN_UNKNOWN * domains.discrete.size, _MOST_TABU_STEPS)

@@ -1,6 +1,6 @@
 """Quadratic constraints that are convex cones, such as `|w|² <= t²` or `x y >= 1` with signs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -10,14 +10,14 @@ import scipy.sparse as sp
 from ...model.arrays import Array, Matrix, owners_of, row_lengths, scale_rows
 from ...numerics.clock import check_time
 from ...proof.cones import cone_margin
-from ...proof.derivation import Deriver
 from ...proof.errors import CertificateError
+from ...proof.limits import Box
 from ...proof.record import Cones
 from ...proof.terms import RealProblem, Terms, float_row
 from .forms import Forms
 from .implied import Structure
 
-_MOST_FAILURES, _MOST_UNKNOWNS = 100, 600  # in all; of one constraint whose squares are not written
+_MOST_FAILURES, _MOST_UNKNOWNS = 50, 600  # in all; of one constraint whose squares are not written
 _NOISE, _SLACK = 1e-11, 1e-9  # the latter widens a cone whose rows are rounded
 _ALMOST = 1e-6  # of its terms, by which a constant may be on the wrong side
 
@@ -32,18 +32,22 @@ def candidates(problem: RealProblem, forms: Forms) -> list[tuple[int, int]]:
     held, square = np.bincount(curved // size, minlength=count), (first == second) & (first < size)
     able = (held > 1) & (np.bincount(straight // size, minlength=count) == 0)
     mixed = np.bincount(owners, ~square & (second < size), count) > 0
-    few_without_squares = held - np.bincount(owners, square, count) <= 2
     found = []
     for sign, kind in ((1, problem.inequality), (1, problem.equality), (-1, problem.equality)):
         falling = np.bincount(owners, square & (sign * own.data < 0), count)
-        fits = kind & able & (mixed | (falling == 1)) & (problem.inequality | few_without_squares)
+        fits = kind & able & (mixed | (falling == 1)) & (problem.inequality | ~mixed | (held == 2))
         found += [(form, sign) for form in np.flatnonzero(fits).tolist()]
     return found
 
 
-def find_cones(deriver: Deriver, structure: Structure, listed: list[tuple[int, int]]) -> Cones:
-    """Those of the candidates that the proof accepts."""
-    problem, found, failures = deriver.problem, [], 0
+def find_cones(
+    problem: RealProblem,
+    structure: Structure,
+    listed: list[tuple[int, int]],
+    box: Callable[[], Box],
+) -> Cones:
+    """Those of the candidates that the proof accepts. Its `box` is slow, and seldom needed."""
+    found, failures = [], 0
     if not (len(structure.inequalities) or np.isfinite([structure.lower, structure.upper]).any()):
         return Cones()
     for form, sign in listed:
@@ -55,9 +59,7 @@ def find_cones(deriver: Deriver, structure: Structure, listed: list[tuple[int, i
                 continue
             rows = scale_rows(np.append(signed[0], np.ones(len(weights) - 1)), rows)
             with suppress(CertificateError):
-                cone_margin(
-                    problem, deriver.box, form, sign, rows, weights, float_row(signed[1], 0)
-                )
+                cone_margin(problem, box(), form, sign, rows, weights, float_row(signed[1], 0))
                 found.append(((form, sign, len(weights) - 1), rows, weights, signed[1]))
                 break
         else:

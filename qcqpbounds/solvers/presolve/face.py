@@ -13,8 +13,10 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
-from ...model.arrays import Array, Matrix
+from ...model.arrays import Array, Matrix, dense, unit_rows
+from ...numerics.algebra import for_products
 from ...proof.cancellation import equations
 from ...proof.terms import Terms
 from .forms import Forms
@@ -23,7 +25,9 @@ _RELIABLE_ENTRY = 1e-7  # beside its row and column; the LP solver takes smaller
 _RUIZ_ROUNDS = 6
 _NULL_PIVOT = 1e-13  # of a Gram matrix with a unit diagonal
 _MOST_DENOMINATOR = 10**5  # of a null vector's entries, which are known to about ten digits
-_LARGEST_SEARCHED = 3000  # unknowns, for null vectors
+_NULL_SUM = 1e-12  # of its terms
+# Unknowns, up to which null vectors are sought in a dense matrix; and if common moves were found.
+_LARGEST_SEARCHED, _SEARCHED_ANYWAY = 3000, 500
 
 
 @dataclass(frozen=True)
@@ -99,38 +103,57 @@ def null_directions(forms: Forms, terms: Terms, scale: Array) -> tuple[Matrix, A
 
     `forms` are `terms` in unknowns of the given scales. Single unknowns are left to `find_face`.
     """
-    size = forms.order - 1
-    curved = np.union1d(forms.rows[forms.quadratic], forms.columns[forms.quadratic])
-    none = sp.csr_array((0, forms.order)), np.zeros(0, int)
-    if not 1 < len(curved) <= _LARGEST_SEARCHED or _each_has_a_square(forms, curved):
-        return none
+    size, none = forms.order - 1, (sp.csr_array((0, forms.order)), np.zeros(0, int))
     quadratic = forms.on(np.arange(forms.order) < size)
+    if len(free := _without_squares(quadratic)) < 2:
+        return none
     weights = np.random.default_rng(0).standard_normal((3, forms.coefficients.shape[0]))
     mixed = quadratic.mixed(sp.csr_array(weights / quadratic.sizes()))
-    sums = np.vstack([mixed.matrix(n)[curved][:, curved].toarray() for n in range(len(weights))])
-    units = np.exp2(-np.round(np.log2(np.linalg.norm(sums, axis=0))))
-    gram = (sums * units).T @ (sums * units)
-    factor, order, rank, _ = scipy.linalg.lapack.dpstrf(gram, tol=_NULL_PIVOT)
-    if rank in (0, len(curved)):
+    sums = sp.vstack([mixed.matrix(n)[:, free] for n in range(len(weights))], format="csr")
+    vectors, pivots = _common_moves(
+        sums @ sp.diags_array(1 / scale[free]), mixed.matrix(0)[free][:, free]
+    )
+    if len(free) <= (_SEARCHED_ANYWAY if len(pivots) else _LARGEST_SEARCHED):
+        more, others = _null_vectors(sums, scale[free])
+        vectors, pivots = (more, others) if len(others) > len(pivots) else (vectors, pivots)
+    directions = sp.csr_array(vectors @ unit_rows(free, forms.order))
+    if not len(pivots):
         return none
-    order -= 1
-    vectors = np.zeros((len(curved) - rank, forms.order))
-    others = -scipy.linalg.solve_triangular(factor[:rank, :rank], factor[:rank, rank:])
-    vectors[:, curved[order]] = np.hstack([others.T, np.eye(len(vectors))])
-    vectors = np.array([_in_whole_numbers(vector) for vector in vectors])
-    vectors[:, curved] *= units * scale[curved]
-    directions = sp.csr_array(vectors)
     inexact = {direction for direction, j in equations(terms, directions) if j < size}
-    exact = np.setdiff1d(np.arange(len(vectors)), list(inexact))
-    return directions[exact], curved[order[rank:]][exact]
+    exact = np.setdiff1d(np.arange(len(pivots)), list(inexact))
+    return directions[exact], free[pivots[exact]]
 
 
-def _each_has_a_square(forms: Forms, unknowns: Array) -> bool:
-    """Whether each unknown's square is the only quadratic term of some form."""
-    quadratic = forms.coefficients[:, forms.quadratic]
-    alone = quadratic[np.diff(quadratic.indptr) == 1].indices
-    rows, columns = forms.rows[forms.quadratic][alone], forms.columns[forms.quadratic][alone]
-    return bool(np.isin(unknowns, rows[rows == columns]).all())
+def _without_squares(quadratic: Forms) -> Array:
+    """The unknowns in products, less those in a form that is a sum of squares of unknowns."""
+    own, squares = quadratic.coefficients, quadratic.rows == quadratic.columns
+    definite = np.abs(own.sign() @ (1.0 * squares)) == np.diff(own.indptr)
+    curved = np.union1d(quadratic.rows[own.indices], quadratic.columns[own.indices])
+    return np.setdiff1d(curved, quadratic.rows[own[definite].indices])
+
+
+def _common_moves(sums: Matrix, links: Matrix) -> tuple[Matrix, Array]:
+    """Groups of linked unknowns that can all move by the same step, as positions can."""
+    count, labels = connected_components(links, directed=False)
+    groups = unit_rows(labels, count)
+    changes, terms = (abs(own @ groups).sum(axis=0) for own in (sums, abs(sums)))
+    kept = np.flatnonzero(changes <= _NULL_SUM * terms)
+    return sp.csr_array(groups.T)[kept], np.unique(labels, return_index=True)[1][kept]
+
+
+def _null_vectors(sums: Matrix, scale: Array) -> tuple[Matrix, Array]:
+    """All null vectors with short entries, by a dense factorisation."""
+    units = np.exp2(-np.round(np.log2(sums.power(2).sum(axis=0)) / 2))
+    sums = for_products(sums @ sp.diags_array(units))
+    factor, order, rank, _ = scipy.linalg.lapack.dpstrf(dense(sums.T @ sums), tol=_NULL_PIVOT)
+    if rank in (0, len(units)):
+        return sp.csr_array((0, len(units))), np.zeros(0, int)
+    vectors = np.zeros((len(units) - rank, len(units)))
+    others = -scipy.linalg.solve_triangular(factor[:rank, :rank], factor[:rank, rank:])
+    vectors[:, order - 1] = np.hstack([others.T, np.eye(len(vectors))])
+    return sp.csr_array(np.array(list(map(_in_whole_numbers, vectors))) * units * scale), order[
+        rank:
+    ] - 1
 
 
 def _in_whole_numbers(vector: Array) -> Array:

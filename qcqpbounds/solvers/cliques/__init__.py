@@ -1,0 +1,1 @@
+"""An interior-point method on the cliques of a sparse problem whose graph is nearly a tree."""

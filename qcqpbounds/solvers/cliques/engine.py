@@ -1,0 +1,183 @@
+"""Mehrotra's predictor and corrector on the cliques, in Nesterov and Todd's scaling.
+
+The primal matrix is consistent between cliques throughout, and the Lagrangian is only in the limit
+the sum of their slacks. So a sparse factorisation of the Lagrangian itself gives each dual value.
+"""
+
+from collections.abc import Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.arrays import Array
+from ...numerics.algebra import step_to_boundary
+from ...numerics.clock import check_time
+from ..lagrangian.dual import Iterate, Solution
+from .newton import NewtonMatrix
+from .program import Program, Stack
+
+_MOST_STEPS, _STALLED_STEP, _STALLED_STEPS = 150, 0.02, 5
+_PROGRESS = 0.95  # by which a measured gap must fall for a step not to count as stalled
+_STARTS = ((1.0, 10.0), (1e3, 1e4))  # the sizes of the primal matrices and of their partners
+_CAUTIOUS_FRACTION, _BOLD_FRACTION = 0.8, 0.98  # of the way to the boundary
+_CENTRING_FEASIBLE, _CENTRING_INFEASIBLE, _TRUSTED_PREDICTION = 0.02, 0.1, 1 / 30
+_FEASIBLE, _VANISHING = 1e-6, 0.05  # as in the dense method
+_BLENDS = (0.01, 0.03, 0.1, 0.3)  # of the way back to definite multipliers
+
+
+class _Point(NamedTuple):
+    """The unknowns; all entries of the blocks, which tend to `G u + h`; and of their partners."""
+
+    u: Array
+    blocks: Array
+    partners: Array
+
+
+class _Scaling:
+    """A stack's blocks and their partners, which both become the diagonal `values`."""
+
+    def __init__(self, stack: Stack, point: _Point) -> None:
+        first, second = (np.linalg.cholesky(stack.of(own)) for own in point[1:])
+        left, self.values, _ = np.linalg.svd(second.mT @ first)
+        self.stack, self._root = stack, (second @ left / np.sqrt(self.values[:, None])).mT
+        self.matrix = self._root.mT @ self._root
+
+    def of_blocks(self, entries: Array) -> Array:
+        return np.asarray(self._root @ self.stack.of(entries) @ self._root.mT)
+
+    def to_partners(self, matrices: Array) -> Array:
+        own = self._root.mT @ matrices @ self._root
+        return np.ravel(own + own.mT) / 2
+
+    def target(self, mu: float, product: Array | float = 0.0) -> Array:
+        """What the changes of both should add up to, given the product that a prediction had."""
+        values = self.values[:, :, None]
+        return np.asarray(
+            (mu / values - values) * np.eye(values.shape[1]) - product / (values + values.mT)
+        )
+
+    def longest_steps(self, *changes: Array) -> list[float]:
+        """Those of the primal and of the dual side, from the changes of blocks and partners."""
+        sizes = self.values[:, :, None] ** -0.5
+        steps = [
+            step_to_boundary(np.linalg.eigvalsh(sizes * own * sizes.mT).min()) for own in changes
+        ]
+        return steps[::-1] if self.stack.cliques is None else steps
+
+
+class CliqueAscent:
+    """It starts again from a bolder point if it stalls before it has measured a gap."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._best: _Point | None = None
+        self._definite: tuple[float, Array] | None = None  # the best that needed no blend
+
+    def solution(self) -> Solution | None:
+        """The primal matrix with the least gap."""
+        if (point := self._best) is None:
+            return None
+        program = self._program
+        matrices: dict[int, Array] = {}
+        for stack in program.stacks:
+            if stack.cliques is not None:
+                matrices.update(zip(stack.cliques.tolist(), stack.of(point.blocks), strict=True))
+        factor = program.tree.completed([matrices[n] for n in range(len(matrices))])
+        return Solution(
+            [factor], [own.of(point.partners) for own in program.stacks if own.cliques is None]
+        )
+
+    def __iter__(self) -> Generator[Iterate | None, None, None]:
+        program, least, newton = self._program, np.inf, NewtonMatrix(self._program)
+        for primal, dual in _STARTS:
+            u, stalled = np.zeros(len(program.signs)), 0
+            u[: program.entries] = primal * np.equal(*program.places)[:-1]
+            blocks = np.where(program.of_cliques, program.at(u), dual * program.identity)
+            point = _Point(
+                u, blocks, primal * dual * program.identity / np.where(blocks, blocks, 1)
+            )
+            for _ in range(_MOST_STEPS):
+                residual = program.residual(point.u, point.partners)
+                iterate, before = self._iterate(point, residual), least
+                if iterate is not None and iterate.duality_gap <= least:
+                    least, self._best = iterate.duality_gap, point
+                yield iterate
+                try:
+                    point, step = self._step(newton, point, residual, iterate is not None)
+                except np.linalg.LinAlgError:
+                    break
+                rounding = program.unit * point.blocks @ point.partners < least / 100 < np.inf
+                stalled = (
+                    stalled + 1
+                    if step < _STALLED_STEP or (rounding and least > _PROGRESS * before)
+                    else 0
+                )
+                if stalled == (2 if rounding else _STALLED_STEPS):
+                    break
+            if least < np.inf:
+                return
+
+    def _step(
+        self, newton: NewtonMatrix, point: _Point, residual: Array, feasible: bool
+    ) -> tuple[_Point, float]:
+        program = self._program
+        scalings = [_Scaling(stack, point) for stack in program.stacks]
+        solve, missing = (
+            newton.solver([own.matrix for own in scalings]),
+            program.at(point.u) - point.blocks,
+        )
+
+        def moved(targets: list[Array], fraction: float) -> tuple[_Point, float, list[Array]]:
+            check_time()
+            pairs = list(zip(scalings, targets, strict=True))
+            pulls = np.concatenate([s.to_partners(own - s.of_blocks(missing)) for s, own in pairs])
+            du = solve(program.signs * (program.blocks.T @ pulls) - residual, fraction < 1)
+            change = program.blocks @ du + missing
+            changes = [(s, first := s.of_blocks(change), own - first) for s, own in pairs]
+            longest = np.min([s.longest_steps(a, b) for s, a, b in changes], axis=0)
+            primal, dual = np.minimum(fraction * longest, 1)
+            partners = np.concatenate([s.to_partners(b) for s, _, b in changes])
+            own = _Point(
+                point.u + np.where(program.signs > 0, primal, dual) * du,
+                point.blocks + np.where(program.of_cliques, primal, dual) * change,
+                point.partners + np.where(program.of_cliques, dual, primal) * partners,
+            )
+            return own, min(primal, dual), [a @ b + b @ a for _, a, b in changes]
+
+        predicted, step, products = moved([own.target(0.0) for own in scalings], 1.0)
+        gap = point.blocks @ point.partners
+        centring = max(predicted.blocks @ predicted.partners / gap, 0) ** max(2.0, 3 * step**2)
+        centring = np.clip(centring, _CENTRING_FEASIBLE if feasible else _CENTRING_INFEASIBLE, 1)
+        mu, trust = centring * gap / program.identity.sum(), min(step / _TRUSTED_PREDICTION, 1) ** 2
+        targets = [s.target(mu, trust * own) for s, own in zip(scalings, products, strict=True)]
+        return moved(targets, _CAUTIOUS_FRACTION + (_BOLD_FRACTION - _CAUTIOUS_FRACTION) * step)[:2]
+
+    def _iterate(self, point: _Point, residual: Array) -> Iterate | None:
+        program, (rows, columns) = self._program, self._program.places
+        x, own = np.append(point.u[: program.entries], 1), point.u[program.entries :]
+        w, value = own, program.dual_value(own)
+        if self._definite is not None and value < self._definite[0]:
+            # Rounding leaves the last steps just outside the definite set.
+            for blend in (own + share * (self._definite[1] - own) for share in _BLENDS):
+                if (blended := program.dual_value(blend)) > value:
+                    w, value = blend, blended
+        elif value > -np.inf:
+            self._definite = value, own
+        if value == -np.inf:
+            return None
+        cones, residual = ~program.of_cliques, residual[program.entries :]
+        sizes = np.maximum(np.sqrt(np.abs(x[rows == columns])), _VANISHING)
+        sizes, slacks = sizes[rows] * sizes[columns], np.abs(point.partners)
+        terms = abs(program.forms) @ sizes
+        terms += (abs(program.blocks).T @ np.maximum(slacks, _VANISHING**2))[program.entries :]
+        gap, priced = np.inf, w * residual
+        if (np.abs(residual) <= _FEASIBLE * terms).all():
+            objective = program.goal @ x + program.offsets[cones] @ point.partners[cones]
+            gap = (
+                max(objective + priced.sum() - value, 0)
+                + abs(priced.sum())
+                + np.linalg.norm(priced)
+            )
+        scale = np.abs(program.goal) @ sizes + np.abs(program.offsets[cones]) @ slacks[cones]
+        unit = program.unit
+        return Iterate(unit * w, unit * value, float(unit * gap), float(unit * scale))
