@@ -69,7 +69,8 @@ def make_plan(subject: Subject, request: Request) -> Plan:
     fits = statement.size < _LARGE or METHODS["dense"].takes(sizes, request.tolerance)
     if method == "dense" or (request.method == "auto" and fits):
         # The adaptive method only ever stands in for the dense one.
-        polish = method in ("dense", "adaptive") or statement.size <= _TOO_LARGE_TO_POLISH
+        order = statement.size * (2 if statement.dtype is complex and method == "cliques" else 1)
+        polish = method in ("dense", "adaptive") or order <= _TOO_LARGE_TO_POLISH
         when = Need.WIDE if method == "cliques" else Need.OPEN
         attempts += _dense(subject, sizes, when if polish else Need.NO_BOUND)
     if request.tighten and not subject.is_hinted:

@@ -13,15 +13,19 @@ from ...model.arrays import Array
 from ...numerics.algebra import step_to_boundary
 from ...numerics.clock import check_time
 from ..lagrangian.dual import Iterate, Solution
-from .newton import NewtonMatrix
+from .newton import NewtonMatrix, refined
+from .polish import polished
 from .program import Program, Stack
 
 _MOST_STEPS, _STALLED_STEP, _STALLED_STEPS = 150, 0.02, 5
 _PROGRESS = 0.95  # by which a measured gap must fall for a step not to count as stalled
+_CLOSE, _LEAST_GAP = 1e-5, 1e-16  # beside the objective, and its terms; then rounding may rule
+_WIDE = 0.1  # a relative gap that rounding does not explain
 _STARTS = ((1.0, 10.0), (1e3, 1e4))  # the sizes of the primal matrices and of their partners
 _CAUTIOUS_FRACTION, _BOLD_FRACTION = 0.8, 0.98  # of the way to the boundary
 _CENTRING_FEASIBLE, _CENTRING_INFEASIBLE, _TRUSTED_PREDICTION = 0.02, 0.1, 1 / 30
 _FEASIBLE, _VANISHING = 1e-6, 0.05  # as in the dense method
+_LOSSES = (3e-6, 3e-5, 3e-4, 3e-3, 3e-2)  # of the objective, for a move `inwards`
 _BLENDS = (0.01, 0.03, 0.1, 0.3)  # of the way back to definite multipliers
 
 
@@ -66,7 +70,7 @@ class _Scaling:
 
 
 class CliqueAscent:
-    """It starts again from a bolder point if it stalls before it has measured a gap."""
+    """It starts again from a bolder point if it stalls far from the optimum."""
 
     def __init__(self, program: Program) -> None:
         self._program = program
@@ -106,15 +110,32 @@ class CliqueAscent:
                     point, step = self._step(newton, point, residual, iterate is not None)
                 except np.linalg.LinAlgError:
                     break
-                rounding = program.unit * point.blocks @ point.partners < least / 100 < np.inf
-                stalled = (
-                    stalled + 1
-                    if step < _STALLED_STEP or (rounding and least > _PROGRESS * before)
+                gap, objective = (
+                    point.blocks @ point.partners,
+                    program.objective(point.u, point.partners),
+                )
+                close = (
+                    min(least / program.unit / 100, _CLOSE * abs(objective))
+                    if least < np.inf
                     else 0
                 )
-                if stalled == (2 if rounding else _STALLED_STEPS):
+                rounding = gap < max(close, _LEAST_GAP)
+                stalled = (
+                    stalled + 1
+                    if step < _STALLED_STEP or (rounding and not least < _PROGRESS * before)
+                    else 0
+                )
+                if stalled >= (2 if rounding else _STALLED_STEPS):
                     break
-            if least < np.inf:
+            if (own := self.solution()) and (
+                found := polished(program, own.factors[0], point.u[program.entries :])
+            ) is not None:
+                exact = point._replace(u=found, blocks=program.at(found))
+                iterate = self._iterate(exact, program.residual(found, point.partners))
+                if iterate is not None and iterate.duality_gap < least:
+                    least, self._best = iterate.duality_gap, exact
+                    yield iterate
+            if least < _WIDE * program.unit * abs(program.objective(point.u, point.partners)):
                 return
 
     def _step(
@@ -122,21 +143,37 @@ class CliqueAscent:
     ) -> tuple[_Point, float]:
         program = self._program
         scalings = [_Scaling(stack, point) for stack in program.stacks]
-        solve, missing = (
-            newton.solver([own.matrix for own in scalings]),
-            program.at(point.u) - point.blocks,
-        )
+        factors, scales = newton.factorised([own.matrix for own in scalings])
+        missing = program.at(point.u) - point.blocks
+
+        def solve(vector: Array) -> Array:
+            return factors.solve(vector / scales)
+
+        def apply(du: Array) -> Array:
+            """A step, its scaled change of the blocks, its pull on their partners, its image."""
+            change = program.blocks @ du
+            scaled = [own.of_blocks(change) for own in scalings]
+            pull = np.concatenate(
+                [own.to_partners(n) for own, n in zip(scalings, scaled, strict=True)]
+            )
+            image = program.coupling @ du + program.signs * (program.blocks.T @ pull)
+            return np.concatenate([du, *map(np.ravel, scaled), pull, scales * image])
 
         def moved(targets: list[Array], fraction: float) -> tuple[_Point, float, list[Array]]:
             check_time()
-            pairs = list(zip(scalings, targets, strict=True))
-            pulls = np.concatenate([s.to_partners(own - s.of_blocks(missing)) for s, own in pairs])
-            du = solve(program.signs * (program.blocks.T @ pulls) - residual, fraction < 1)
-            change = program.blocks @ du + missing
-            changes = [(s, first := s.of_blocks(change), own - first) for s, own in pairs]
+            parts = [
+                (s, own, s.of_blocks(missing)) for s, own in zip(scalings, targets, strict=True)
+            ]
+            pulls = np.concatenate([s.to_partners(own - known) for s, own, known in parts])
+            wanted = scales * (program.signs * (program.blocks.T @ pulls) - residual)
+            found = refined(solve, apply, wanted) if fraction < 1 else apply(solve(wanted))
+            du, scaled, pull, _ = np.split(found, len(wanted) + len(pulls) * np.arange(3))
+            change, partners = program.blocks @ du + missing, pulls - pull
+            changes = [
+                (s, first := known + s.stack.of(scaled), own - first) for s, own, known in parts
+            ]
             longest = np.min([s.longest_steps(a, b) for s, a, b in changes], axis=0)
             primal, dual = np.minimum(fraction * longest, 1)
-            partners = np.concatenate([s.to_partners(b) for s, _, b in changes])
             own = _Point(
                 point.u + np.where(program.signs > 0, primal, dual) * du,
                 point.blocks + np.where(program.of_cliques, primal, dual) * change,
@@ -152,17 +189,23 @@ class CliqueAscent:
         targets = [s.target(mu, trust * own) for s, own in zip(scalings, products, strict=True)]
         return moved(targets, _CAUTIOUS_FRACTION + (_BOLD_FRACTION - _CAUTIOUS_FRACTION) * step)[:2]
 
+    def _definite_near(self, w: Array, objective: float, gap: float) -> tuple[Array, float]:
+        """Rounding leaves the last steps just outside the definite set, so they are moved back."""
+        program, value, moves = self._program, self._program.dual_value(w), []
+        if value > (-np.inf if self._definite is None else self._definite[0]):
+            self._definite = value, w
+            return w, value
+        if gap < abs(objective) and (cost := abs(program.inwards @ program.slopes[program.entries :])):
+            moves += [share * abs(objective) / cost * program.inwards for share in _LOSSES]
+        if self._definite is not None:
+            moves += [share * (self._definite[1] - w) for share in _BLENDS]
+        values = [value, *(program.dual_value(w + move) for move in moves)]
+        return w + [0, *moves][int(np.argmax(values))], max(values)
+
     def _iterate(self, point: _Point, residual: Array) -> Iterate | None:
         program, (rows, columns) = self._program, self._program.places
-        x, own = np.append(point.u[: program.entries], 1), point.u[program.entries :]
-        w, value = own, program.dual_value(own)
-        if self._definite is not None and value < self._definite[0]:
-            # Rounding leaves the last steps just outside the definite set.
-            for blend in (own + share * (self._definite[1] - own) for share in _BLENDS):
-                if (blended := program.dual_value(blend)) > value:
-                    w, value = blend, blended
-        elif value > -np.inf:
-            self._definite = value, own
+        x, objective = np.append(point.u[: program.entries], 1), program.objective(point.u, point.partners)
+        w, value = self._definite_near(point.u[program.entries :], objective, point.blocks @ point.partners)
         if value == -np.inf:
             return None
         cones, residual = ~program.of_cliques, residual[program.entries :]
@@ -172,7 +215,7 @@ class CliqueAscent:
         terms += (abs(program.blocks).T @ np.maximum(slacks, _VANISHING**2))[program.entries :]
         gap, priced = np.inf, w * residual
         if (np.abs(residual) <= _FEASIBLE * terms).all():
-            objective = program.goal @ x + program.offsets[cones] @ point.partners[cones]
+            objective = program.objective(point.u, point.partners)
             gap = (
                 max(objective + priced.sum() - value, 0)
                 + abs(priced.sum())

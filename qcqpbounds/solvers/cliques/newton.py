@@ -7,12 +7,12 @@ import scipy.sparse as sp
 
 from ...model.arrays import Array, outer_entries
 from ...numerics.elimination import Elimination
-from ...numerics.multifrontal import FixedPattern
+from ...numerics.multifrontal import Factors, FixedPattern
 from .program import Program
 
 _DAMPINGS = 10.0 ** np.arange(-15, -1, 2)  # of the diagonal; dependent constraints need the second
 _OVERHEAD = 0.1  # of a front whose indices are stored, beside one whose indices are not
-_MOST_REFINEMENTS, _ACCURACY = 8, 1e-11
+_MOST_REFINEMENTS, _ACCURACY = 8, 1e-10
 
 
 class NewtonMatrix:
@@ -61,21 +61,19 @@ class NewtonMatrix:
         )
         rows, columns = np.divmod(keys[order[firsts]], size)
         self._diagonal, self._damping = np.flatnonzero(rows == columns), 0
-        self._lower = sp.csr_array((np.ones(len(rows)), columns, np.append(0, self._diagonal + 1)))
-        plan = Elimination.of(
-            self._lower + self._lower.T, np.ones(size), self._signs < 0, _OVERHEAD
-        )
+        lower = sp.csr_array((np.ones(len(rows)), columns, np.append(0, self._diagonal + 1)))
+        plan = Elimination.of(lower + lower.T, np.ones(size), self._signs < 0, _OVERHEAD)
         self._pattern = FixedPattern(rows, columns, plan)
 
-    def solver(self, scalings: list[Array]) -> Callable[[Array, bool], Array]:
-        """The equations under each block's `W`. The solver is told whether to refine."""
+    def factorised(self, scalings: list[Array]) -> tuple[Factors, Array]:
+        """Its factors under each block's `W`, and scales that even out its rows."""
         terms = []
         for scaling, (ac, bd, ad, bc) in zip(scalings, self._pairs, strict=True):
             flat = scaling.reshape(len(scaling), -1)
             terms.append(
                 (flat.take(ac, 1) * flat.take(bd, 1) + flat.take(ad, 1) * flat.take(bc, 1)).ravel()
             )
-        lower, values = self._lower, self._map @ np.concatenate([*terms, [1.0]])
+        values = self._map @ np.concatenate([*terms, [1.0]])
         diagonal = values[self._diagonal]
         sizes = np.abs(diagonal) + self._squares @ (1 / np.where(self._signs > 0, diagonal, np.inf))
         sizes[sizes == 0] = 1
@@ -87,26 +85,26 @@ class NewtonMatrix:
             except np.linalg.LinAlgError:
                 if number == len(_DAMPINGS) - 1:
                     raise
-        lower.data, scales = values, sizes**-0.5
-        values[self._diagonal] = diagonal / 2
+        return factors, sizes**-0.5
 
-        def solve(vector: Array, refine: bool) -> Array:
-            """Conjugate residuals take out the damping, and the rounding of the factors."""
-            x = factors.solve(vector)
-            seen: list[Array] = []
-            residual = scales * (vector - lower @ x - lower.T @ x) if refine else 0 * x
-            errors = [np.inf, np.inf]
-            for _ in range(_MOST_REFINEMENTS):
-                errors.append(float(np.linalg.norm(residual)))
-                if not _ACCURACY * np.linalg.norm(scales * vector) < errors[-1] < errors[-3] / 2:
-                    break
-                step = factors.solve(residual / scales)
-                pair = np.array([step, scales * (lower @ step + lower.T @ step)])
-                for earlier in seen:
-                    pair -= (earlier[1] @ pair[1]) * earlier
-                seen.append(pair := pair / np.linalg.norm(pair[1]))
-                share = pair[1] @ residual
-                x, residual = x + share * pair[0], residual - share * pair[1]
-            return x
 
-        return solve
+def refined(
+    solve: Callable[[Array], Array], apply: Callable[[Array], Array], target: Array
+) -> Array:
+    """What `apply` gives for the solution, by conjugate residuals. Its image comes last in that.
+
+    Each correction is applied on its own and then added, so its rounding is as small as it is.
+    """
+    total, size = apply(solve(target)), len(target)
+    seen: list[Array] = []
+    errors = [np.inf, np.inf]
+    for _ in range(_MOST_REFINEMENTS):
+        errors.append(float(np.linalg.norm(residual := target - total[-size:])))
+        if not _ACCURACY * np.linalg.norm(target) < errors[-1] < errors[-3] / 2:
+            break
+        step = apply(solve(residual))
+        for earlier in seen:
+            step -= (earlier[-size:] @ step[-size:]) * earlier
+        seen.append(step := step / np.linalg.norm(step[-size:]))
+        total += (step[-size:] @ residual) * step
+    return total

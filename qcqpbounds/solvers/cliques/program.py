@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from ...model.arrays import Array, owners_of, unit_rows
+from ...model.arrays import Array, Matrix, owners_of, unit_rows
 from ...proof.definiteness import positive_lu
 from ..presolve.presolved import Presolved
 from .tree import CliqueTree
@@ -49,8 +49,6 @@ class Program:
         )
         table = sp.csr_array((own.data, (owners_of(own), columns)), (own.shape[0], len(places)))
         goal, self.forms = table[[0]].toarray()[0], table[1:]
-        self.unit = float(np.abs(goal[:-1]).max(initial=0)) or 1.0
-        self.goal = goal / self.unit
         tables = {
             n: own for n, own in {1: presolved.limits, **presolved.cones}.items() if own.shape[0]
         }
@@ -60,6 +58,8 @@ class Program:
             unit_rows(place, len(places)),
             sp.vstack([presolved.limits[:0], *tables.values()], format="csr").real,
         )
+        self.unit = float(np.abs(np.append(goal[:-1], cones[:, [0]].data)).max(initial=0)) or 1.0
+        self.goal = goal / self.unit
         self.blocks = sp.block_diag([chosen[:, :-1], cones[:, 1:]], format="csr")
         self.offsets = np.append(place == self.entries, cones[:, [0]].toarray() / self.unit)
         self.slopes = np.append(self.goal[:-1], self.forms[:, [-1]].toarray())
@@ -68,6 +68,9 @@ class Program:
         self.signs = np.where(np.arange(len(self.slopes)) < self.entries, 1.0, -1.0)
         self.entry_of = place
         self.of_cliques = np.arange(len(self.offsets)) < len(place)
+        # Equalities such as `|z|² = 1`, under these multipliers, add to the Lagrangian's diagonal.
+        squares = coupling @ (1.0 * np.equal(*self.places)[:-1])
+        self.inwards = np.sign(squares) * (np.abs(squares) == abs(coupling).sum(axis=1)) * (not tables)
         self.identity = np.concatenate(
             [(0 * s.of(self.offsets) + np.eye(s.order)).ravel() for s in self.stacks]
         )
@@ -80,6 +83,16 @@ class Program:
         """How far the cliques' partners are from the Lagrangian, and `x` from the constraints."""
         return np.asarray(self.slopes + self.coupling @ u - self.signs * (self.blocks.T @ partners))
 
+    def objective(self, u: Array, partners: Array) -> float:
+        """That of the primal problem."""
+        slacks = (self.offsets * ~self.of_cliques) @ partners
+        return float(self.goal[:-1] @ u[: self.entries] + self.goal[-1] + slacks)
+
+    def lagrangian(self, w: Array) -> Matrix:
+        """Its sparse matrix."""
+        half = sp.csr_array(((self.goal + w @ self.forms) / 2, self.places))
+        return half + half.T
+
     def dual_value(self, w: Array) -> float:
         """The least value of the Lagrangian, or minus infinity unless all is definite."""
         blocks = self.at(np.pad(w, (self.entries, 0)))
@@ -87,8 +100,7 @@ class Program:
             np.linalg.eigvalsh(s.of(blocks)).min() < 0 for s in self.stacks if s.cliques is None
         ):
             return -np.inf
-        half = sp.csr_array(((self.goal + w @ self.forms) / 2, self.places))
-        whole = half + half.T
+        whole = self.lagrangian(w)
         if not len(linear := whole[:-1, [-1]].toarray().ravel()):
             return float(whole[-1, -1])
         factors = positive_lu(whole[:-1, :-1])
