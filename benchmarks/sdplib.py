@@ -1,6 +1,7 @@
-"""SDPA files beside DSDP, and beside CSDP and SDPA if asked, all on one thread. Prints a table.
+"""The command `bound` on SDPA files, beside DSDP, CSDP and SDPA on one thread. Prints a table.
 
-The peers are Debian's packages dsdp, coinor-csdp and sdpa. Reading the file is part of every time.
+The peers are Debian's packages dsdp, coinor-csdp and sdpa. Every time is that of a whole command,
+with the reading of the file, less Python's imports. Ours also searches for a feasible point.
 """
 
 import argparse
@@ -13,17 +14,11 @@ from pathlib import Path
 
 from measure import measure
 
-from qcqpbounds import bound, read_problem
-
 PEERS = {
     "dsdp": ["dsdp5", "FILE", "-gaptol", "1e-4"],
     "csdp": ["csdp", "FILE"],
     "sdpa": ["sdpa", "FILE", "answer"],
 }
-
-
-def ours(path):
-    return bound(read_problem(path)).summary()
 
 
 def peer_time(name, path, patience):
@@ -50,7 +45,7 @@ def main():
     print("| " + " | ".join(["case", "bound", "method", "qcqpbounds", *options.peers]) + " |")
     print("|---" * (4 + len(options.peers)) + "|")
     for path in options.files:
-        run = measure("sdplib.ours", str(path))
+        run = measure("command.bound", str(path))
         cells = [path.name.split(".")[0], f"{run['bound']:.7g}, {run['status']}", run["method"]]
         cells.append(f"{run['seconds']:.2f} s, {run['gigabytes']:.2f} GB")
         cells += [peer_time(name, path, options.patience) for name in options.peers]

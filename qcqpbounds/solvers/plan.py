@@ -148,10 +148,11 @@ def _dense(subject: Subject, sizes: Sizes, when: Need) -> list[Attempt]:
     statement, stated = subject.statement, (*_AS_STATED, "blocks")
     if subject.cones.count:
         return list(_presolved(subject, "dense", when))
-    if (subject.is_hinted and statement.size > _TINY) or subject.entries > MOST_WRITTEN_ENTRIES:
+    vast = subject.entries > MOST_WRITTEN_ENTRIES or statement.size > _MOST_UNASKED
+    if vast or (subject.is_hinted and statement.size > _TINY):
         return [
             Attempt(
-                stated, "dense", "as the problem needs no presolve, or is too full for one", when
+                stated, "dense", "as the problem needs no presolve, or is too large for one", when
             )
         ]
     if any(own.hint is not None for own in statement.families()) or sizes.mirrors:

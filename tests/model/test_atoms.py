@@ -179,3 +179,17 @@ def test_saved_atoms_and_cones_verify(tmp_path):
     save(result := bound(problem, tighten=True), tmp_path)
     assert load(tmp_path).verify(problem).bound == pytest.approx(result.value)
     assert load(tmp_path).verify() and load(tmp_path).values.keys() == {"x"}
+
+
+def test_a_forged_cone_is_rejected():
+    def write(x):
+        return Minimize(x[0]), [(x[1] - 3) ** 2 + 16 <= x[0] ** 2, x[0] >= 0]
+
+    result = bound(Declared(write, 2))
+    own = result.derivation.cones
+    longer = own.weights * np.append(1, np.full(len(own.weights) - 1, 2))
+    for change in ({"weights": longer}, {"rows": -own.rows}, {"sources": own.sources * [1, -1, 1]}):
+        forged = replace(result.derivation, cones=replace(own, **change))
+        assert not replace(result, derivation=forged).verify()
+    unsigned = Declared(lambda x: (write(x)[0], [write(x)[1][0], x[0] >= -10]), 2)
+    assert not result.verify(unsigned)

@@ -1,6 +1,8 @@
 import itertools
+from dataclasses import replace
 
 import campaign
+import campaign_of_atoms
 import numpy as np
 import pytest
 from declared import Declared
@@ -8,6 +10,7 @@ from helpers import PROBLEMS, run, run_json
 from maxcut import MaxCut
 
 from qcqpbounds import Maximize, Minimize, Projectors, bound, compare, load, save
+from qcqpbounds.solvers import tightening
 
 RING = np.roll(np.eye(5), 1, axis=0) + np.roll(np.eye(5), -1, axis=0)
 
@@ -86,3 +89,66 @@ def test_the_summary_suggests_tightening_only_while_it_could_help():
     assert "--tighten" not in run("bound", name, "--tighten").stdout
     assert "--tighten" not in run("bound", name, "--set", "nodes=2").stdout
     assert run_json("bound", name, "--tighten")["derived"] > 0
+
+
+def test_the_first_order_method_closes_an_assignment(tmp_path):
+    flows, distances = np.random.default_rng(1).integers(0, 9, (2, 7, 7))
+
+    def write(variable):
+        x = variable("x", (7, 7), binary=True)
+        cost = x.ravel() @ np.kron(flows, distances) @ x.ravel()
+        return Minimize(cost), [x.sum(0) == 1, x.sum(1) == 1]
+
+    orders = map(list, itertools.permutations(range(7)))
+    best = min(np.sum(flows * distances[order][:, order]) for order in orders)
+    save(result := bound(Declared(write), tighten=True), tmp_path)
+    assert result.method == "first-order" and 0.999 * best <= result.value <= best
+    assert load(tmp_path).verify().bound == pytest.approx(result.value)
+    assert not replace(
+        result, derivation=replace(result.derivation, coupling=-result.derivation.coupling)
+    ).verify()
+
+
+def test_general_integers_are_whole():
+    def write(variable):
+        n = variable("n", 2, integer=True)
+        return Minimize((n[0] - 2.5) ** 2 + (n[0] + n[1] - 0.4) ** 2), []
+
+    result = bound(Declared(write), tighten=True)
+    assert result.value == pytest.approx(0.41, rel=1e-3) and result.value <= 0.41
+    continuous = Declared(lambda v: write(lambda name, size, integer: v(name, size)))
+    assert "whole" in result.verify(continuous).message
+
+
+def pooling(variable):
+    """Haverly's first problem, whose least cost is -400."""
+    quality, (a, b, c, d, x, y) = (
+        variable("q", lower=1, upper=3),
+        variable("f", 6, lower=0, upper=300),
+    )
+    rules = [a + b == x + y, x + c <= 100, y + d <= 200, 3 * a + b == quality * (x + y)]
+    rules += [quality * x + 2 * c <= 2.5 * (x + c), quality * y + 2 * d <= 1.5 * (y + d)]
+    return Minimize(6 * a + 16 * b + 10 * (c + d) - 9 * (x + c) - 15 * (y + d)), rules
+
+
+def test_narrower_limits_close_a_pooling_problem_and_cannot_be_forged(tmp_path):
+    assert bound(Declared(pooling)).value < -450
+    save(result := bound(Declared(pooling), tighten=True), tmp_path)
+    assert result.status == "optimal" and -400.05 <= result.value <= -400
+    assert load(tmp_path).verify()
+    own = result.derivation.narrowing
+    for change in ({"sums": -own.sums}, {"cutoff": own.cutoff - 50}, {"cutoff": np.zeros(0)}):
+        forged = replace(result.derivation, narrowing=replace(own, **change))
+        assert not replace(result, derivation=forged).verify()
+    assert not replace(result, status="infeasible").verify()
+
+
+def test_what_is_left_is_said(monkeypatch):
+    monkeypatch.setattr(tightening, "_MOST_CUTS", 20)
+    result = bound(MaxCut(nodes=25), tighten=True)
+    assert result.status == "stopped" and "still violated" in result.message
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_point_of_a_grid_passes_a_bound_with_atoms(seed):
+    assert campaign_of_atoms.judge(seed) in ("closed", "open")

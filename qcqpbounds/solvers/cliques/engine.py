@@ -21,7 +21,7 @@ _MOST_STEPS, _STALLED_STEP, _STALLED_STEPS = 150, 0.02, 5
 _PROGRESS = 0.95  # by which a measured gap must fall for a step not to count as stalled
 _CLOSE, _LEAST_GAP = 1e-5, 1e-16  # beside the objective, and its terms; then rounding may rule
 _WIDE = 0.1  # a relative gap that rounding does not explain
-_STARTS = ((1.0, 10.0), (1e3, 1e4))  # the sizes of the primal matrices and of their partners
+_STARTS = ((300.0, 10.0), (1e5, 1e4))  # the sizes of the primal matrices and of their partners
 _CAUTIOUS_FRACTION, _BOLD_FRACTION = 0.8, 0.98  # of the way to the boundary
 _CENTRING_FEASIBLE, _CENTRING_INFEASIBLE, _TRUSTED_PREDICTION = 0.02, 0.1, 1 / 30
 _FEASIBLE, _VANISHING = 1e-6, 0.05  # as in the dense method
@@ -195,7 +195,9 @@ class CliqueAscent:
         if value > (-np.inf if self._definite is None else self._definite[0]):
             self._definite = value, w
             return w, value
-        if gap < abs(objective) and (cost := abs(program.inwards @ program.slopes[program.entries :])):
+        if gap < abs(objective) and (
+            cost := abs(program.inwards @ program.slopes[program.entries :])
+        ):
             moves += [share * abs(objective) / cost * program.inwards for share in _LOSSES]
         if self._definite is not None:
             moves += [share * (self._definite[1] - w) for share in _BLENDS]
@@ -204,8 +206,13 @@ class CliqueAscent:
 
     def _iterate(self, point: _Point, residual: Array) -> Iterate | None:
         program, (rows, columns) = self._program, self._program.places
-        x, objective = np.append(point.u[: program.entries], 1), program.objective(point.u, point.partners)
-        w, value = self._definite_near(point.u[program.entries :], objective, point.blocks @ point.partners)
+        x, objective = (
+            np.append(point.u[: program.entries], 1),
+            program.objective(point.u, point.partners),
+        )
+        w, value = self._definite_near(
+            point.u[program.entries :], objective, float(point.blocks @ point.partners)
+        )
         if value == -np.inf:
             return None
         cones, residual = ~program.of_cliques, residual[program.entries :]

@@ -70,7 +70,9 @@ class Program:
         self.of_cliques = np.arange(len(self.offsets)) < len(place)
         # Equalities such as `|z|² = 1`, under these multipliers, add to the Lagrangian's diagonal.
         squares = coupling @ (1.0 * np.equal(*self.places)[:-1])
-        self.inwards = np.sign(squares) * (np.abs(squares) == abs(coupling).sum(axis=1)) * (not tables)
+        self.inwards = (
+            np.sign(squares) * (np.abs(squares) == abs(coupling).sum(axis=1)) * (not tables)
+        )
         self.identity = np.concatenate(
             [(0 * s.of(self.offsets) + np.eye(s.order)).ravel() for s in self.stacks]
         )
