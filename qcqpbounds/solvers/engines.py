@@ -100,7 +100,7 @@ def _dense_fits(sizes: Sizes, tolerance: float) -> bool:
 
 
 def _dense_step(sizes: Sizes) -> float:
-    large = np.sum(sizes.blocks > sizes.blocks.max() / 2)
+    large = min(np.sum(sizes.blocks > sizes.blocks.max() / 2), sizes.parts * sizes.symmetries)
     blocks = _BLOCK_FLOPS * np.sum(sizes.blocks**3) + large * PAIR_FLOPS * sizes.terms**2
     return float(blocks * _factor(sizes) + sizes.parts * sizes.multipliers**3 / 3)
 

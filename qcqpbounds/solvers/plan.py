@@ -25,6 +25,7 @@ _TOO_LARGE_TO_POLISH = 3000  # unknowns; the dense method is too slow just to cl
 _TINY, _SMALL = 50, 200  # unknowns, up to which any try, or a solve for any gap, costs little
 _UNCROSSED_FROM = 5000  # constraints, beside which a solve without the cross ones costs little
 _MOST_ROUNDS = 200
+_LEAST_CLIQUE_FLOPS = 1e5  # for each unknown, in a step on the smallest cliques
 
 _AS_STATED = ("pencils", "parts")
 _AFTER_PRESOLVE = {"dense": ("pencils", "blocks"), "cliques": ("cliques",)}
@@ -126,8 +127,9 @@ def _interior(subject: Subject, sizes: Sizes) -> str:
         or sizes.statement is not subject.statement
     ):
         return "dense"
-    cliques, dense = (METHODS[name].step_flops(sizes) for name in ("cliques", "dense"))
-    return "cliques" if cliques < dense else "dense"
+    dense = METHODS["dense"].step_flops(sizes)
+    worth_a_look = dense > _LEAST_CLIQUE_FLOPS * sizes.statement.size
+    return "cliques" if worth_a_look and METHODS["cliques"].step_flops(sizes) < dense else "dense"
 
 
 def _first_stages(subject: Subject, sizes: Sizes, request: Request) -> Iterator[Attempt]:

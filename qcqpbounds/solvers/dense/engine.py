@@ -14,7 +14,6 @@ from .operators import DenseDual
 from .start import feasible_start, nearby_start, padded_start, warm_start
 
 _BOLDNESS = (10.0, 1e5)  # of padded starts, beside the objective: one near, and one surely beyond
-_POOR_START = 2  # short steps, from which a padded start would do better
 _SMALL = 200  # the order up to which another start is cheap enough to try after rounding ended one
 _FACTOR_ACCURACY = 1e-6  # beside the largest diagonal entry
 
@@ -22,7 +21,7 @@ _FACTOR_ACCURACY = 1e-6  # beside the largest diagonal entry
 class DenseAscent:
     """The interior-point method, restarted from a bolder point each time that it stalls.
 
-    Unless it is `persistent`, it gives up as soon as the guessed start proves poor.
+    Unless it is `persistent`, it tries one start, and gives up as soon as that proves poor.
     """
 
     def __init__(self, lifted: Lifted, persistent: bool = True) -> None:
@@ -43,7 +42,7 @@ class DenseAscent:
                     if iterate is not None and iterate.duality_gap <= least:
                         least, self._primals = iterate.duality_gap, path.primal_matrices()
                     yield iterate
-                    if not self._persistent and path.short_steps == _POOR_START and least == np.inf:
+                    if not self._persistent and path.is_cramped and least == np.inf:
                         return
                 if least < np.inf and self._order > _SMALL and not is_warm:
                     return  # rounding ended a run that was converging, and it would end the next
@@ -56,7 +55,9 @@ class DenseAscent:
             if lifted.near is not None and (start := nearby_start(dual, safe, lifted.near)):
                 yield start, True
             yield safe, False
-        for boldness in _BOLDNESS if self._persistent else ():
+            if not self._persistent:
+                return
+        for boldness in _BOLDNESS if self._persistent else _BOLDNESS[:1]:
             yield padded_start(lifted.dual, boldness, scaled=lifted.guesses is None), False
 
     def solution(self) -> Solution | None:

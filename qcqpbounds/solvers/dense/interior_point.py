@@ -52,8 +52,8 @@ class Start:
 class InteriorPoint:
     """Iterating yields once a step: an Iterate, or None while the multipliers are infeasible.
 
-    `shift` is the share of the start's dual residual, the padding, that is left. `short_steps`
-    counts the steps that hardly moved, which are the sign of a poorly centred start.
+    `shift` is the share of the start's dual residual, the padding, that is left. `is_cramped`
+    says that a step hardly moved, which is the sign of a poorly centred start.
     """
 
     def __init__(self, dual: DenseDual, start: Start) -> None:
@@ -67,7 +67,7 @@ class InteriorPoint:
         self.dual, self.y, self.shift = dual, start.y, float(start.paddings is not None)
         self._objective = np.zeros(dual.count)
         self._objective[-dual.levels :] = 1
-        self._mu, self.short_steps = start.mu, 0
+        self._mu, self.is_cramped = start.mu, False
         self._schur = np.empty((dual.count,) * 2)  # kept, since fresh memory is slow to touch
         self._enlargements_left = 0 if start.primals else _MOST_ENLARGEMENTS
         self._start_over(start.primals)
@@ -98,7 +98,7 @@ class InteriorPoint:
             except np.linalg.LinAlgError:
                 return
             last_step = min(steps)
-            self.short_steps += max(steps) < _SHORT_STEP
+            self.is_cramped |= max(steps) < _SHORT_STEP
             stalled = stalled + 1 if max(steps) < _STALLED_STEP or last_step < _BLOCKED_STEP else 0
             if stalled == _STALLED_ITERATIONS or idle == _IDLE_ITERATIONS:
                 return

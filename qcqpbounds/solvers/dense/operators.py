@@ -214,9 +214,11 @@ class DenseCones:
             else:
                 schur += terms
         for chosen, places, flat in self._groups:
-            moved = flat.reshape(len(flat), -1, order) @ inverse[chosen]
-            images = primal[chosen, None] @ moved.reshape(*flat.shape[:2], order, order)
-            traces = flat.conj() @ images.reshape(flat.shape).mT
+            first, second = (
+                flat.reshape(len(flat), -1, order) @ own[chosen] for own in (primal, inverse)
+            )
+            second = second.reshape(*flat.shape[:2], order, order).mT.reshape(flat.shape)
+            traces = first.reshape(flat.shape) @ second.mT
             np.add.at(schur.reshape(-1), places, traces.real.ravel())
 
 
