@@ -39,7 +39,7 @@ def _log_the_plan(context: typer.Context, wanted: bool) -> bool:
 
 
 File = Annotated[
-    str, typer.Argument(help="A problem file, module.py:Class, or a .lp, .mps or .dat-s file.")
+    str, typer.Argument(help="A problem file, module.py:Class, or a .lp, .mps, .qplib or .dat-s file.")
 ]
 Saved = Annotated[Path, typer.Argument(metavar="DIR", help="A folder written with --out.")]
 Sets = Annotated[
@@ -57,7 +57,7 @@ Verbose = Annotated[
         "--verbose", "-v", callback=_log_the_plan, help="Say what the solver does, and why."
     ),
 ]
-Tighten = Annotated[bool, typer.Option("--tighten", help="Add implied constraints, in rounds.")]
+Tighten = Annotated[bool, typer.Option("--tighten", help="Add implied constraints, for a tighter bound.")]
 NoCheck = Annotated[
     bool, typer.Option("--no-check", help="Do not estimate a photonic bound's error.")
 ]

@@ -28,7 +28,8 @@ def add_feasible_point(result: Result, seed: int, data: dict[str, Any], lines: l
         return  # its feasible points are designs, which have a command of their own
     if not result.certified:
         return
-    lines += _relaxed_integers(result.statement)
+    if result.derivation is None or not len(result.derivation.narrowing.whole):
+        lines += _relaxed_integers(result.statement)
     if result.factor is None:
         return
     point = None
