@@ -39,7 +39,8 @@ def _log_the_plan(context: typer.Context, wanted: bool) -> bool:
 
 
 File = Annotated[
-    str, typer.Argument(help="A problem file, module.py:Class, or a .lp, .mps, .qplib or .dat-s file.")
+    str,
+    typer.Argument(help="A problem file, module.py:Class, or a .lp, .mps, .qplib or .dat-s file."),
 ]
 Saved = Annotated[Path, typer.Argument(metavar="DIR", help="A folder written with --out.")]
 Sets = Annotated[
@@ -57,7 +58,9 @@ Verbose = Annotated[
         "--verbose", "-v", callback=_log_the_plan, help="Say what the solver does, and why."
     ),
 ]
-Tighten = Annotated[bool, typer.Option("--tighten", help="Add implied constraints, for a tighter bound.")]
+Tighten = Annotated[
+    bool, typer.Option("--tighten", help="Add implied constraints, for a tighter bound.")
+]
 NoCheck = Annotated[
     bool, typer.Option("--no-check", help="Do not estimate a photonic bound's error.")
 ]
@@ -195,13 +198,14 @@ def design(
     sets: Sets = None,
     out: Out = None,
     time_limit: Limit = None,
+    tighten: Tighten = False,
     no_check: NoCheck = False,
     verbose: Verbose = False,
     quiet: Quiet = False,
     as_json: Json = False,
 ) -> None:
     """Design a structure that approaches the bound."""
-    _run("design", as_json, file, _settings(sets, False, no_check), out, time_limit, quiet)
+    _run("design", as_json, file, _settings(sets, tighten, no_check), out, time_limit, quiet)
 
 
 @app.command()

@@ -13,6 +13,7 @@ from ..model.errors import InputError
 from ..numerics.clock import until
 from ..photonics import PhotonicProblem
 from ..solvers import ascent, comparison
+from ..solvers.physical.stages import could_tighten_design
 from ..solvers.points.rounding import meeting_distance
 from ..solvers.result import Result
 from ..solvers.tightening import could_tighten
@@ -56,8 +57,7 @@ def bound(
         add_feasible_point(result, job.search.get("seed", 0), data, lines)
     if not photonic:  # its feasible point is saved with it
         keep(result, out)
-    if not job.solver.get("tighten") and _leaves_room(result) and could_tighten(result):
-        lines.append("Implied constraints cut off this relaxed solution: try --tighten.")
+    lines += [] if job.solver.get("tighten") else _tightening_advice(result)
     return finish(result, data, lines, out, result.certified and "fault" not in data)
 
 
@@ -69,12 +69,18 @@ def _saved_bound(folder: Path) -> Result:
     return saved.bound if isinstance(saved, Design) else saved
 
 
-def _leaves_room(result: Result) -> bool:
-    """Whether a bound on a generic problem is not known to be the optimum."""
-    if result.value is None or result.interrupted or isinstance(result.problem, PhotonicProblem):
-        return False
+def _tightening_advice(result: Result) -> list[str]:
+    if result.value is None or result.interrupted:
+        return []
+    if could_tighten_design(result.statement):
+        return ["Reciprocity or the phase of the fields may tighten this bound: try --tighten."]
+    if isinstance(result.problem, PhotonicProblem):
+        return []
     point = result.point
-    return point is None or abs(point.value - result.value) > 2 * meeting_distance(result)
+    apart = point is None or abs(point.value - result.value) > 2 * meeting_distance(result)
+    return ["Implied constraints cut off this relaxed solution: try --tighten."] * (
+        apart and could_tighten(result)
+    )
 
 
 def verify(folder: Path) -> Report:

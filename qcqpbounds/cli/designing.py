@@ -216,6 +216,7 @@ def describe_design(design: Design) -> list[str]:
     if design.grid is not None and design.feature_size:
         own += f"; smallest feature {design.feature_size:.3g} {design.grid.unit or ''}".rstrip()
     lines.append(f"{own}.")
+    lines += ["The binary design meets the requirements."] * bool(design.meets_requirements)
     if design.interrupted:
         lines.append("The search was interrupted and cut short, so a full one may do better.")
     elif result.certified and result.status != "optimal":

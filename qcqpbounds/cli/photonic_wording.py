@@ -1,5 +1,6 @@
 """Photonic results in the words of photonics."""
 
+import math
 from typing import Any
 
 from ..design.outcome import covered_by, is_earned
@@ -69,12 +70,15 @@ def _claim(problem: PhotonicProblem, result: Result, value: str) -> str:
         band = f", in the {average} average over a bandwidth of {problem.bandwidth:g}"
     if _is_from_all_directions(problem):
         band = f", averaged over every direction{band and ' and'}{band[1:]}"
+    if getattr(problem, "over_angles", None) == "worst":
+        band = f", at the worst of its {len(problem.sources)} angles{band and ' and'}{band[1:]}"
     bare, noun = f"{problem.bare:.6g}", "cloak" if isinstance(problem, Cloaking) else "structure"
     subject = f"{'grey or ' * (problem.fill == 'grey')}binary {noun}"
     if problem.fill == "any":
         subject = f"{noun} in {'the region' if is_earned(result) else 'this model'}"
+    subject += " that meets the requirements" * problem.has_requirements
     verb, side = ("brings", "below") if result.sense == "min" else ("raises", "above")
-    if problem.replaces_objective:
+    if problem.replaces_objective or math.isnan(problem.bare):
         return f"No {subject} {verb} the objective {side} {value}."
     limit = (
         f"{side} {value} of the bare {bare}" if problem.relative else f"from {bare} {side} {value}"

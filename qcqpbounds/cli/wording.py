@@ -42,5 +42,16 @@ def describe_bound(result: Result) -> list[str]:
         f"{result.constraints:,} constraints{f' and {derived:,} derived' * bool(derived)}; "
         f"{result.method} method, {mirrors}; {result.iterations} steps, {result.seconds:.1f} s."
     )
+    lines += _tightening(result)
     remark = result.message.removeprefix(OPTIMAL).strip()
     return [*lines, remark] if remark else lines
+
+
+def _tightening(result: Result) -> list[str]:
+    means = [f"{len(result.parts)} half-planes around the amplitude"] * result.by_phase
+    if result.reciprocity is not None:
+        added = len(result.reciprocity.fields)
+        means[:0] = [
+            "reciprocity" + f" with {added} adjoint source{'s' * (added > 1)}" * bool(added)
+        ]
+    return [f"It is tightened by {', and by '.join(means)}."] if means else []

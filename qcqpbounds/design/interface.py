@@ -11,6 +11,7 @@ from ..model.problem import Problem
 from ..solvers.result import Result
 from .grid import DesignGrid
 from .response import Response
+from .score import Score, Weigh
 
 
 @runtime_checkable
@@ -24,6 +25,9 @@ class Designable(Protocol):
 
     def gradient(self, fill: Array) -> tuple[float, Array]:
         """The objective, and its derivative by each cell's fill."""
+
+    def meets_requirements(self, fill: Array) -> bool:
+        """Whether a fill meets any that the problem has."""
 
     def implied_fill(self, result: Result) -> Array:
         """The grey fill that the relaxation suggests."""
@@ -40,7 +44,7 @@ class DesignSpace:
     """A design region, and the parts of its physics that only the search uses.
 
     Attributes:
-        sign: 1 if the objective is minimised, and -1 if it is maximised.
+        score: judges the `quantities` under a fill. `gradient` is that of any function of those.
         grid: the problem's `design_grid()`.
         sites: on a grid, where the response's unknowns lie: a row of integers for each run of
             field components.
@@ -53,7 +57,9 @@ class DesignSpace:
             by the given number, or gives None if it cannot. It builds no large matrix.
     """
 
-    sign: float
+    score: Score
+    quantities: Callable[[Array], Array]
+    gradient: Callable[[Array, Weigh], tuple[float, Array]]
     cell_count: int
     grid: DesignGrid | None
     sites: Array | None
@@ -64,3 +70,13 @@ class DesignSpace:
     response_size: int
     solves_sparsely: bool
     subdivided: Callable[[int], Designable | None]
+
+    @property
+    def sign(self) -> float:
+        """1 if the objective is minimised, and -1 if it is maximised."""
+        return self.score.sign
+
+    def judged(self, fill: Array) -> tuple[float, float]:
+        """A fill's cost, and its objective."""
+        values = self.quantities(fill)
+        return self.score.cost(values), float(self.score.value(values))

@@ -19,6 +19,7 @@ from .features import feature_size
 from .interface import Designable
 from .outcome import Design, DesignProgress, as_sentence, certified_value, refinement_warning
 from .refinement import FinerModel
+from .score import UNMET
 from .search.incumbents import Incumbents
 from .search.stages import FULL_EFFORT, Search, time_after
 from .search.tiling import Tiling
@@ -56,7 +57,7 @@ def inverse_design(
         time_limit: seconds for everything, after which the best design so far is returned.
             Ctrl-C returns one too, after a few seconds spent on making it binary.
         progress: called with a `Progress` while bounding, and a `DesignProgress` after.
-        bound_options: `tolerance`, `method`, `symmetry` and `check`, as for `bound`.
+        bound_options: `tolerance`, `method`, `symmetry`, `tighten` and `check`, as for `bound`.
     """
     run = DesignRun(
         problem, SearchOptions(starts, seed, evaluations, min_feature), time_limit, progress
@@ -124,8 +125,8 @@ class DesignRun:
         """Search, and return a design no worse than the starts or the fills `to_beat`."""
         problem, space = self._problem, self._space
         interrupted = any(own is not None and own.interrupted for own in (binary_bound, grey_bound))
-        best = Incumbents(problem, space, self._started, self._progress)
-        search = Search(problem, space, self._tiling, best, self._seed)
+        best = Incumbents(space, self._started, self._progress)
+        search = Search(space, self._tiling, best, self._seed)
         given = [*(start for start in self._starts if not isinstance(start, str)), *to_beat]
         with numerics(0):
             try:
@@ -162,6 +163,10 @@ class DesignRun:
                 raise
             warning = "the design was not refined: that solve was interrupted"
             design = replace(design, warning=warning, interrupted=True)
+        if design.meets_requirements is False:
+            design = replace(
+                design, warning="the search found no binary design that meets the requirements"
+            )
         if design.warning:
             warn_of_grid(as_sentence(design.warning))
         return replace(design, seconds=time.perf_counter() - self._started)
@@ -169,9 +174,9 @@ class DesignRun:
     def _described(
         self, binary_bound: Result, grey_bound: Result | None, best: Incumbents, binary: Array
     ) -> Design:
-        grid, sign = self._space.grid, self._space.sign
-        grey, binary_value = best.grey.fill, self._problem.evaluate(binary)
-        if sign * (grey_value := self._problem.evaluate(grey)) > sign * binary_value:
+        grid, grey = self._space.grid, best.grey.fill
+        (cost, binary_value), (grey_cost, grey_value) = map(self._space.judged, (binary, grey))
+        if grey_cost > cost:
             grey, grey_value = binary, binary_value
         centres = [np.arange(len(binary), dtype=float), np.zeros(len(binary))]
         if grid is not None:
@@ -187,7 +192,8 @@ class DesignRun:
             history=np.array(best.history),
             grey_value=grey_value,
             binary_value=binary_value,
-            searched_value=binary_value if best.finer is None else sign * best.finer.cost,
+            searched_value=binary_value if best.finer is None else best.finer.value,
+            meets_requirements=bool(cost < UNMET) if len(self._space.score.sizes) else None,
             feature_size=0.0 if grid is None else feature_size(grid, binary, self._tiling.side),
             seconds=0.0,
             interrupted=False,
@@ -196,22 +202,29 @@ class DesignRun:
 
     def _refined(self, design: Design, best: Incumbents, given: Sequence[Array]) -> Design:
         """The design with its refined value. On the resolved model a given fill may still win."""
-        grid, sign = design.grid, self._space.sign
+        grid = design.grid
         assert grid is not None
         if design.interrupted and (grid.dimension == 3 or len(grid.indices) > _MOST_CLOSING_CELLS):
             raise InputError("after the interrupt, that solve would have taken too long")
         finer = FinerModel.finest(self._space)
-        refined = finer.evaluate(design.binary)
+        cost, refined = finer.judged(design.binary)
         for fill in given if grid.cut and not design.interrupted else ():
             is_binary = np.array_equal(fill, self._tiling.drawn(fill))
-            if is_binary and sign * (value := finer.evaluate(fill)) < sign * refined:
-                design = self._described(design.bound, design.grey_bound, best, fill)
-                design, refined = replace(design, searched_value=value), value
+            if is_binary and (found := finer.judged(fill))[0] < cost:
+                (cost, refined), design = (
+                    found,
+                    self._described(design.bound, design.grey_bound, best, fill),
+                )
+                design = replace(design, searched_value=refined)
         assert design.searched_value is not None
         warning = refinement_warning(refined, design.searched_value, grid)
+        if cost >= UNMET and design.meets_requirements:
+            warning = (
+                "the design meets the requirements on its own grid, but not on the finer model"
+            )
         return replace(
             design,
-            bound=self._beside(design.bound, refined),
+            bound=design.bound if cost >= UNMET else self._beside(design.bound, refined),
             refined=refined,
             refined_resolution=finer.resolution,
             warning=warning,

@@ -49,6 +49,7 @@ class Design:
         searched_value: the binary design's value on the model that the search used last.
         feature_size: the least width of the binary design's solid and void, in the unit of the
             problem's lengths. It is zero if cells touch only at a corner.
+        meets_requirements: whether the binary design does on the problem's own grid, if it has any.
         history: rows of seconds, best grey value and best binary value.
         interrupted: whether Ctrl-C or SIGTERM cut the search short.
     """
@@ -71,6 +72,7 @@ class Design:
     searched_value: float | None = None
     warning: str = ""
     grid: DesignGrid | None = None
+    meets_requirements: bool | None = None
 
     @property
     def problem(self) -> Problem:
@@ -108,6 +110,10 @@ class Design:
             division = round(self.refined_resolution / self.grid.resolution)
             finer = FinerModel(problem.design_space(), division)
             solves.append((finer.evaluate(self.binary), self.refined, _ITERATIVE_TOLERANCE))
+        if self.meets_requirements and not problem.meets_requirements(self.binary):
+            raise InputError(
+                "the binary fill breaks a requirement, but the design says it does not"
+            )
         for solved, value, tolerance in solves:
             if not math.isclose(solved, value, rel_tol=tolerance, abs_tol=1e-12):
                 raise InputError(f"a fill gives {solved:.10g}, but the design says {value:.10g}")
@@ -124,6 +130,7 @@ class Design:
             "binary_ratio": ratio_to_bound(self.binary_value, self.bound),
             "grey_bound": grey_bound,
             "grey_ratio": ratio_to_bound(self.grey_value, self.grey_bound),
+            "meets_requirements": self.meets_requirements,
             "feature_size": self.feature_size,
             "seconds": self.seconds,
             "interrupted": self.interrupted,

@@ -65,6 +65,10 @@ class FinerModel:
         """The objective under a fill of the coarse cells."""
         return self.problem.evaluate(fill[self.parents])
 
+    def judged(self, fill: Array) -> tuple[float, float]:
+        """Its cost, and the same."""
+        return self.space.judged(fill[self.parents])
+
 
 def _most_division(grid: DesignGrid) -> int:
     cells = np.prod((grid.box[1] - grid.box[0]) * grid.resolution)

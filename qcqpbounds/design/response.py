@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from ..model.arrays import Array, Matrix
 from ..model.quadratic import Quadratic
+from .score import Score, Weigh, weighed
 
 MOST_UNKNOWNS = 5000  # the search keeps several dense matrices of this order, of 0.4 GB each
 
@@ -43,11 +44,19 @@ class Response:
     Attributes:
         cells: the design cell of each unknown.
         objective: a function of all polarisations end to end, by wave and then by source.
+        others: further such functions, where the `score` joins several.
     """
 
     waves: Sequence[Wave]
     cells: Array
     objective: Quadratic
+    others: Sequence[Quadratic] = ()
+    score: Score = field(default_factory=Score)
+
+    @property
+    def functions(self) -> list[Quadratic]:
+        """All of them."""
+        return [self.objective, *self.others]
 
     @property
     def source_count(self) -> int:
@@ -61,15 +70,17 @@ class Response:
             for wave in self.waves
         ]
         every = sp.block_diag([basis] * self.source_count, format="csr")
-        matrix, linear = self.objective.matrix, self.objective.linear
-        objective = Quadratic(
-            None if matrix is None else every @ matrix @ every.T,
-            None if linear is None else every @ linear,
-            self.objective.constant,
+        first, *others = (
+            Quadratic(
+                None if own.matrix is None else every @ own.matrix @ every.T,
+                None if own.linear is None else every @ own.linear,
+                own.constant,
+            )
+            for own in self.functions
         )
-        return Response(waves, cells, objective)
+        return Response(waves, cells, first, others, self.score)
 
-    def gradient(self, fill: Array) -> tuple[float, Array]:
+    def gradient(self, fill: Array, weigh: Weigh | None = None) -> tuple[float, Array]:
         """The objective under a fill, and its derivative by each cell's fill."""
         size, own_fill = len(self.cells), fill[self.cells]
         used = np.flatnonzero(own_fill)  # most of a good design is often empty, and costs nothing
@@ -84,17 +95,15 @@ class Response:
             own[:, used] = _solve(factors, (own_fill * driven).T[used], transposed=False)
             solves.append((feedback, driven + own @ feedback.T, factors))
 
-        slopes = np.zeros(polarisations.size, complex)
-        if self.objective.linear is not None:
-            slopes += self.objective.linear
-        if self.objective.matrix is not None:
-            slopes += 2 * (self.objective.matrix @ polarisations.ravel())
+        value, slopes = weighed(
+            self.functions, polarisations.ravel(), weigh or self.score.linearised
+        )
         by_wave, terms = np.split(slopes.conj().reshape(-1, size), ends), np.zeros(size)
         for (feedback, chi_fields, factors), slope in zip(solves, by_wave, strict=True):
             returned = np.zeros_like(slope)
             returned[:, used] = own_fill[used] * _solve(factors, slope.T[used], transposed=True)
             terms += np.sum((slope + returned @ feedback) * chi_fields, axis=0).real
-        return self.objective(polarisations.ravel()), np.bincount(self.cells, terms, len(fill))
+        return value, np.bincount(self.cells, terms, len(fill))
 
 
 def _solve(factors: tuple[Array, Array], columns: Array, transposed: bool) -> Array:

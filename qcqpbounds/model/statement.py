@@ -10,14 +10,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .affine import variable_entries
-from .arrays import Array
+from .affine import Affine, variable_entries
+from .arrays import Array, Matrix
 from .errors import InputError
 from .expressions.modulus import Modulus
 from .expressions.polynomials import Polynomials
 from .expressions.ratio import Ratio
 from .expressions.relation import COMPLEX_ADVICE, Relation
 from .limits import limit_constraints
+from .physics import Physics, is_power
 from .problem import Problem, layout_of
 from .projectors import Projectors
 from .quadratic import Constraint, Minimize, Objective, Quadratic, weighted_sum
@@ -50,7 +51,11 @@ class Statement(Problem):
     source: Problem | None = None
     denominator: Quadratic | None = None
     is_root = False
-    """The objective is the `goal` over any `denominator`, or with `is_root` the root of that."""
+    alternatives: tuple[Quadratic, ...] = ()
+    """The objective is the `goal` over any `denominator`, or the best of it and the
+    `alternatives`. With `is_root` it is the root of that."""
+    physics: Physics | None = None
+    """What the constraints named "power" follow from, if the points of interest are structures."""
     is_semidefinite = False
     """Whether it stands for its relaxation, as an SDPA file does, so that points matter little."""
 
@@ -65,7 +70,7 @@ class Statement(Problem):
     ) -> None:
         super().__init__(size, dtype)
         check_size(objective.function.size, size, "the objective")
-        self.goal, self._mirrors = objective, mirrors
+        self.goal, self.find_mirrors = objective, mirrors
         self.layout = layout or Layout.plain(self.size, self.dtype)
         self.blocks: list[Block] = []
         named = (_with_name(item, position, size) for position, item in enumerate(constraints))
@@ -89,7 +94,7 @@ class Statement(Problem):
 
     def symmetries(self) -> Sequence[Mirror]:
         """The mirrors of the problem that was stated, in these unknowns."""
-        mirrors, origin = () if self.layout.hidden else self._mirrors(), self.layout.origin
+        mirrors, origin = () if self.layout.hidden else self.find_mirrors(), self.layout.origin
         if origin is not None:  # a wrong one is kept, for the solver to name its fault
             mirrors = [m for m in mirrors if m.size != origin.size or (m(origin) == origin).all()]
         return [mirror.split(self.layout) for mirror in mirrors] if self.layout.split else mirrors
@@ -97,7 +102,11 @@ class Statement(Problem):
     def objective(self) -> Objective:
         """The objective as given."""
         own: Any = self.goal.function
-        if self.denominator is not None and self.is_root:
+        if self.alternatives:
+            best = np.min if self.goal.sign > 0 else np.max
+            own = best(np.stack([f.as_expression() for f in self.functions]))  # type: ignore[misc]
+            own = Modulus(own) if self.is_root else own
+        elif self.denominator is not None and self.is_root:
             own = Modulus(own.as_expression()) / Modulus(self.denominator.as_expression())
         elif self.is_composite:
             own = Modulus(own.as_expression()) if self.is_root else own / self.denominator
@@ -106,18 +115,60 @@ class Statement(Problem):
     @property
     def is_composite(self) -> bool:
         """Whether the objective is more than the `goal`."""
-        return self.is_root or self.denominator is not None
+        return self.is_root or len(self.functions) > 1
+
+    @property
+    def functions(self) -> list[Quadratic]:
+        """Those that the objective is made of."""
+        return [self.goal.function, *filter(None, [self.denominator]), *self.alternatives]
 
     def value_at(self, x: Array, goal: float) -> float:
         """The objective at a point where the goal's function has this value."""
         value = goal if self.denominator is None else goal / (self.denominator(x) or np.nan)
+        value = min([value, *(f(x) for f in self.alternatives)], key=self.goal.sign.__mul__)
         return float(max(value, 0.0) ** 0.5 if self.is_root else value)
 
     def part(self, weights: Array) -> "Statement":
-        """The problem of minimising the goal's function, any denominator and 1, under weights."""
-        other, own = copy.copy(self), [self.goal.function, self.denominator or Quadratic()]
-        other.goal = Minimize(weighted_sum(own, weights, self.size))
-        other.denominator, other.is_root, other.source = None, False, None
+        """The problem of minimising the objective's `functions` and 1, under weights."""
+        return self.minimising(weighted_sum(self.functions, weights, self.size))
+
+    def minimising(self, function: Quadratic) -> "Statement":
+        """The same constraints under another objective."""
+        other = copy.copy(self)
+        other.goal, other.source = Minimize(function), None
+        other.denominator, other.alternatives, other.is_root = None, (), False
+        return other
+
+    def substituted(self, matrix: Matrix, physics: Physics, added: Sequence[Block]) -> "Statement":
+        """The problem in more unknowns `y`, where `x = matrix @ y`, with other physics."""
+
+        def function(own: Quadratic) -> Quadratic:
+            back, square = matrix.T.conj(), own.matrix
+            square = None if square is None else back @ (back @ square).T.conj()
+            return Quadratic(
+                square, None if own.linear is None else back @ own.linear, own.constant
+            )
+
+        blocks: list[Block] = [*physics.families(size := matrix.shape[1])]
+        for own in self.singles():
+            if isinstance(own, Constraint):
+                blocks.append(
+                    Constraint(function(own.function), own.relation, own.value, name=own.name)
+                )
+            elif not is_power(own.name):
+                blocks.append(own := copy.copy(own))
+                own.size, (own.left, own.right) = (
+                    size,
+                    (
+                        tuple(Affine(side.matrix @ matrix, side.offset) for side in sides)
+                        for sides in (own.left, own.right)
+                    ),
+                )
+        goal = type(self.goal)(function(self.goal.function))
+        other = Statement(size, complex, goal, [*blocks, *added])
+        other.denominator = None if self.denominator is None else function(self.denominator)
+        other.alternatives = tuple(map(function, self.alternatives))
+        other.is_root, other.physics = self.is_root, physics
         return other
 
     def constraints(self) -> list[Constraint | Projectors]:
@@ -207,6 +258,14 @@ def state(problem: Problem) -> Statement:
         if type(problem).__module__.startswith("cvxpy"):
             raise InputError("this is a cvxpy object: pass from_cvxpy(problem)")
         raise InputError(f"expected an instance of a Problem subclass, not {problem!r}")
+    own = getattr(problem, "as_statement", None)
+    statement: Statement = own() if own else stated_with(problem, problem.objective)
+    statement.source = copy.copy(problem)
+    return statement
+
+
+def stated_with(problem: Problem, goal: Callable[[], Objective]) -> Statement:
+    """The data of a problem's constraints, under an objective that is asked for after them."""
     layout, owner = layout_of(problem), type(problem).__name__
     if not (size := layout.size):
         raise InputError(
@@ -215,16 +274,14 @@ def state(problem: Problem) -> Statement:
         )
     if (constraints := problem.constraints()) is None:
         raise InputError("constraints() must return a list")
-    items, objective = list(flattened(constraints, _drawn(problem))), problem.objective()
+    items, objective = list(flattened(constraints, _drawn(problem))), goal()
     if layout.size != size:
         raise InputError(f"{owner} must declare all its variables in __init__")
     for name, own in layout.variables.items():
         if own.lower is not None and own.upper is not None:
             entries = variable_entries(layout, layout.starts[name], own.shape)
             items += limit_constraints(entries, own.lower, own.upper, own.integer, f"{name}.")
-    statement = translated(layout, objective, items, problem.symmetries)
-    statement.source = copy.copy(problem)
-    return statement
+    return translated(layout, objective, items, problem.symmetries)
 
 
 def _drawn(problem: Problem) -> Drawn:
@@ -245,7 +302,7 @@ def translated(
         raise InputError("objective() must return Minimize(...) or Maximize(...)")
     checked = [checked_constraint(item, position, layout) for position, item in enumerate(items)]
     checked = batched([item for item in checked if item is not None], declared := layout)
-    sides, is_root = _sides(objective.function)
+    sides, is_root = sides_of(objective.function)
     goals = [
         own_entries(own, layout, "the objective") for own in sides if not isinstance(own, Quadratic)
     ]
@@ -287,7 +344,7 @@ def translated(
     return statement
 
 
-def _sides(function: Any) -> tuple[list[Any], bool]:
+def sides_of(function: Any) -> tuple[list[Any], bool]:
     """An objective's numerator and any denominator, and whether it is the root of their ratio."""
     sides: list[Any] = (
         [function.above, function.below] if isinstance(function, Ratio) else [function]

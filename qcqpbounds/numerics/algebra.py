@@ -19,6 +19,7 @@ from ..model.arrays import Array, Matrix, dense, density
 
 _THREADS_PAY_FROM = 200  # the order below which waking threads costs more than it saves
 _LANCZOS_PAYS_FROM = 90  # the order below which a full eigendecomposition is faster
+_RANK_NOISE = 1e-13
 _EXHAUSTED = 1e-12  # the share of a length that is left when a Krylov space is complete
 _SPARSE_PRODUCTS_BELOW = 0.03  # the density at which sparse products lose to BLAS
 _NEGLIGIBLE, _MOST_DIRECTIONS = 3e-3, 300  # a column's share of the rows' sizes; of all columns
@@ -229,3 +230,15 @@ def _least_eigenvalue(
                 break
         basis[step + 1] = vector / norm
     return float(values[0] - uncertainty / 2)
+
+
+def low_rank(matrix: Matrix, most: int) -> tuple[Array, Array] | None:
+    """A Hermitian matrix's eigenvalues and vectors, if at most so many are more than rounding."""
+    if matrix is None:
+        return np.zeros(0), np.zeros((0, 0))
+    images = matrix @ probes(matrix.shape[0], complex, most + 3)
+    basis, sizes, _ = np.linalg.svd(images, full_matrices=False)
+    if (basis := basis[:, sizes > _RANK_NOISE * sizes[0]]).shape[1] > most:
+        return None
+    values, vectors = np.linalg.eigh(basis.T.conj() @ (matrix @ basis))
+    return values, basis @ vectors

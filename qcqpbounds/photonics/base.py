@@ -29,7 +29,8 @@ from .light import Light, incident_fields, scene_merit
 from .materials import warn_if_dispersive
 from .maxwell.discretisation import Discretisation
 from .qcqp.fill_problem import FillProblem, as_partition
-from .qcqp.merit import Merit, call_objective
+from .qcqp.goals import as_requirements, call_with
+from .qcqp.merit import Merit
 from .qcqp.mirrors import GridMirror
 from .qcqp.settings import blank_copy
 from .scene_model import SceneModel
@@ -56,6 +57,7 @@ class PhotonicProblem(FillProblem):
         sources: a source such as `PlaneWave()`, or several, each of which lights the scene alone.
         objective: takes a `Light` for each source, and returns `Minimize` or `Maximize` of an
             expression in them. A subclass may define `figure_of_merit` instead.
+        requirements: takes the same lights, and returns comparisons that a structure must meet.
         relative: whether values are divided by the one with the design region empty.
         bandwidth: the Lorentzian half-width over the centre frequency.
         wavelength: the centre wavelength in the unit of the shapes' lengths, such as `"1550 nm"`.
@@ -97,9 +99,11 @@ class PhotonicProblem(FillProblem):
         polarization: Any = None,
         medium: Any = None,
         subcells: int | None = None,
+        requirements: Callable[..., Any] | None = None,
     ) -> None:
         arguments = {k: v for k, v in locals().items() if k not in ("self", "__class__")}
         self.bandwidth, self.medium = as_bandwidth(bandwidth), as_medium(medium)
+        self._requirements = as_requirements(requirements)
         self.sources = tuple(sources) if isinstance(sources, Sequence) else (sources,)
         if not self.sources or not all(isinstance(source, Source) for source in self.sources):
             raise InputError("sources must be one or more of PlaneWave(), Dipole(...) and the like")
@@ -136,13 +140,14 @@ class PhotonicProblem(FillProblem):
             warn_if_dispersive(body.chi, self.bandwidth, scene.name(number))
         warn_of_coarse_grid(scene, self._scene_model.distinct_frequencies)
         self._function, self._arguments = objective, arguments
-        if objective is not None:
+        if objective is not None or requirements is not None:
             self._merit  # noqa: B018 (so that a bad objective is refused now)
 
     def figure_of_merit(self, *lights: Light) -> Objective:
         """`Minimize` or `Maximize` of an expression in the lights, one for each source."""
         assert self._function is not None
-        return call_objective(self._function, lights)
+        found: Objective = call_with(self._function, lights, "the objective")
+        return found
 
     @property
     def resolution(self) -> float:
@@ -158,6 +163,11 @@ class PhotonicProblem(FillProblem):
     def frequencies(self) -> tuple[complex, ...]:
         """Each source's complex frequency, in units of the centre frequency."""
         return self._scene_model.frequencies
+
+    @property
+    def has_requirements(self) -> bool:
+        """Whether any were given. It is not public."""
+        return self._requirements is not None
 
     @property
     def dimensions(self) -> int:
@@ -222,6 +232,7 @@ class PhotonicProblem(FillProblem):
             or len(self.frequencies) > 1
             or self._cell_count < _SPARSE_FORM_FROM
             or self.replaces_objective
+            or not self._merit.score.is_plain
             or type(self).constraints is not FillProblem.constraints
             or type(self).symmetries is not FillProblem.symmetries
         ):
@@ -275,7 +286,7 @@ class PhotonicProblem(FillProblem):
             "model": self.model,
             "model_error": self.model_error,
             "unit": self.unit,
-            "bare": self.bare,
+            "bare": None if np.isnan(self.bare) else self.bare,
             "trivial": value is not None and self.is_trivial(value),
         }
 
@@ -343,13 +354,15 @@ class PhotonicProblem(FillProblem):
         return self._merit_at(self._scene_model.maxwell())
 
     def _merit_at(self, equations: Sequence[Any]) -> Merit:
-        return scene_merit(equations, self.sources, self.figure_of_merit)
+        return scene_merit(equations, self.sources, self.figure_of_merit, self._requirements)
 
     @cached_property
     def _model_error(self) -> float | None:
         if not self.objects:
             return 0.0
-        own, terms = self._scene_model, self._merit.size_of_terms()
+        own, terms = self._scene_model, float(self._merit.score.value(self._merit.sizes_of_terms()))
+        if np.isnan(self.bare):
+            return None
         return model_error(
             own.equations,
             own.distinct_frequencies,

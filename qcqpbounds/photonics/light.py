@@ -16,7 +16,8 @@ from .geometry.coverage import combinations, grid_between
 from .geometry.shapes import Shape
 from .geometry.vectors import as_direction, as_points
 from .maxwell.space import Boxes, Maxwell
-from .qcqp.merit import Illumination, Merit, Read, Reading, call_objective
+from .qcqp.goals import call_with, listed
+from .qcqp.merit import Illumination, Merit, Read, Reading
 from .sources import Current, PlaneWave, Source
 
 _BYTES_PER_ENTRY = 80  # of the dense map to the fields in a region, over its several copies
@@ -185,7 +186,10 @@ def incident_fields(maxwell: Maxwell, sources: Sequence[Source], boxes: Boxes) -
 
 
 def scene_merit(
-    equations: Sequence[Maxwell], sources: Sequence[Source], objective: Callable[..., Objective]
+    equations: Sequence[Maxwell],
+    sources: Sequence[Source],
+    objective: Callable[..., Objective],
+    requirements: Callable[..., Any] | None = None,
 ) -> Merit:
     """An objective of the sources' lights, given the equations at each one's frequency."""
     illuminations = []
@@ -197,12 +201,12 @@ def scene_merit(
         for number, column in zip(numbers, incident.T, strict=True):
             lit[number] = len(lit), column
 
-    def build(read: Read) -> Objective:
+    def build(read: Read) -> tuple[Objective, list[Any]]:
         lights = []
         for number, (maxwell, source) in enumerate(zip(equations, sources, strict=True)):
             place, column = lit[number]
             lights.append(Light(maxwell, source, column, partial(read, place)))
-        return call_objective(objective, lights)
+        return call_with(objective, lights, "the objective"), listed(requirements, lights)
 
     merit = Merit.of(illuminations, build)
     if equations[0].space.frequency.imag and not merit.is_linear:

@@ -12,7 +12,8 @@ from ..model.errors import InputError
 from ..model.quadratic import Objective
 from .maxwell.linear import DenseSolver, LinearModel, Solver, StateMaps
 from .qcqp.fill_problem import FillProblem
-from .qcqp.merit import Illumination, Merit, Read, Reading, call_objective
+from .qcqp.goals import as_requirements, call_with, listed
+from .qcqp.merit import Illumination, Merit, Read, Reading
 
 
 class MatrixProblem(FillProblem):
@@ -31,7 +32,7 @@ class MatrixProblem(FillProblem):
         cells: a label for each unknown; those with one label are filled together. A fill runs in
             the order of the sorted labels. By default each unknown is a cell.
         constraints: `"pixel"` for every cell, `"global"`, or a number of cells to a region.
-        cross, fill, relative: as for `PhotonicProblem`, but there is no `fill="any"`.
+        cross, fill, relative, requirements: as for `PhotonicProblem`, but there is no `fill="any"`.
     """
 
     _keywords: ClassVar[Mapping[str, str]] = {
@@ -52,6 +53,7 @@ class MatrixProblem(FillProblem):
         cross: bool = True,
         fill: str = "binary",
         relative: bool = False,
+        requirements: Callable[..., Any] | None = None,
     ) -> None:
         arguments = {k: v for k, v in locals().items() if k not in ("self", "__class__")}
         if (green is None) == (impedance is None) or (green is None) != (chi is None):
@@ -82,6 +84,7 @@ class MatrixProblem(FillProblem):
             matrix, chi = np.diag(own) - matrix, 1 / own
         self._model = _GivenMatrices(matrix, _as_chi(chi, count), _as_cells(cells, count))
         self._incident, self._function = fields.T, objective
+        self._requirements = as_requirements(requirements)
         super().__init__(fields.size, constraints, cross, fill, relative)
         self._arguments = arguments
         self._merit  # noqa: B018 (so that a bad objective is refused now)
@@ -114,9 +117,11 @@ class MatrixProblem(FillProblem):
         count = self._model.size
         reading = partial(Reading, sp.eye_array(count, 2 * count), np.zeros(count))
 
-        def build(read: Read) -> Objective:
+        def build(read: Read) -> tuple[Objective, list[Any]]:
             currents = [read(number, reading) for number in range(self._incident.shape[1])]
-            return call_objective(self._function, currents)
+            return call_with(self._function, currents, "the objective"), listed(
+                self._requirements, currents
+            )
 
         return Merit.of([Illumination(self._model, self._incident)], build)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..model.arrays import Array, as_array, as_vector, check_choice
 from ..model.errors import InputError, TooLargeError
+from ..model.expressions.atoms import extreme
 from ..model.quadratic import Maximize, Minimize, Objective
 from .base import PhotonicProblem
 from .geometry.scene import Scene
@@ -30,6 +31,7 @@ class PlaneWaveProblem(PhotonicProblem):
             over every direction, and in three dimensions over both polarisations too.
         directions: in place of `angles`, vectors along which the waves travel, a row each.
         weights: each wave's share of the average; equal by default.
+        over_angles: `"mean"`, or `"worst"` for the power under the least favourable wave.
         average: `"lorentzian"` is the true average over the band; `"complex-frequency"` conjugates
             the wave at the complex frequency.
         polarization: in three dimensions, the direction of the electric field, as for `PlaneWave`.
@@ -39,7 +41,7 @@ class PlaneWaveProblem(PhotonicProblem):
     _continues: ClassVar[bool] = True
     _keywords: ClassVar[Mapping[str, str]] = {
         **PhotonicProblem._keywords,
-        **{name: name for name in ("angles", "directions", "weights", "average")},
+        **{name: name for name in ("angles", "directions", "weights", "average", "over_angles")},
     }
 
     def __init__(
@@ -49,15 +51,29 @@ class PlaneWaveProblem(PhotonicProblem):
         directions: Any = None,
         weights: Sequence[float] | None = None,
         average: str = "lorentzian",
+        over_angles: str = "mean",
         **scene: Any,
     ) -> None:
         arguments = dict(
-            scene, angles=angles, directions=directions, weights=weights, average=average
+            scene,
+            angles=angles,
+            directions=directions,
+            weights=weights,
+            average=average,
+            over_angles=over_angles,
         )
         if own := scene.keys() & {"sources", "objective"}:
             raise InputError(f"{type(self).__name__} has its own {own.pop()}: use PhotonicProblem")
         check_choice(average, ("lorentzian", "complex-frequency"), "average")
-        self.average, self.directions = average, None
+        check_choice(over_angles, ("mean", "worst"), "over_angles")
+        if over_angles == "worst" and (
+            isinstance(angles, str)
+            or np.ptp(1 if weights is None else as_vector(weights, "weights"))
+        ):
+            raise InputError(
+                'over_angles = "worst" takes a list of angles or directions, with no weights'
+            )
+        self.average, self.over_angles, self.directions = average, over_angles, None
         self.angles: Any
         self._all = directions is None and isinstance(angles, str)
         if self._all:
@@ -102,7 +118,10 @@ class PlaneWaveProblem(PhotonicProblem):
         self._arguments = arguments
 
     def figure_of_merit(self, *lights: Light) -> Objective:
-        """The weighted average of the power."""
+        """The weighted average of the power, or its worst case."""
+        if self.over_angles == "worst":
+            powers = np.stack([self._power(light) for light in lights])
+            return self._direction(extreme(int(self._direction.sign), powers))
         pairs = zip(self.weights, lights, strict=True)
         return self._direction(sum(weight * self._power(light) for weight, light in pairs))
 
@@ -115,7 +134,7 @@ class PlaneWaveProblem(PhotonicProblem):
             scene_merit([maxwell], [self._wave(angle)], lambda own: Maximize(self._power(own)))
             for angle in angles.flat
         )
-        return np.reshape([merit.value_with([solver]) for merit in merits], angles.shape)
+        return np.reshape([merit.quantities_with([solver])[0] for merit in merits], angles.shape)
 
     def cross_section(self, power: float) -> float:
         """A power as a cross section in the unit of the lengths squared; in 2D, as a width."""

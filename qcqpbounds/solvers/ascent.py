@@ -8,7 +8,7 @@ from ..model.problem import Problem
 from ..model.statement import state
 from ..numerics.algebra import numerics
 from .checking import checked, time_to_solve
-from .composite import solve_statement
+from .physical.stages import best_bound
 from .result import Progress, Result
 from .starts import earlier_multipliers
 from .subject import Request
@@ -40,7 +40,8 @@ def bound(
         symmetry: whether to use the mirrors that the problem declares.
         progress: called after every step.
         tighten: whether to add constraints that the stated ones imply: narrower limits, products of
-            linear constraints, triangle inequalities, and the wholeness of integers.
+            linear constraints, triangle inequalities, and the wholeness of integers. A photonic
+            problem gets adjoint sources tied by reciprocity, and an enclosure of its phase.
         start: an earlier result of a like problem, whose multipliers the solve starts from. That of
             a photonic problem may be on another grid.
         check: whether to set a photonic bound against a second solve and some real bodies, which
@@ -54,5 +55,5 @@ def bound(
     request = replace(
         request, method=method, symmetry=symmetry, tighten=tighten, progress=progress, start=near
     )
-    result = solve_statement(problem, statement, request)
-    return checked(result, time_limit, symmetry=symmetry) if check else result
+    result = best_bound(problem, statement, request)
+    return checked(result, time_limit, symmetry=symmetry, tighten=tighten) if check else result

@@ -119,12 +119,13 @@ def compare(
     for name in names:
         check_solver(problem, name)
     results = {"dual": bound(problem, tolerance=tolerance, time_limit=time_limit, **bound_options)}
-    cuts = results["dual"].derivation if bound_options.get("tighten") else None
+    tighten = bool(bound_options.get("tighten"))
+    cuts = results["dual"].derivation if tighten else None
     for name in names:
         if any(result.interrupted for result in results.values()):
             break
         results[name] = solve_conic(
-            problem, name.upper(), tolerance, time_limit, cuts, results["dual"].statement
+            problem, name.upper(), tolerance, time_limit, cuts, results["dual"].statement, tighten
         )
     return Comparison(results, tolerance)
 

@@ -1,4 +1,4 @@
-"""Bounds on ratios and roots, from a few solves with quadratic objectives."""
+"""Bounds on ratios, roots and best cases, from a few solves with quadratic objectives."""
 
 import copy
 import logging
@@ -11,7 +11,8 @@ from ..model.arrays import Array
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.statement import Statement
-from ..proof.combination import Part, combined
+from ..proof.combination import Part, combined, part_of
+from ..proof.phase import Amplitude
 from .outcome import OPTIMAL
 from .pipeline import solve
 from .result import Progress, Result
@@ -29,26 +30,43 @@ def solve_statement(problem: Problem, statement: Statement, request: Request) ->
     """The bound on any objective."""
     if not statement.is_composite:
         return solve(Subject(problem, statement), request)
-    parts = _Parts(problem, statement, request)
+    parts, count, found = Parts(problem, statement, request), len(statement.functions), []
     if statement.denominator is not None:
         return _Ratio(parts).result()
-    own = parts.solved(np.array([statement.goal.sign, 0, 0]), request.tolerance, request.tighten, 1)
-    return parts.finished(own, own)
+    for number, weights in enumerate(statement.goal.sign * np.eye(count, count + 1)):
+        found.append(
+            own := parts.solved(weights, request.tolerance, request.tighten, 1 / (count - number))
+        )
+        if not own.certified or (own.interrupted and number + 1 < count):
+            return parts.finished(own)
+    return parts.finished(min(found, key=lambda own: own.value or 0.0), *found)
 
 
-class _Parts:
-    """Solves `Statement.part`s within one request. `bound` is the best so far, for the progress."""
+class Parts:
+    """Solves the parts of one request. `bound` is the best so far, for the progress."""
 
-    def __init__(self, problem: Problem, statement: Statement, request: Request) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        statement: Statement,
+        request: Request,
+        amplitude: Amplitude | None = None,
+    ) -> None:
+        self.amplitude = amplitude
         self.problem, self.statement, self.request, self._steps = problem, statement, request, 0
         self.bound: float | None = None
 
-    def solved(self, weights: Array, tolerance: float, tighten: bool, share: float) -> Result:
+    def solved(
+        self,
+        weights: Array,
+        tolerance: float,
+        tighten: bool,
+        share: float,
+        start: Array | None = None,
+    ) -> Result:
         """A part's result, which holds that part."""
         request, now = self.request, time.perf_counter()
-        logger.info(
-            "minimising %.6g times the goal, %.6g times any denominator, and %.6g", *weights
-        )
+        logger.info("bounding the part with the weights %s", weights)
 
         def report(step: Progress) -> None:
             if request.progress is not None:
@@ -57,8 +75,8 @@ class _Parts:
                 request.progress(Progress(steps, self.bound, np.inf, seconds, self.bound, sense))
 
         own = replace(request, tolerance=tolerance, tighten=tighten, progress=report, started=now)
-        own = replace(own, seconds=max(share * (request.deadline - now), 1e-3))
-        found = solve(Subject(self.problem, self.statement.part(weights)), own)
+        own = replace(own, start=start, seconds=max(share * (request.deadline - now), 1e-3))
+        found = solve(Subject(self.problem, part_of(self.statement, weights, self.amplitude)), own)
         self._steps += found.iterations
         return replace(found, parts=(Part(weights, found.multipliers, found.derivation),))
 
@@ -67,7 +85,7 @@ class _Parts:
         statement = copy.copy(self.statement)
         statement.is_root &= root
         weights = [own.parts[0].weights for own in results]
-        return combined(statement, weights, [own.value or 0.0 for own in results])
+        return combined(statement, weights, [own.value or 0.0 for own in results], self.amplitude)
 
     def finished(self, own: Result, *results: Result) -> Result:
         """A result as one of the whole objective, with the bound of these parts."""
@@ -75,6 +93,7 @@ class _Parts:
             gap = own.gap**0.5 if own.gap_is_absolute and self.statement.is_root else own.gap
             parts = tuple(part.parts[0] for part in results)
             own = replace(own, value=self.value(*results), gap=gap, parts=parts)
+            own = replace(own, multipliers={**parts[0].multipliers}, derivation=parts[0].derivation)
         elif own.status == "infeasible":
             own = replace(own, parts=())
         else:
@@ -97,7 +116,7 @@ class _Ratio:
     Levels are those of the ratio as a minimum. `_proven` is the best that is certified.
     """
 
-    def __init__(self, parts: _Parts) -> None:
+    def __init__(self, parts: Parts) -> None:
         self._parts, self._request, self._statement = parts, parts.request, parts.statement
         self._last = self._of_sign = self._signed_denominator()
         self._side = self._of_sign.parts[0].weights[1]

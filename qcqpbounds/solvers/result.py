@@ -14,6 +14,7 @@ from ..model.tables import html_table
 from ..numerics.algebra import numerics
 from ..proof.certificate import CertificateError, Prover
 from ..proof.combination import Part, certify_parts
+from ..proof.reciprocity import Reciprocity, extended
 from ..proof.record import Derivation
 from .points.rounding import Candidate, best_point, point_values
 
@@ -104,8 +105,11 @@ class Result:
     warnings: tuple[str, ...] = ()
     stated: Statement | None = None
     parts: tuple[Part, ...] = ()
-    """The certificates behind a bound on a ratio or a root, of which the first has this result's
-    multipliers and derivation. It is not public."""
+    by_phase: bool = False
+    """The certificates behind a bound that takes several, of which the first has this result's
+    multipliers and derivation; and whether they enclose an amplitude. They are not public."""
+    reciprocity: Reciprocity | None = None
+    """The sources that the certificate adds to a design problem. It is not public."""
     known_point: Array | None = None
     """A feasible point in the statement's unknowns that the solve came by. It is not public."""
 
@@ -134,15 +138,19 @@ class Result:
             return Verification(False, None, "the result holds no certificate")
         if statement.goal.sense != self.sense:
             return Verification(False, None, "the result and the problem differ in their sense")
+        try:
+            statement = extended(statement, self.reciprocity) if self.reciprocity else statement
+        except CertificateError as error:
+            return Verification(False, None, str(error))
         prover = Prover(statement)
 
         def certify(**options: bool) -> float:
             with numerics(statement.size):  # as in the solve, since other threads round otherwise
-                if self.parts and statement.is_composite:
+                if self.parts and (statement.is_composite or self.by_phase):
                     first = replace(
                         self.parts[0], multipliers=self.multipliers, derivation=self.derivation
                     )
-                    return certify_parts(statement, [first, *self.parts[1:]])
+                    return certify_parts(statement, [first, *self.parts[1:]], self.by_phase)
                 return prover.certify(self.multipliers, derivation=self.derivation, **options)
 
         def matches(proven: float) -> bool:

@@ -8,8 +8,8 @@ from ..model.statement import Statement, state
 from ..numerics.memory import require_memory, usable_memory
 from ..proof.record import Derivation
 from .checking import checked, time_to_solve
-from .composite import solve_statement
 from .conic.engine import installed_solvers
+from .physical.stages import best_bound
 from .result import Result
 from .subject import Request
 
@@ -43,12 +43,13 @@ def solve_conic(
     time_limit: float | None,
     derivation: Derivation | None = None,
     statement: Statement | None = None,
+    tighten: bool = False,
 ) -> Result:
     """`bound_sdp` for a checked solver, perhaps on another result's statement and derivation."""
-    request = replace(Request.checked(tolerance, time_limit), method=solver)
+    request = replace(Request.checked(tolerance, time_limit), method=solver, tighten=tighten)
     if derivation is not None:
         request = replace(request, derivation=derivation.without_multipliers())
-    return solve_statement(problem, statement or state(problem), request)
+    return best_bound(problem, statement or state(problem), request)
 
 
 def check_solver(problem: Problem, solver: str) -> str:

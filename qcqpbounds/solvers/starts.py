@@ -23,12 +23,14 @@ class Carrying(Protocol):
         """The earlier result's multipliers, in the shapes of this problem's own."""
 
 
-def earlier_multipliers(problem: Problem, statement: Statement, start: Result) -> Array:
+def earlier_multipliers(problem: Problem, statement: Statement, start: Result) -> Array | None:
     """A multiplier for each real constraint, and a level of zero. New constraints get zero."""
     if not isinstance(start, Result):
         raise InputError(f"start must be an earlier Result, not {type(start).__name__}")
     if not start.certified:
         raise InputError(f"the start holds no bound: its status is {start.status!r}")
+    if start.reciprocity or start.by_phase:
+        return None  # its multipliers are of other sources or another objective
     given = start.multipliers
     if isinstance(problem, Carrying):
         given = problem.carried_multipliers(start)

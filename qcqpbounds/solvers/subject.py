@@ -99,12 +99,14 @@ class Subject:
     @cached_property
     def sparse_form(self) -> SparseForm | None:
         """The problem's own sparse form, if it has one."""
-        return self.problem.sparse_form() if isinstance(self.problem, HasSparseForm) else None
+        own = self.problem
+        as_stated = self.statement.source is not None and isinstance(own, HasSparseForm)
+        return own.sparse_form() if as_stated else None  # type: ignore[attr-defined]
 
     @cached_property
     def uncrossed(self) -> Uncrossed | None:
         """The problem without the constraints between its sources, if it has any."""
-        return uncrossed(self.statement)
+        return None if "reciprocity" in self.statement.names else uncrossed(self.statement)
 
     @cached_property
     def entries(self) -> float:
@@ -144,9 +146,8 @@ class Subject:
     def is_hinted(self) -> bool:
         """Whether every constraint is a family with a hint, as those of physics are."""
         own = self.statement
-        return bool(own.blocks) and sum(f.hint is not None for f in own.families()) == len(
-            own.blocks
-        )
+        hinted = sum(family.hint is not None for family in own.families())
+        return hinted == len(own.blocks) > 0 or (hinted > 0 and own.physics is not None)
 
     @cached_property
     def cones(self) -> Cones:

@@ -13,14 +13,20 @@ from ..model.arrays import Array
 from ..solvers.result import Result
 
 _NUMBERS = ("grey_value", "binary_value", "feature_size", "seconds", "interrupted")
-_NUMBERS_SINCE_FORMAT_2 = ("refined", "refined_resolution", "searched_value", "warning")
+_LATER_NUMBERS = (
+    "refined",
+    "refined_resolution",
+    "searched_value",
+    "warning",
+    "meets_requirements",
+)
 _ARRAYS = ("x", "y", "grey", "binary", "history")
 _OBJECT_SAMPLES = 16  # to a cell's side
 
 
 def pack_design(design: Design) -> tuple[dict[str, Any], dict[str, Array]]:
     """The design's entries in the record, and the arrays of design.npz."""
-    numbers = {name: getattr(design, name) for name in _NUMBERS + _NUMBERS_SINCE_FORMAT_2}
+    numbers = {name: getattr(design, name) for name in _NUMBERS + _LATER_NUMBERS}
     arrays = {name: getattr(design, name) for name in _ARRAYS}
     if design.z is not None:
         arrays["z"] = design.z
@@ -37,7 +43,7 @@ def unpack_design(
 ) -> Design:
     """The inverse of `pack_design`."""
     fields = {name: numbers[name] for name in _NUMBERS}
-    fields |= {name: numbers[name] for name in _NUMBERS_SINCE_FORMAT_2 if name in numbers}
+    fields |= {name: numbers[name] for name in _LATER_NUMBERS if name in numbers}
     fields |= {name: arrays[name] for name in _ARRAYS}
     grid = None
     if isinstance(bound.problem, Designable):

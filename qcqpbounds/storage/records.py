@@ -21,12 +21,20 @@ from ..model.statement import state
 from ..numerics.memory import usable_memory
 from ..photonics import PhotonicProblem
 from ..proof.combination import Part
+from ..proof.reciprocity import Reciprocity
 from ..proof.record import Cones, Derivation, Narrowing
 from ..solvers.points.rounding import point_to_save, restore_point
 from ..solvers.result import Result
 from .design_files import pack_design, unpack_design
 from .sealing import FORMAT_VERSION, DamagedError, digest, digest_of, seal, unseal
-from .statement_arrays import Pools, fetch, pack_statement, unpack_statement
+from .statement_arrays import (
+    Pools,
+    fetch,
+    pack_physics,
+    pack_statement,
+    unpack_physics,
+    unpack_statement,
+)
 
 RECORD = "result.json"
 _PARTS = {"cones": Cones, "narrowing": Narrowing}  # of a derivation
@@ -115,7 +123,8 @@ def _pack_problem(problem: Problem, pools: Pools, written: bool = True) -> Any:
 
 
 def _pack_result(result: Result, pools: Pools) -> Tree:
-    estimate = None if result.certified else result.value
+    estimate, record = None if result.certified else result.value, result.reciprocity
+    physics = record and describe(as_bounded(result)) is None and result.statement.physics
     return {
         **result.summary(),
         "estimate": estimate,
@@ -124,6 +133,9 @@ def _pack_result(result: Result, pools: Pools) -> Tree:
         "point": None
         if isinstance(result.problem, PhotonicProblem)
         else pools.add(point_to_save(result)),
+        "by_phase": result.by_phase,
+        "reciprocity": record and _pack_record(record, pools),
+        "physics": pack_physics(physics, pools) if physics else None,
         "parts": [
             {
                 "weights": pools.add(own.weights),
@@ -177,11 +189,12 @@ def _unpack_result(tree: Tree, stated: Tree, pools: dict[str, Array], corrected:
         if problem.pixels_are_corrected and not corrected:
             problem = problem.with_uncorrected_pixels()
     else:
-        problem = unpack_statement(stated["statement"], pools)
+        problem = statement = unpack_statement(stated["statement"], pools)
+        statement.physics = unpack_physics(tree["physics"], pools) if tree.get("physics") else None
     fields = {
         key: value
         for key, value in tree.items()
-        if key not in ("bound", "estimate", "derived", "point")
+        if key not in ("bound", "estimate", "derived", "point", "physics")
     }
     fields["value"] = tree["bound"] if tree["certified"] else tree["estimate"]
     fields["warnings"] = tuple(tree.get("warnings", ()))
@@ -191,6 +204,8 @@ def _unpack_result(tree: Tree, stated: Tree, pools: dict[str, Array], corrected:
         Part(fetch(own["weights"], pools), **_unpack_certificate(own, pools))
         for own in tree.get("parts", ())
     )
+    if tree.get("reciprocity"):
+        fields["reciprocity"] = _unpack_record(Reciprocity, tree["reciprocity"], pools)
     result = Result(problem, **fields)
     restore_point(result, fetch(tree.get("point"), pools))
     return result

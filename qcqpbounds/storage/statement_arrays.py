@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from ..formats.problem_file.settings_tree import Tree
 from ..model.affine import Affine
 from ..model.arrays import Array, Matrix
+from ..model.physics import Equations, Physics
 from ..model.projectors import Projectors
 from ..model.quadratic import Constraint, Maximize, Minimize, Quadratic, Written
 from ..model.rows import Entries, Rows
@@ -18,6 +19,7 @@ from ..model.variables import Layout, Variable
 
 _POOLS = ("int64", "float64", "complex128")
 _MOST_SINGLE_ENTRIES = 1e7
+_PHYSICS_ARRAYS = ("bands", "fields", "starts", "sets", "nodes", "regions")
 
 
 class Pools:
@@ -117,6 +119,8 @@ def pack_statement(statement: Statement, pools: Pools, written: bool = True) -> 
     if statement.is_composite:
         tree["root"] = statement.is_root
         tree["denominator"] = statement.denominator and quadratic(statement.denominator)
+    if statement.alternatives:
+        tree["alternatives"] = list(map(quadratic, statement.alternatives))
     if not statement.layout.is_plain():
         tree["layout"] = _pack_layout(statement.layout, pools)
     return tree
@@ -157,7 +161,22 @@ def unpack_statement(tree: Tree, pools: Mapping[str, Array]) -> Statement:
     statement = Statement(tree["size"], dtype, objective, constraints, layout)
     statement.is_root, below = bool(tree.get("root")), tree.get("denominator")
     statement.denominator = None if below is None else quadratic(below)
+    statement.alternatives = tuple(map(quadratic, tree.get("alternatives", ())))
     return statement
+
+
+def pack_physics(physics: Physics, pools: Pools) -> Tree:
+    """What a proof needs of it."""
+    each = [[pools.add(part) for part in vars(own).values()] for own in physics.equations]
+    arrays = {name: pools.add(getattr(physics, name)) for name in _PHYSICS_ARRAYS}
+    return {"equations": each, "grey": physics.grey, **arrays}
+
+
+def unpack_physics(tree: Tree, pools: Mapping[str, Array]) -> Physics:
+    """The inverse of `pack_physics`."""
+    each = [Equations(*(fetch(part, pools) for part in own)) for own in tree["equations"]]
+    arrays = {name: fetch(tree[name], pools) for name in _PHYSICS_ARRAYS}
+    return Physics(each, grey=bool(tree["grey"]), **arrays)
 
 
 def _pack_rows(rows: Rows, pools: Pools, written: bool) -> Tree:

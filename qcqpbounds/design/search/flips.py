@@ -7,7 +7,7 @@ the cell, where `G` and `E` are the Green's function and the field with the pres
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -15,23 +15,26 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from ...model.arrays import Array, dense
+from ...numerics.algebra import low_rank
 from ..response import Response, Wave
 
 _HELD_UPDATES = 24  # rank-one updates are held back, to reach the big matrix as one product
+_FEW_SQUARES, _FLOOR = 12, 1e-10  # the latter is a share of the quantities' first size
 _ROUNDING = 1e-12  # an eigenvalue or an asymmetry of this relative size counts as zero
 
 
 @dataclass(frozen=True, eq=False)
 class _Squares:
-    """The cost `Σ weights |Σ rows[:, a] t[a]|²`, where `a` runs over some coupled sources."""
+    """A `function`'s term `Σ weights |Σ rows[:, a] t[a]|²`, where `a` runs over some sources."""
 
+    function: int
     sources: Array
     weights: Array
     rows: Array
 
 
 class FlipModel:
-    """A response times `sign`, laid out for flips: every cell has `width` unknowns in a row.
+    """A response and a `sign`, laid out for flips: every cell has `width` unknowns in a row.
 
     Cells with fewer are padded with unknowns that nothing excites.
     """
@@ -46,10 +49,24 @@ class FlipModel:
         padded = response.restricted(basis, np.repeat(np.arange(self.count), self.width))
         padding = sp.diags_array(1.0 - used)
         self.waves = [Wave(wave.green, wave.chi + padding, wave.fields) for wave in padded.waves]
-        objective, shape = padded.objective, (response.source_count, len(used))
-        linear = np.zeros(shape) if objective.linear is None else objective.linear.reshape(shape)
-        self.constant, self.slopes = sign * objective.constant, sign * linear.conj().astype(complex)
-        self.squares = [] if objective.matrix is None else _squares(sign * objective.matrix, *shape)
+        functions, shape = padded.functions, (response.source_count, len(used))
+        self.score, self.constants = (
+            replace(response.score, sign=sign),
+            [own.constant for own in functions],
+        )
+        self.slopes = np.array(
+            [
+                np.zeros(shape) if own.linear is None else own.linear.reshape(shape).conj()
+                for own in functions
+            ],
+            complex,
+        )
+        self.squares = [
+            term
+            for n, own in enumerate(functions)
+            if own.matrix is not None
+            for term in _squares(n, own.matrix, *shape)
+        ]
 
     @property
     def flops_per_flip(self) -> float:
@@ -59,7 +76,7 @@ class FlipModel:
         return 8.0 * self.width * entries
 
 
-def _squares(matrix: Array, sources: int, size: int) -> list[_Squares]:
+def _squares(function: int, matrix: Array, sources: int, size: int) -> list[_Squares]:
     """A Hermitian form as weighted squares, for each set of sources that it couples."""
     entries = sp.csr_array(matrix)
     owners = sp.kron(sp.eye_array(sources), np.ones((1, size)), format="csr")
@@ -69,45 +86,67 @@ def _squares(matrix: Array, sources: int, size: int) -> list[_Squares]:
     for members in (np.flatnonzero(labels == label) for label in range(count)):
         own = (members[:, None] * size + np.arange(size)).ravel()
         if (block := entries[own][:, own]).count_nonzero():
-            weights, vectors = np.linalg.eigh(dense(block))
+            weights, vectors = low_rank(block, _FEW_SQUARES) or np.linalg.eigh(dense(block))
             kept = np.abs(weights) > _ROUNDING * np.abs(weights).max()
             rows = vectors[:, kept].T.conj().reshape(-1, len(members), size)
-            terms.append(_Squares(members, weights[kept], rows))
+            terms.append(_Squares(function, members, weights[kept], rows))
     return terms
 
 
 class FlipState:
-    """A binary `fill`, its `cost`, and `prices`: the change of cost from flipping each cell."""
+    """A binary `fill`, its `cost`, and `prices`, which rank the flips of each cell.
+
+    Under a plain objective, a price is the change of cost.
+    """
 
     def __init__(self, model: FlipModel, fill: Array) -> None:
-        self.fill, self.cost = fill.astype(bool), model.constant
+        self.fill, self._values, self._score = (
+            fill.astype(bool),
+            np.array(model.constants),
+            model.score,
+        )
         self._waves: list[_FilledWave] = []
         by_source: list[tuple[_FilledWave, int]] = []
         for wave in model.waves:
-            slopes = model.slopes[len(by_source) :][: len(wave.fields)]
+            slopes = model.slopes[:, len(by_source) :][:, : len(wave.fields)]
             self._waves.append(filled := _FilledWave(wave, self.fill, slopes))
-            self.cost += float(np.sum(slopes * filled.first_polarisations).real)
+            self._values += np.sum(slopes * filled.first_polarisations, axis=(1, 2)).real
             by_source += [(filled, number) for number in range(len(wave.fields))]
         self._terms = [
             _FilledSquares(term, [by_source[source] for source in term.sources], len(fill))
             for term in model.squares
         ]
-        self.cost += sum(term.first_cost for term in self._terms)
-        self._parts: list[_FilledWave | _FilledSquares] = [*self._waves, *self._terms]
+        for term in self._terms:
+            self._values[term.function] += term.first_value
         self._reprice()
+
+    def cost_after(self, cell: int) -> float:
+        """What flipping a cell would make the cost."""
+        if self._score.is_plain:
+            return float(self.cost + self.prices[cell])
+        return self._score.cost(self._values + self._changes[:, cell])
 
     def flip(self, cell: int) -> None:
         """Fill an empty cell, or empty a filled one."""
-        for part in self._parts:
-            part.flip(cell)
+        for wave in self._waves:
+            wave.flip(cell)
+        for term in self._terms:
+            term.flip(cell)
         self.fill[cell] ^= True
-        self.cost += self.prices[cell]
+        self._values += self._changes[:, cell]
         self._reprice()
 
     def _reprice(self) -> None:
-        self.prices = self._parts[0].prices()
-        for part in self._parts[1:]:
-            self.prices += part.prices()
+        self._changes, score = self._waves[0].changes(), self._score
+        for wave in self._waves[1:]:
+            self._changes += wave.changes()
+        for term in self._terms:
+            self._changes[term.function] += term.changes()
+        if score.is_plain:
+            self.cost, self.prices = score.sign * self._values[0], score.sign * self._changes[0]
+        else:
+            after, self.cost = self._values[:, None] + self._changes, score.cost(self._values)
+            self.prices = score.merit(after, _FLOOR * (np.abs(after[0]).max() or 1.0))
 
 
 class _FilledWave:
@@ -129,7 +168,10 @@ class _FilledWave:
         self.first_polarisations[:, solid] = currents.T
         fields = wave.fields + (green[:, solid] @ currents).T
         self._green = np.ascontiguousarray(green + green[:, solid] @ self._induced)
-        self._fields, self._adjoints = np.ascontiguousarray(fields), self.dressed(slopes)
+        self._fields, self._adjoints = (
+            np.ascontiguousarray(fields),
+            self.dressed(slopes.reshape(-1, size)),
+        )
 
         own = np.arange(size).reshape(count, width)
         rows, columns = np.broadcast_arrays(own[:, :, None], own[:, None])
@@ -143,16 +185,18 @@ class _FilledWave:
         """Linear functions of the polarisation, as those of a current added to the first fill."""
         return np.ascontiguousarray(rows + rows[:, self._solid] @ self._induced)
 
-    def prices(self) -> Array:
-        """The change in the linear part of the cost. Sets each flip's `currents`, by source."""
+    def changes(self) -> Array:
+        """Those of each function's linear part. Sets each flip's `currents`, by source."""
+        adjoints = self._adjoints.reshape(-1, *self._fields.shape)
         if self._width == 1:
             self.currents = self._fields / self._systems.ravel()
-            overlaps = (self._adjoints * self.currents).real
-            return np.asarray(overlaps[0] if len(overlaps) == 1 else overlaps.sum(axis=0))
+            overlaps = (adjoints * self.currents).real
+            return np.asarray(overlaps[:, 0] if len(self._fields) == 1 else overlaps.sum(axis=1))
         shape = len(self._systems), self._width, -1
         currents = np.linalg.solve(self._systems, self._fields.T.reshape(shape))
         self.currents = currents.reshape(self._fields.T.shape).T
-        return np.asarray((self._adjoints * self.currents).real.T.reshape(shape).sum(axis=(1, 2)))
+        overlaps = (adjoints * self.currents).real.sum(axis=1)
+        return np.asarray(overlaps.reshape(len(overlaps), -1, self._width).sum(axis=2))
 
     def flip(self, cell: int) -> None:
         """Add `columns.T @ feedback` to `G`: `feedback` is the cell's current under any other."""
@@ -182,7 +226,7 @@ class _FilledWave:
 
 
 class _FilledSquares:
-    """A quadratic part of the cost, with its slope and curvature in each cell's current.
+    """A quadratic part of a function, with its slope and curvature in each cell's current.
 
     A cell's currents under all the coupled sources are stacked into one vector.
     """
@@ -191,19 +235,20 @@ class _FilledSquares:
         self, term: _Squares, sources: Sequence[tuple[_FilledWave, int]], count: int
     ) -> None:
         self._sources, self._weights, self._count = sources, term.weights, count
+        self.function = term.function
         self._values = np.zeros(len(term.weights), complex)
         dressed = []
         for rows, (wave, number) in zip(term.rows.swapaxes(0, 1), sources, strict=True):
             self._values += rows @ wave.first_polarisations[number]
             dressed.append(wave.dressed(rows).reshape(len(rows), count, -1))
-        self.first_cost = float(self._weights @ np.abs(self._values) ** 2)
+        self.first_value = float(self._weights @ np.abs(self._values) ** 2)
         self._rows = np.concatenate(dressed, axis=2).reshape(len(self._values), -1)
         self._width = self._rows.shape[1] // count
         blocks = _by_cell(self._rows, self._width)
         self._curvatures = blocks.conj().mT @ (self._weights[:, None] * blocks)
         self._slopes = (self._weights * self._values.conj()) @ self._rows
 
-    def prices(self) -> Array:
+    def changes(self) -> Array:
         self._currents = currents = np.hstack(
             [wave.currents[number].reshape(self._count, -1) for wave, number in self._sources]
         )

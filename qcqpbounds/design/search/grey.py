@@ -8,6 +8,7 @@ import numpy as np
 import scipy.optimize
 
 from ...model.arrays import Array
+from ..score import Weigh
 from .incumbents import Incumbent, Incumbents
 from .tiling import Tiling
 
@@ -21,12 +22,12 @@ _LINEAR_BELOW = 1e-10  # times the objective's first size: the merit is its loga
 class GreySearch:
     """Descends the logarithm of the objective, which spans many decades on the way to a cloak.
 
-    `gradient` gives the objective and its slope, as functions of the tiling's variables.
+    `gradient` gives a function of the quantities and its slope, in the tiling's variables.
     """
 
     def __init__(
         self,
-        gradient: Callable[[Array], tuple[float, Array]],
+        gradient: Callable[[Array, Weigh], tuple[float, Array]],
         tiling: Tiling,
         incumbents: Incumbents,
     ) -> None:
@@ -90,12 +91,19 @@ class GreySearch:
         return np.asarray(np.clip(self._tiling.average(fill), 0, 1))
 
     def _merit(self, values: Array) -> tuple[float, Array]:
-        values, sign = np.clip(values, 0, 1), self._incumbents.sign
-        value, gradient = self._gradient(values)
-        self._incumbents.grey.offer(self._tiling.spread(values), sign * value)
-        self._incumbents.check_time()
+        values, score = np.clip(values, 0, 1), self._incumbents.score
         if not self._linear_below:
-            self._linear_below = _LINEAR_BELOW * (abs(value) + np.abs(gradient).sum() or 1e-20)
-        # asinh is the logarithm for any value that matters, and stays smooth through zero.
-        slope = sign * gradient / np.hypot(value, self._linear_below)
-        return sign * float(np.arcsinh(value / self._linear_below)), slope
+            value, gradient = (
+                np.nan_to_num((own := self._gradient(values, score.linearised))[0]),
+                own[1],
+            )
+            self._linear_below = _LINEAR_BELOW * (abs(value) + np.nansum(np.abs(gradient)) or 1e-20)
+
+        def weigh(quantities: Array) -> tuple[float, Array]:
+            found = score.cost(quantities), float(score.value(quantities))
+            self._incumbents.grey.offer(self._tiling.spread(values), *found)
+            return score.smooth_merit(quantities, self._linear_below)
+
+        found = self._gradient(values, weigh)
+        self._incumbents.check_time()
+        return found

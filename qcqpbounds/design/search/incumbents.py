@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.arrays import Array
-from ..interface import Designable, DesignSpace
+from ..interface import DesignSpace
 from ..outcome import DesignProgress
 
 _REPORT_EVERY_SECONDS = 0.1
@@ -20,15 +20,16 @@ class OutOfTimeError(Exception):
 
 @dataclass
 class Incumbent:
-    """The fill of least cost so far. A cost is the objective, negated if that is maximised."""
+    """The fill of least cost so far. `Score` says what a cost is; `value` is the objective."""
 
     fill: Array
     cost: float
+    value: float = np.nan
 
-    def offer(self, fill: Array, cost: float) -> None:
+    def offer(self, fill: Array, cost: float, value: float = np.nan) -> None:
         """Keep a copy of the fill if it is better."""
         if cost < self.cost:
-            self.fill, self.cost = fill.astype(float), cost
+            self.fill, self.cost, self.value = fill.astype(float), cost, value
 
 
 class Incumbents:
@@ -36,16 +37,15 @@ class Incumbents:
 
     def __init__(
         self,
-        problem: Designable,
         space: DesignSpace,
         started: float,
         progress: Callable[[DesignProgress], None] | None,
     ) -> None:
-        self._problem, self.sign = problem, space.sign
+        self._space, self.score = space, space.score
         self._started, self._progress = started, progress
         empty = np.zeros(space.cell_count)
-        cost = self.sign * problem.evaluate(empty)
-        self.grey, self.binary = Incumbent(empty, cost), Incumbent(empty, cost)
+        found = space.judged(empty)
+        self.grey, self.binary = Incumbent(empty, *found), Incumbent(empty, *found)
         self._binaries: dict[float, Array] = {}  # the best few, by their costs
         self.finer: Incumbent | None = None
         self.history: list[tuple[float, float, float]] = []
@@ -54,9 +54,9 @@ class Incumbents:
 
     def offer_binary(self, fill: Array) -> None:
         """Solve for a binary fill, and offer it as both kinds."""
-        cost = self.sign * self._problem.evaluate(fill)
-        self.binary.offer(fill, cost)
-        self.grey.offer(fill, cost)
+        cost, value = self._space.judged(fill)
+        self.binary.offer(fill, cost, value)
+        self.grey.offer(fill, cost, value)
         self._binaries[cost] = fill.astype(float)
         if len(self._binaries) > 1 + _RUNNERS_UP:
             del self._binaries[max(self._binaries)]
@@ -74,7 +74,7 @@ class Incumbents:
             if self._progress is not None:
                 seconds, grey, binary = self.history[-1]
                 if self.finer is not None:
-                    binary = self.sign * self.finer.cost
+                    binary = self.finer.value
                 self._progress(DesignProgress(self.stage, grey, binary, seconds))
         if now > self.deadline:
             raise OutOfTimeError
@@ -82,4 +82,4 @@ class Incumbents:
     def note(self) -> None:
         """Add the best values to the history."""
         seconds = time.perf_counter() - self._started
-        self.history.append((seconds, self.sign * self.grey.cost, self.sign * self.binary.cost))
+        self.history.append((seconds, self.grey.value, self.binary.value))

@@ -9,9 +9,10 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...model.errors import TooLargeError
-from ..interface import Designable, DesignSpace
+from ..interface import DesignSpace
 from ..refinement import FinerModel
 from ..response import MOST_UNKNOWNS
+from ..score import Weigh
 from .grey import GreySearch
 from .incumbents import Incumbent, Incumbents, OutOfTimeError
 from .symmetry import TiledResponse, tiled_responses
@@ -33,13 +34,12 @@ class Search:
 
     def __init__(
         self,
-        problem: Designable,
         space: DesignSpace,
         tiling: Tiling,
         incumbents: Incumbents,
         seed: int,
     ) -> None:
-        self._problem, self._space, self._tiling, self._best = problem, space, tiling, incumbents
+        self._space, self._tiling, self._best = space, tiling, incumbents
         self._random = np.random.default_rng(seed)
 
     def offer(self, fills: Sequence[Array]) -> None:
@@ -48,7 +48,7 @@ class Search:
         for fill in fills:
             best.offer_binary(tiling.drawn(fill))
             tiled = np.clip(tiling.spread(tiling.average(fill)), 0, 1)
-            best.grey.offer(tiled, best.sign * self._problem.evaluate(tiled))
+            best.grey.offer(tiled, *self._space.judged(tiled))
 
     def run(
         self, starts: Sequence[Array], given: Sequence[Array], evaluations: int, end: float
@@ -111,7 +111,7 @@ class Search:
         best = Incumbent(incumbents.binary.fill, np.inf)
 
         def offer(fill: Array) -> None:
-            best.offer(fill, space.sign * finer.evaluate(fill))
+            best.offer(fill, *finer.judged(fill))
 
         for fill in (best.fill, np.zeros_like(best.fill), *given):
             offer(self._tiling.drawn(fill))
@@ -140,8 +140,8 @@ class Search:
             symmetric = self._responses[-1]
             return GreySearch(symmetric.response.gradient, symmetric.tiling, self._best)
 
-        def gradient(values: Array) -> tuple[float, Array]:
-            value, slope = self._problem.gradient(self._tiling.spread(values))
+        def gradient(values: Array, weigh: Weigh) -> tuple[float, Array]:
+            value, slope = self._space.gradient(self._tiling.spread(values), weigh)
             return value, self._tiling.gather(slope)
 
         return GreySearch(gradient, self._tiling, self._best)

@@ -106,9 +106,10 @@ def _keeps(response: Response, mirror: Matrix) -> bool:
             (mirror @ (own @ probes[0]), own @ (mirror @ probes[0]))
             for own in (wave.green, wave.chi)
         ]
-    every, objective = sp.block_diag([mirror] * len(probes)), response.objective
-    if objective.linear is not None:
-        pairs.append((objective.linear, every @ objective.linear))
-    if (matrix := objective.matrix) is not None:
-        pairs.append((every @ (matrix @ probes.ravel()), matrix @ (every @ probes.ravel())))
+    every = sp.block_diag([mirror] * len(probes))
+    for function in response.functions:
+        if function.linear is not None:
+            pairs.append((function.linear, every @ function.linear))
+        if (matrix := function.matrix) is not None:
+            pairs.append((every @ (matrix @ probes.ravel()), matrix @ (every @ probes.ravel())))
     return all(np.abs(one - other).max() <= _MISMATCH * np.abs(one).max() for one, other in pairs)

@@ -77,7 +77,9 @@ class TabuSearch:
                 if tiling.necks is not None:
                     prices = np.where(tiling.forbidden(state.fill), np.inf, prices)
                 chosen = prices.argmin()
-                if not _is_lower(state.cost + prices[chosen], best.cost):  # a new best lifts a ban
+                if prices[chosen] == np.inf or not _is_lower(
+                    state.cost_after(int(chosen)), best.cost
+                ):  # a new best lifts a ban
                     chosen = np.where(banned_until > step, np.inf, prices).argmin()
                 state.flip(int(chosen))
                 banned_until[chosen] = step + tenure + 2
@@ -92,4 +94,4 @@ class TabuSearch:
 
 
 def _is_lower(cost: float, other: float) -> bool:
-    return cost < other - _PROGRESS * abs(other)
+    return cost < other - _PROGRESS * abs(other) if other < np.inf else cost < other

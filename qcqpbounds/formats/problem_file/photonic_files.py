@@ -24,7 +24,10 @@ _KINDS: dict[str, type[PhotonicProblem]] = {
     "scattering": photonics.Scattering,
     "ldos": photonics.LDOS,
 }
-_WAVE_KEYS, _DIPOLE_KEYS = {"angles", "directions", "weights", "average"}, {"source", "orientation"}
+_WAVE_KEYS, _DIPOLE_KEYS = (
+    {"angles", "directions", "weights", "average", "over_angles"},
+    {"source", "orientation"},
+)
 
 
 def build(table: ProblemTable, folder: Path | None) -> PhotonicProblem:
@@ -75,7 +78,7 @@ def _electric_field(table: ProblemTable) -> Any:
 def describe(problem: Problem) -> Tree | None:
     """A tree that builds the same problem with no other file; None if it holds users' own code."""
     kind = next((name for name, known in _KINDS.items() if type(problem) is known), None)
-    if kind is None or not isinstance(problem, PhotonicProblem):
+    if kind is None or not isinstance(problem, PhotonicProblem) or problem.has_requirements:
         return None
     wavelength, frequency = Wavelength(problem.wavelength, problem.unit), 1 + 1j * problem.bandwidth
     try:
@@ -134,7 +137,8 @@ def _lighting(problem: PhotonicProblem) -> Tree:
         return {"average": problem.average, "angles": problem.angles}
     key = "angles" if problem.directions is None else "directions"
     travel = np.asarray(getattr(problem, key)).tolist()
-    return {"average": problem.average, key: travel, "weights": problem.weights.tolist()}
+    worst = {"over_angles": "worst"} if problem.over_angles == "worst" else {}
+    return {"average": problem.average, key: travel, "weights": problem.weights.tolist(), **worst}
 
 
 def _direction(value: Any) -> Any:

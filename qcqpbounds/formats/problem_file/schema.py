@@ -203,6 +203,7 @@ class ProblemTable(Table):
     angles: Annotated[list[float] | str, BeforeValidator(values.to_angles)] = [0.0]
     directions: Annotated[Any, BeforeValidator(values.to_directions)] = None
     weights: Reals | None = None
+    over_angles: Annotated[str, _choice("mean", "worst")] = "mean"
     source: Lengths | None = None
     orientation: Annotated[Any, BeforeValidator(values.to_orientation)] = None
     object: OneOrMany[BodyTable] = []

@@ -73,17 +73,22 @@ class Judge:
                 if time.perf_counter() > end:
                     break
                 with until(end):
-                    value = self.on(accurate_model(scene, self.frequencies, 1.0)).evaluate(1.0)
+                    value = self._value_on(accurate_model(scene, self.frequencies, 1.0))
                 if self._passing(value) > max(estimate or 0.0, excess, TRUSTED_ERROR):
                     # A metal's sub-cells can resonate, and two grids rarely do so alike.
                     with until(time.perf_counter() + 4 * seconds):
-                        finer = self.on(accurate_model(scene, self.frequencies, _CONFIRMING))
-                        value = min(value, finer.evaluate(1.0), key=self._passing)
+                        finer = accurate_model(scene, self.frequencies, _CONFIRMING)
+                        value = min(value, self._value_on(finer), key=self._passing)
                 if self._passing(value) > excess:
                     winner, excess = (name, value), self._passing(value)
         if estimate is None and excess <= TRUSTED_ERROR:
             return Verdict(None)
         return Verdict(max(estimate or 0.0, excess), winner, excess)
+
+    def _value_on(self, model: Discretisation) -> float:
+        if not (problem := self.on(model)).meets_requirements(1.0):
+            raise InputError("the body is not one of the structures that the bound is about")
+        return problem.evaluate(1.0)
 
     def _estimate(self, second: SecondSolve, options: dict[str, Any]) -> float:
         value = self._bound_on(second.model, options)

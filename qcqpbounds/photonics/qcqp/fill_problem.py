@@ -4,6 +4,7 @@ import copy
 import functools
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -11,17 +12,23 @@ import numpy as np
 
 from ...design.grid import DesignGrid
 from ...design.interface import DesignSpace
+from ...design.score import Score
 from ...model.arrays import Array, as_array, as_count, check_choice
 from ...model.errors import InputError
+from ...model.expressions.atoms import extreme
+from ...model.expressions.modulus import Modulus
+from ...model.physics import Physics, is_power
 from ...model.problem import Problem
 from ...model.projectors import Projectors
 from ...model.quadratic import Objective
-from ...model.statement import state
+from ...model.statement import Statement, state, stated_with
 from ...model.symmetry import Mirror
+from ...solvers.lagrangian.symmetry import maps_onto
 from ...solvers.result import Result
 from .formulation import Formulation
-from .merit import Merit, as_quadratic
-from .mirrors import GridMirror, confirmed, keeps
+from .merit import Merit
+from .mirrors import GridMirror, confirmed, keeps_equations
+from .scoring import with_score
 from .settings import restate
 
 _NEGLIGIBLE = 1e-14  # a value with the design empty that is too small to divide by
@@ -99,9 +106,14 @@ class FillProblem(Problem):
         """The objective under a fill and its derivative by each cell, from one factorisation."""
         return self._goal.gradient(self._checked_fill(fill))
 
+    def meets_requirements(self, fill: Any) -> bool:
+        """Whether the fields under a fill meet all of the problem's requirements."""
+        own, checked = self._goal, self._checked_fill(fill)
+        return not len(own.score.sizes) or own.score.is_met(own.quantities(checked))
+
     def implied_fill(self, result: Result) -> Array:
         """The grey fill that best explains the relaxed solution behind a bound on this problem."""
-        if result.factor is None or len(result.factor) != self.size + 1:
+        if result.factor is None or len(result.factor) - self.size not in (1, 2):
             raise InputError("the result holds no relaxed solution of this problem")
         return self._symmetric[0].implied_fill(result.factor)
 
@@ -111,30 +123,73 @@ class FillProblem(Problem):
         return best is not None and self._goal.direction.sign * (value - best) <= 0
 
     def objective(self) -> Objective:
-        """The figure of merit, as a quadratic of the unknowns."""
-        return self._stated_goal.direction(self._symmetric[0].objective)
+        """The figure of merit, as a function of the unknowns."""
+        functions, score = self._symmetric[0].functions, self._stated_goal.score
+        if score.count == 1 and not score.is_root:
+            return self._stated_goal.direction(functions[0])
+        own: list[Any] = [function.as_expression() for function in functions[: score.count]]
+        if score.kind != "ratio":
+            own = [extreme(int(score.sign) * (1 if score.kind == "worst" else -1), np.stack(own))]
+        own = [Modulus(side) for side in own] if score.is_root else own
+        return self._stated_goal.direction(own[0] / own[1] if own[1:] else own[0])
+
+    def as_statement(self) -> Statement:
+        """The problem's data, with its physics where that can be kept. It is not public."""
+        formulation, goal = self._symmetric[0], self._stated_goal
+        first = (
+            self.objective
+            if self.replaces_objective
+            else lambda: goal.direction(formulation.functions[0])
+        )
+        statement = stated_with(self, first)
+        if not statement.layout.is_plain() or statement.size != self.size:
+            if len(goal.score.sizes) or not (self.replaces_objective or goal.score.is_plain):
+                raise InputError(
+                    "requirements, and objectives that are not one quadratic, cannot go with "
+                    "further variables, or with terms that are not Hermitian"
+                )
+            return statement
+        functions, score = formulation.functions, goal.score
+        if self.replaces_objective:
+            count = len(statement.functions)
+            functions = [*statement.functions, *functions[score.count :]]
+            score = Score(
+                statement.goal.sign,
+                "ratio" if count > 1 else "worst",
+                count,
+                statement.is_root,
+                score.sizes,
+            )
+        mirrors = [
+            m.unknowns for m in self._grid_mirrors() if keeps_equations(formulation, m.unknowns)
+        ]
+        statement.physics = replace(self._physics(), mirrors=mirrors, functions=functions)
+        return statement if score.is_plain else with_score(statement, functions, score)
 
     def constraints(self) -> list[Projectors]:
         """The conservation of power, in a family named `"power"` and perhaps in numbered others."""
-        regions = None if self.partition in ("pixel", "adaptive") else self.region_labels
-        return self._symmetric[0].constraints(regions, self.crossed_sources, self.fill != "binary")
+        return self._physics().families(
+            len(self._merit.readings) * len(self._symmetric[0].bands[0].fields)
+        )
 
     def symmetries(self) -> list[Mirror]:
         """The mirrors that keep the physics, the regions, the sources and the objective."""
         mirrors = self._symmetric[1]
         if self.replaces_objective or type(self).constraints is not FillProblem.constraints:
             statement = state(self)
-            own = [c for name, c in statement.named.items() if name.split()[0] != "power"]
+            own = [c for name, c in statement.named.items() if not is_power(name)]
             if statement.size != self.size or any(isinstance(item, Projectors) for item in own):
                 return []
-            functions = [getattr(item, "function") for item in (statement.goal, *own)]  # noqa: B009
-            return [m for m in mirrors if all(keeps(m, function) for function in functions)]
+            functions = [*statement.functions, *(getattr(item, "function") for item in own)]  # noqa: B009
+            return [m for m in mirrors if all(maps_onto(m, own, own) for own in functions)]
         return list(mirrors)
 
     def design_space(self) -> DesignSpace:
         """What inverse design needs beside values and gradients. It is not public."""
         return DesignSpace(
-            sign=self._goal.direction.sign,
+            score=self._goal.score,
+            quantities=self._goal.quantities,
+            gradient=self._goal.gradient,
             cell_count=self._cell_count,
             grid=self.design_grid(),
             sites=self._sites(),
@@ -215,7 +270,7 @@ class FillProblem(Problem):
 
     @cached_property
     def _replaced_goal(self) -> Merit:
-        return self._symmetric[0].merit_of(as_quadratic(self.objective(), self.size), self._merit)
+        return self._symmetric[0].merit_of(self.objective(), self._merit)
 
     @property
     def _goal(self) -> Merit:
@@ -227,6 +282,10 @@ class FillProblem(Problem):
     def _symmetric(self) -> tuple[Formulation, Sequence[Mirror], int]:
         self._require_room_to_bound()
         return confirmed(Formulation.of(self._stated_goal, self.is_sparse), self._grid_mirrors())
+
+    def _physics(self) -> Physics:
+        regions = None if self.partition in ("pixel", "adaptive") else self.region_labels
+        return self._symmetric[0].physics(regions, self.crossed_sources, self.fill != "binary")
 
     def _covering(self, fill: str) -> Self:
         """The same problem, bounded over another kind of fill."""

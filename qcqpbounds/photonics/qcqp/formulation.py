@@ -11,20 +11,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import block_diag
 
 from ...design.response import Response, Wave
-from ...model.affine import Affine
+from ...design.score import Score, slope_of
 from ...model.arrays import Array, Matrix, dense
-from ...model.projectors import Projectors
+from ...model.physics import Equations, Physics
 from ...model.quadratic import Objective, Quadratic
 from ...model.symmetry import Mirror
 from ...numerics.algebra import adjoint_product, product
 from ..maxwell.linear import LinearModel, StateMaps
-from .merit import Merit, Reading
+from .goals import scored
+from .merit import Merit, Reading, is_linear
 
-_MOST_PAIRED = 4  # unknowns of one cell that are all tied together; pairs grow with the square
-_SPARSE_FROM = 4  # sources, from which the map of one is mostly zeros
 _LONG_ROW, _CANCELLED = 1000, 1e-11  # see `_without_cancelled`
 
 
@@ -39,10 +37,11 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
-    """Each source's field and polarisation, and the objective, in terms of the unknowns."""
+    """Each source's field and polarisation, and the merit's functions, in terms of the unknowns."""
 
     bands: Sequence[Band]
-    objective: Quadratic
+    functions: Sequence[Quadratic]
+    score: Score
     sparse: bool
 
     @classmethod
@@ -55,66 +54,55 @@ class Formulation:
             bands.append(Band(own.model, maps, states[-1][own.model.size :]))
         each = [band.maps for band in bands for _ in band.fields.T]
         changes = [_change(own, maps) for own, maps in zip(merit.readings, each, strict=True)]
-        empty = merit.read(states)
-        slopes = np.split(merit.slope(empty).conj(), merit.starts[1:-1])
-        pairs = zip(changes, slopes, strict=True)
-        linear = np.concatenate([change.T @ slope for change, slope in pairs]).conj()
-        matrix = sp.csr_array((len(linear),) * 2) if merit.is_linear else _curvature(merit, changes)
-        return cls(bands, Quadratic(matrix, linear, merit.function(empty)), sparse)
+        empty, functions = merit.read(states), []
+        for function in merit.functions:
+            slopes = np.split(slope_of(function, empty).conj(), merit.starts[1:-1])
+            pairs = zip(changes, slopes, strict=True)
+            linear = np.concatenate([change.T @ slope for change, slope in pairs]).conj()
+            matrix = sp.csr_array((len(linear),) * 2)
+            if not is_linear(function):
+                matrix = _curvature(function.matrix, merit.starts, changes)
+            functions.append(Quadratic(matrix, linear, function(empty)))
+        return cls(bands, functions, merit.score, sparse)
 
     @property
     def sources(self) -> list[tuple[Band, Array]]:
         """Each source's frequency, and its field on the empty design region."""
         return [(band, field) for band in self.bands for field in band.fields.T]
 
-    def constraints(self, regions: Array | None, crossed: int, grey: bool) -> list[Projectors]:
-        """Each cell is empty, or obeys `t = chi E`: `conj(t / chi - E) t = 0`.
+    def physics(self, regions: Array | None, crossed: int, grey: bool) -> Physics:
+        """`regions` labels the cells whose constraints are summed; None keeps every one apart.
 
-        That holds between any two components in a cell, and between any two sources. A fill `ρ`
-        makes the product `chi ρ (ρ - 1) |E|²`: over `chi`, real and not positive.
-        `regions` labels the cells whose constraints are summed; None keeps every one apart.
         Sources are tied in sets of `crossed`, each of which is spread evenly over their list.
         """
-        model, sources = self.bands[0].model, self.sources
-        sides = {}
-        for band in self.bands:
-            needed = band.model.inverse_chi @ band.maps.polarisation
-            sides[band] = needed - band.maps.field, needed if grey else band.maps.polarisation
+        model, numbers = self.bands[0].model, np.arange(len(self.sources))
         hint = model.passive
         if hint is not None and grey:
             hint *= model.chi.diagonal().mean()
-        families: list[Projectors] = []
-        for groups in paired_unknowns(model.nodes):
-            labels = "each" if regions is None else regions[model.cells[groups[:, 0]]]
-            for tied, cross in _families(len(sources), groups.shape[1], crossed):
-                left, right = [], []
-                for number in tied:
-                    band, field = sources[number]
-                    for rows in groups.T:
-                        mismatch, present = (
-                            _place(side[rows], number, len(sources)) for side in sides[band]
-                        )
-                        left.append(Affine(mismatch, -field[rows]))
-                        right.append(Affine(present))
-                family = Projectors(
-                    left,
-                    right,
-                    labels,
-                    cross=cross,
-                    relation="<=" if grey else "==",
-                    hint=hint,
-                    name=f"power {len(families) + 1}" if families else "power",
+        return Physics(
+            [
+                Equations(
+                    b.model.inverse_chi, b.maps.polarisation, b.maps.field, b.model.fine_structure()
                 )
-                if model.fine_structure() is not None:
-                    each = (sources[number][0].model.fine_structure() for number in tied)
-                    family.slacks = np.array([block_diag(*own) for own in zip(*each, strict=True)])
-                families.append(family)
-        return families
+                for b in self.bands
+            ],
+            np.repeat(np.arange(len(self.bands)), [band.fields.shape[1] for band in self.bands]),
+            np.array([field for _, field in self.sources]),
+            len(model.cells) * numbers,
+            numbers % (len(numbers) // max(crossed, 1)),
+            model.nodes,
+            None if regions is None else regions[model.cells],
+            grey,
+            hint,
+        )
 
-    def symmetrised(self, own: Mirror, whole: Mirror, sources: Mirror) -> Formulation:
+    def symmetrised(
+        self, own: Mirror, whole: Mirror, sources: Mirror, images: Sequence[int]
+    ) -> Formulation:
         """Averaged with its mirror image, since rounding would couple the even and odd blocks.
 
         The mirrors act on one source's unknowns, on all of them, and on the list of sources.
+        `images` says which function each one becomes.
         """
         fields = np.array([field for _, field in self.sources])
         fields = (
@@ -128,15 +116,21 @@ class Formulation:
                 _averaged(maps.polarisation, own), maps.induced, _averaged(maps.field, own)
             )
             bands.append(Band(band.model, maps, np.transpose([next(rows) for _ in band.fields.T])))
-        matrix, linear = self.objective.matrix, self.objective.linear
-        assert linear is not None
-        objective = Quadratic(
-            _averaged(matrix, whole), (linear + whole(linear)) / 2, self.objective.constant
-        )
-        return replace(self, bands=bands, objective=objective)
+        functions = []
+        for function, other in zip(
+            self.functions, (self.functions[n] for n in images), strict=True
+        ):
+            assert function.linear is not None and other.linear is not None
+            matrix = _averaged(function.matrix, whole, other.matrix)
+            linear, constant = (
+                function.linear + whole(other.linear),
+                function.constant + other.constant,
+            )
+            functions.append(Quadratic(matrix, linear / 2, constant / 2))
+        return replace(self, bands=bands, functions=functions)
 
     def merit_of(self, objective: Objective, stated: Merit) -> Merit:
-        """A quadratic function of these unknowns, as a figure of merit with the same sources."""
+        """An objective of these unknowns, as a merit with the same sources and requirements."""
         readings = []
         for band, field in self.sources:
             count, size = len(field), band.model.size
@@ -146,41 +140,32 @@ class Formulation:
                 readings.append(Reading(sp.csr_array(rows), -scales * field))
             else:
                 readings.append(Reading(sp.eye_array(count, size + count, format="csr"), 0 * field))
-        return Merit(stated.illuminations, readings, objective.function, type(objective))
+        functions, score = scored(objective, [], self.functions[0].size or 0)
+        functions += self.functions[self.score.count :]
+        return Merit(
+            stated.illuminations, readings, functions, replace(score, sizes=self.score.sizes)
+        )
 
     def response(self) -> Response:
         """A dense formulation, as inverse design takes it."""
         waves = [Wave(band.maps.field, band.model.chi, band.fields.T) for band in self.bands]
-        return Response(waves, self.bands[0].model.cells, self.objective)
+        return Response(
+            waves, self.bands[0].model.cells, self.functions[0], self.functions[1:], self.score
+        )
 
     def implied_fill(self, factor: Array) -> Array:
         """The fill that best explains a relaxed solution, from `Result.factor`."""
         cells, sources = self.bands[0].model.cells, self.sources
         overlap, intensity = np.zeros((2, len(cells)))
-        for (band, field), own in zip(sources, np.split(factor[:-1], len(sources)), strict=True):
+        for (band, field), own in zip(
+            sources, np.split(factor[: len(cells) * len(sources)], len(sources)), strict=True
+        ):
             total = band.maps.field @ own + np.outer(field, factor[-1])
             needed = band.model.inverse_chi @ (band.maps.polarisation @ own)
             overlap += np.sum(total.conj() * needed, axis=1).real
             intensity += np.sum(np.abs(total) ** 2, axis=1)
         ratio = np.bincount(cells, overlap) / np.maximum(np.bincount(cells, intensity), 1e-300)
         return np.asarray(np.clip(ratio, 0, 1))
-
-
-def paired_unknowns(cells: Array) -> list[Array]:
-    """Groups of unknowns that share a cell: for each size of group, an array with a row each."""
-    order, counts = np.argsort(cells, kind="stable"), np.bincount(cells)
-    ranks = np.arange(len(cells)) - np.repeat(np.cumsum(counts) - counts, counts)
-    firsts = np.flatnonzero(ranks % _MOST_PAIRED == 0)
-    sizes = np.diff(firsts, append=len(cells))
-    return [order[firsts[sizes == size, None] + np.arange(size)] for size in np.unique(sizes)]
-
-
-def _families(count: int, components: int, crossed: int) -> list[tuple[range, bool]]:
-    """The sources of each family, and whether it pairs all that it holds, or nothing."""
-    if components == 1 and crossed <= 1:
-        return [(range(count), crossed == count)]
-    sets = count // max(crossed, 1)
-    return [(range(first, count, sets), True) for first in range(sets)]
 
 
 def _change(reading: Reading, maps: StateMaps) -> Matrix:
@@ -194,10 +179,8 @@ def _change(reading: Reading, maps: StateMaps) -> Matrix:
     return change
 
 
-def _curvature(merit: Merit, changes: Sequence[Matrix]) -> Matrix:
-    count, starts = changes[0].shape[1], merit.starts
-    matrix, changes = merit.function.matrix, [_without_cancelled(own) for own in changes]
-    assert matrix is not None
+def _curvature(matrix: Matrix, starts: Array, changes: Sequence[Matrix]) -> Matrix:
+    count, changes = changes[0].shape[1], [_without_cancelled(own) for own in changes]
     blocks = [[sp.csr_array((count, count)) for _ in changes] for _ in changes]
     for a, b in np.ndindex(len(changes), len(changes)):
         block = matrix[starts[a] : starts[a + 1], starts[b] : starts[b + 1]]
@@ -223,25 +206,16 @@ def _without_cancelled(change: Matrix) -> Matrix:
     return change
 
 
-def _averaged(matrix: Matrix, mirror: Mirror) -> Matrix:
-    if sp.issparse(matrix):
+def _averaged(matrix: Matrix, mirror: Mirror, other: Matrix = None) -> Matrix:
+    """The mean of a matrix and the image of another, or of itself."""
+    other = matrix if other is None else other
+    if sp.issparse(other):
         signs = sp.diags_array(mirror.signs)
-        image = signs @ sp.csr_array(matrix)[mirror.permutation][:, mirror.permutation] @ signs
+        image = signs @ sp.csr_array(other)[mirror.permutation][:, mirror.permutation] @ signs
         return sp.csr_array((matrix + image) / 2)
-    image = matrix[np.ix_(mirror.permutation, mirror.permutation)]
+    image = other[np.ix_(mirror.permutation, mirror.permutation)]
     image *= mirror.signs
     image *= mirror.signs[:, None]
     image += matrix
     image /= 2
     return image
-
-
-def _place(matrix: Matrix, number: int, sources: int) -> Matrix:
-    """The matrix, acting on one source's share of all unknowns."""
-    if sources == 1:
-        return matrix
-    if sp.issparse(matrix) or sources >= _SPARSE_FROM:
-        own, width = sp.csr_array(matrix), matrix.shape[1]
-        places = own.data, own.indices + number * width, own.indptr
-        return sp.csr_array(places, (own.shape[0], sources * width))
-    return np.kron(np.eye(1, sources, number), matrix)

@@ -7,13 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.arrays import Array, Matrix
-from ...model.quadratic import Quadratic
 from ...model.symmetry import Mirror
 from ...numerics.algebra import probes
+from ...solvers.lagrangian.symmetry import are_close, maps_onto
 from ..geometry.coverage import find
 from .formulation import Formulation
-
-_MATCH = 1e-10  # relative; above the rounding of a factorisation, and below the solver's own check
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +50,12 @@ def confirmed(
         if any((matrix == other).all() for other in group):
             continue
         sources = _source_mirror(formulation, own)
-        maps = [m for band in formulation.bands for m in (band.maps.field, band.maps.polarisation)]
-        maps += [band.model.inverse_chi for band in formulation.bands]
-        if sources is None or not all(_commutes(own, part) for part in maps):
+        if sources is None or not keeps_equations(formulation, own):
             continue
         permutation = (own.size * sources.permutation[:, None] + own.permutation).ravel()
         whole = Mirror(permutation, np.outer(sources.signs, own.signs).ravel())
-        if keeps(whole, formulation.objective):
-            formulation = formulation.symmetrised(own, whole, sources)
+        if (images := _function_images(formulation, whole)) is not None:
+            formulation = formulation.symmetrised(own, whole, sources, images)
             mirrors.append(whole)
             group = generated([*group, matrix])
     return formulation, mirrors, max(len(group), 1)
@@ -77,11 +73,26 @@ def generated(matrices: Sequence[Array]) -> list[Array]:
     return found
 
 
-def keeps(mirror: Mirror, function: Quadratic) -> bool:
-    """Whether the mirror leaves the function as it is."""
-    if function.linear is not None and not _close(mirror(function.linear), function.linear):
-        return False
-    return function.matrix is None or _commutes(mirror, function.matrix)
+def keeps_equations(formulation: Formulation, own: Mirror) -> bool:
+    """Whether a mirror of one source's unknowns keeps the physics, whatever the sources are."""
+    bands = formulation.bands
+    maps = (m for b in bands for m in (b.maps.field, b.maps.polarisation, b.model.inverse_chi))
+    return all(_commutes(own, part) for part in maps)
+
+
+def _function_images(formulation: Formulation, whole: Mirror) -> list[int] | None:
+    """Which function each becomes. Those of a worst case may change places, as may requirements."""
+    functions, score, images = formulation.functions, formulation.score, []
+    for number, function in enumerate(functions):
+        peers = range(score.count, len(functions))
+        if number < score.count:
+            peers = range(score.count * (score.kind == "worst"))
+        images.append(
+            next((n for n in (number, *peers) if maps_onto(whole, function, functions[n])), -1)
+        )
+    return (
+        images if min(images) >= 0 and all(images[n] == k for k, n in enumerate(images)) else None
+    )
 
 
 def _involutions(dimensions: int) -> list[Array]:
@@ -103,7 +114,9 @@ def _source_mirror(formulation: Formulation, own: Mirror) -> Mirror | None:
         for number, field in enumerate(fields):
             image = own(field)
             others = itertools.product([number, *range(len(fields))], (1, -1))
-            match = next(((n, sign) for n, sign in others if _close(sign * fields[n], image)), None)
+            match = next(
+                ((n, sign) for n, sign in others if are_close(sign * fields[n], image)), None
+            )
             if match is None:
                 return None
             matches.append((first + match[0], match[1]))
@@ -114,8 +127,4 @@ def _source_mirror(formulation: Formulation, own: Mirror) -> Mirror | None:
 
 def _commutes(mirror: Mirror, matrix: Matrix) -> bool:
     point = probes(mirror.size, complex, 1)[:, 0]
-    return _close(mirror(matrix @ point), matrix @ mirror(point))
-
-
-def _close(a: Array, b: Array) -> bool:
-    return bool(np.abs(a - b).max() <= _MATCH * np.abs(b).max())
+    return are_close(mirror(matrix @ point), matrix @ mirror(point))

@@ -3,7 +3,9 @@
 Every block must stay definite, so the bound still covers designs that are not symmetric.
 """
 
+import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +14,7 @@ from scipy.spatial import KDTree
 
 from ...model.arrays import Array, Matrix, scale_rows
 from ...model.errors import InputError
+from ...model.quadratic import Quadratic
 from ...model.symmetry import Mirror
 from ...numerics.algebra import main_directions, probes, product
 from ...numerics.clock import check_time
@@ -22,7 +25,7 @@ from .pencil import Pencil
 from .splitting import LEAST_ORDER, components
 
 _MATCH = 1e-9  # the relative difference up to which a form and its image count as equal
-_FEW_COLUMNS = 50
+_SAME, _FEW_COLUMNS = 1e-10, 50
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,39 @@ def by_symmetry(lifted: Lifted, mirrors: Sequence[Mirror]) -> Symmetric | None:
     cones = [replace(cone, operator=sp.csr_array(cone.operator @ expand)) for cone in dual.cones]
     symmetric = lifted.mapped(Dual(pencils, cones), lambda y: as_matrix(orbits).T @ y)
     return Symmetric(symmetric, expand, bases, len(commuting.elements).bit_length() - 1)
+
+
+def actions_of(dual: Dual, mirrors: Sequence[Mirror]) -> list[tuple[Mirror, Matrix]]:
+    """Those of the mirrors that are symmetries, each with what it does to the multipliers."""
+    found = []
+    for mirror, element in zip(
+        mirrors, elements_of(mirrors, dual.pencils[0].order - 1), strict=True
+    ):
+        with suppress(InputError):
+            if (action := _action_on_constraints(dual, as_matrix(element), 0)) is not None:
+                found.append((mirror, as_matrix(action)))
+    return found
+
+
+def maps_onto(mirror: Mirror, function: Quadratic, image: Quadratic) -> bool:
+    """Whether the mirror takes one function to the other."""
+    point = probes(mirror.size, complex, 1)[:, 0]
+    terms = [
+        (
+            0 * point if own.linear is None else own.linear,
+            0 * x if own.matrix is None else own.matrix @ x,
+        )
+        for own, x in ((function, point), (image, mirror(point)))
+    ]
+    alike = math.isclose(function.constant, image.constant, rel_tol=_SAME)
+    return (alike or function is image) and all(
+        are_close(mirror(a), b) for a, b in zip(*terms, strict=True)
+    )
+
+
+def are_close(a: Array, b: Array) -> bool:
+    """To more digits than a symmetry is checked to, and to fewer than a factorisation keeps."""
+    return bool(np.abs(a - b).max() <= _SAME * np.abs(b).max())
 
 
 def _independent_rows(pencil: Pencil) -> Array:

@@ -215,6 +215,8 @@ def _judged(result: Result, judge: Feasibility, unknowns: Array) -> Candidate | 
     if found.broken is not None:
         return f"constraint {found.broken!r} is violated"
     violation, passed = float(found.violations.max(initial=0)), goal.sign * (limit - value)
+    if result.reciprocity and passed > 0:
+        return "its point breaks reciprocity, so no structure gives it"
     if result.certified and passed > _ROUNDING * abs(limit):
         moved = found.value + _explained(result, found.violations, unknowns)
         if passed > 2 * (

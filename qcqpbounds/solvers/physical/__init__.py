@@ -1,0 +1,1 @@
+"""Tighter bounds on design problems, from two facts that every structure obeys."""
