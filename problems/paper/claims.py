@@ -18,7 +18,7 @@ def span(values):
 
 def measurements(sweeps, responses):
     """Lines of text."""
-    for suffix, kind in (("", "global"), ("-pixel", "pixel")):
+    for suffix, kind in (("", "global"), ("-pixel", "pixel"), ("-tight", "tightened")):
         for name, chi in OBJECTS.items():
             band, loss = (
                 curve(sweeps[key + suffix], object__chi=chi) for key in ("bandwidth", "loss")
@@ -26,13 +26,16 @@ def measurements(sweeps, responses):
             yield f"{kind}, {name}: slope in bandwidth {slope(*band, 1e-4, 1e-2)} (1e-4 to 1e-2)"
             yield f"{kind}, {name}: slope in bandwidth {slope(*band, 1e-7, 1e-6)} (1e-7 to 1e-6)"
             yield f"{kind}, {name}: slope in loss {slope(*loss, 1e-6, 1e-2)} (1e-6 to 1e-2)"
-            true = curve(sweeps["lorentzian" + suffix], object__chi=chi)[1] / band[1]
-            yield f"{kind}, {name}: Lorentzian over complex-frequency {np.round(true, 2)}"
+            if "lorentzian" + suffix in sweeps:
+                true = curve(sweeps["lorentzian" + suffix], object__chi=chi)[1] / band[1]
+                yield f"{kind}, {name}: Lorentzian over complex-frequency {np.round(true, 2)}"
         for bandwidth in BANDWIDTHS.values():
             x, y = curve(sweeps["radius" + suffix], bandwidth=bandwidth)
             where = f"{kind}, bandwidth {bandwidth:g}"
             yield f"{where}: slope in thickness {slope(x - 1, y, 1, 2)} (radius ratio 2 to 3)"
             yield f"{where}: radius ratio 2 over radius ratio 3 {np.interp(2, x, y) / y[-1]:.3g}"
+        if "no-cross" + suffix not in sweeps:
+            continue
         crossed = curve(sweeps["rectangle" + suffix], angles=LIGHTING["both ways"])[1]
         uncrossed = curve(sweeps["no-cross" + suffix])[1]
         yield f"{kind}: cross constraints tighten by {span(crossed / uncrossed)}"
@@ -42,9 +45,12 @@ def measurements(sweeps, responses):
         over_global = np.array([point.grey / loose[str(point.values)] for point in points])
         within = f"{np.sum(over_global <= 10)} of {len(points)} within 10"
         yield f"{name}: grey design over global bound {span(over_global)}, {within}"
+        tight = {str(point.values): point.bound for point in sweeps[f"{name}-tight"].points}
         for kind in ("grey", "refined"):
-            ratios = [getattr(point, kind) / point.bound for point in points]
-            yield f"{name}: {kind} over pixel bound {span(ratios)}, median {np.median(ratios):.3g}"
+            ratios = [getattr(point, kind) / tight[str(point.values)] for point in points]
+            yield f"{name}: {kind} over tightened {span(ratios)}, median {np.median(ratios):.3g}"
+        gains = [tight[str(p.values)] / p.bound for p in sweeps[f"{name}-pixel"].points]
+        yield f"{name}: tightened over pixel bound {span(gains)}, median {np.median(gains):.3g}"
         tightening = [p.bound / loose[str(p.values)] for p in sweeps[f"{name}-pixel"].points]
         yield f"{name}: pixel over global bound {span(tightening)}"
     for name, response in responses.items():

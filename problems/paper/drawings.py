@@ -16,6 +16,7 @@ RATIO = r"$P_\mathrm{ext}^\mathrm{cloaked}\,/\,P_\mathrm{ext}^\mathrm{bare}$"
 BAND = r"bandwidth $\Delta\omega/\omega_0$"
 FIELD, FIELD_LIMIT = r"Re $E_z\,/\,E_\mathrm{incident}$", 1.6
 BLUE, RED, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#555555"
+PURPLE = "#7B3294"
 OBJECT_TITLES = [f"{name} object" for name in OBJECTS]
 
 
@@ -29,7 +30,7 @@ def panels(titles, xlabel, xscale="log"):
     return figure, row
 
 
-def with_legend(figure, axes, sweeps, name, columns=4):
+def with_legend(figure, axes, sweeps, name, columns=3):
     sweep = max(
         sweeps[name], sweeps[f"{name}-pixel"], key=lambda own: any(p.warning for p in own.points)
     )
@@ -38,13 +39,15 @@ def with_legend(figure, axes, sweeps, name, columns=4):
 
 
 def bounds_and_designs(sweeps, name, key, cases, xlabel, xscale="log"):
-    """A panel for each case: the paper's global bound, the pixel bound, and both designs."""
+    """A panel for each case: the paper's global bound, our two bounds, and both designs."""
     figure, row = panels(list(cases), xlabel, xscale)
     pixel, designs = sweeps[f"{name}-pixel"], sweeps[DESIGNS[name]]
     for axes, value in zip(row, cases.values(), strict=True):
         fixed = {key: value}
         axes.plot(*curve(sweeps[name], **fixed), ".--", color=GREY, label="global bound")
         axes.plot(*curve(pixel, **fixed), ".-", color=BLUE, label="pixel bound")
+        tight = curve(sweeps[f"{name}-tight"], **fixed)
+        axes.plot(*tight, ".-", color=PURPLE, label="pixel bound, tightened")
         grey, refined = (curve(designs, kind, **fixed) for kind in ("grey", "refined"))
         axes.plot(*grey, "o", color=GREEN, mfc="none", label="grey design")
         axes.plot(*refined, "s", color=RED, ms=4, label="binary design, refined")

@@ -41,6 +41,7 @@ SWEEPS = {
     "no-cross-pixel": ("rectangle", False, [*UNCROSSED, PIXEL]),
     "two-directions": ("two_directions", False, []),
     "two-directions-designs": ("two_directions", True, [FEWER_BANDS]),
+    **{f"{name}-tight": (name, False, [PIXEL, "bound.tighten=true"]) for name in curves.DESIGNS},
     "resolution": ("resolution", False, []),
     "resolution-any": ("resolution", False, []),
 }

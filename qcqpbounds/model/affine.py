@@ -57,6 +57,16 @@ class Affine(Expression):
         super().__init__(entries, (rows,))
 
     @classmethod
+    def kept_sparse(cls, matrix: Matrix, offset: Array) -> Affine:
+        """However full its few rows are, so that a sparse problem stays one. It is not public."""
+        affine, linear = cls.__new__(cls), Linear(sp.csr_array(matrix), None, offset)
+        affine.entries, affine.dimensions = (
+            Polynomials(linear, (), Unknowns(matrix.shape[1])),
+            offset.shape,
+        )
+        return affine
+
+    @classmethod
     def of(cls, expression: Expression) -> Affine:
         """The entries of an expression that has no products, and no conjugated complex unknown."""
         linear, unknowns = expression.entries.linear, expression.entries.unknowns

@@ -1,5 +1,6 @@
 """The linear physics behind a design problem, as plain data, and the constraints that it gives."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -111,7 +112,7 @@ class Physics:
 
 def is_power(name: str | None) -> bool:
     """Whether a constraint is named as those of `Physics.families` are."""
-    return str(name).split()[:1] == ["power"]
+    return bool(re.fullmatch(r"power( \d+)?", str(name)))
 
 
 def paired_unknowns(cells: Array) -> list[Array]:

@@ -160,7 +160,9 @@ class Statement(Problem):
                 own.size, (own.left, own.right) = (
                     size,
                     (
-                        tuple(Affine(side.matrix @ matrix, side.offset) for side in sides)
+                        tuple(
+                            Affine.kept_sparse(side.matrix @ matrix, side.offset) for side in sides
+                        )
                         for sides in (own.left, own.right)
                     ),
                 )

@@ -68,7 +68,14 @@ def extended(statement: Statement, record: Reciprocity) -> Statement:
             row[physics.unknowns_of(own)] += sign * (polarisation.T @ physics.fields[other])
     rows = sp.csr_array(differences)
     one = Affine(sp.csr_array(rows.shape), 1.0)
-    tie = Projectors(one, Affine(rows), "each", cross=False, hint=0, name="reciprocity")
+    tie = Projectors(
+        one,
+        Affine.kept_sparse(rows, 0 * one.offset),
+        "each",
+        cross=False,
+        hint=0,
+        name="reciprocity",
+    )
     moved = sp.eye_array(statement.size, size) - sp.csr_array(record.directions.T) @ rows
     return statement.substituted(sp.csr_array(moved), physics, [tie])
 

@@ -15,7 +15,6 @@ from ...model.symmetry import Mirror
 from ...numerics.algebra import low_rank
 
 _MOST_SQUARES = 12  # of a function that is stated by them, and not by its rows
-_HINT = 1e-7  # these constraints cannot help a start to be definite, but need some multiplier
 
 
 def with_score(statement: Statement, functions: Sequence[Quadratic], score: Score) -> Statement:
@@ -55,12 +54,12 @@ def _family(functions: Sequence[Quadratic], weights: Array, size: int, name: str
     lefts, rights = zip(*(_products(_padded(own, size), size) for own in functions), strict=True)
     owners = np.repeat(np.arange(len(functions)), [own.shape[0] for own in lefts])
     left, right = (
-        Affine(rows[:, :-1], rows[:, [-1]].toarray().ravel())
+        Affine.kept_sparse(rows[:, :-1], rows[:, [-1]].toarray().ravel())
         for rows in (sp.vstack(side, format="csr") for side in (lefts, rights))
     )
     regions = sp.csr_array(weights[:, owners])
     return Projectors(
-        left, right, regions, cross=False, part="real", relation="<=", hint=_HINT, name=name
+        left, right, regions, cross=False, part="real", relation="<=", hint=0, name=name
     )
 
 

@@ -51,7 +51,7 @@ class DenseAscent:
         lifted = self._lifted
         if lifted.warm and (start := warm_start(dual, lifted.warm)):
             yield start, True
-        if lifted.guesses and (safe := feasible_start(dual, lifted.guesses)):
+        if lifted.guesses and (safe := feasible_start(dual, lifted.guesses, lifted.idle)):
             if lifted.near is not None and (start := nearby_start(dual, safe, lifted.near)):
                 yield start, True
             yield safe, False

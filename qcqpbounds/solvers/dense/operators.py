@@ -49,7 +49,9 @@ class DensePencil:
         self._unwritten = None if all_written else self._paired
         self._places, self._flat = _written(terms, entries * (imaged | all_written), pencil.dtype)
         self._groups = _image_groups(self._flat, self._places, imaged, self.order, small)
-        self._flat = dense(self._flat) if small else for_products(self._flat)
+        self._flat = (
+            dense(self._flat) if small else for_products(self._flat) if imaged.any() else self._flat
+        )
         self._transposed = sp.csr_array(self._flat.T) if sp.issparse(self._flat) else self._flat.T
         self._mirrored = self._places % self.order * self.order + self._places // self.order
         self._absolute, self._twice = abs(self._flat), np.where(imaged, 1.0, 2.0)[:, None]

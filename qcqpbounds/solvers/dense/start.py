@@ -24,7 +24,7 @@ _WARM_PADDING, _WARM_FLOOR = 10.0, 0.1
 _CLEARANCE = 1.5  # the factor by which a multiple stays away from where definiteness is lost
 
 
-def feasible_start(dual: DenseDual, guesses: list[Array]) -> Start | None:
+def feasible_start(dual: DenseDual, guesses: list[Array], idle: Array | None) -> Start | None:
     """A strictly feasible start along one of the guesses, if there is one."""
 
     def value(y: Array) -> float:
@@ -39,8 +39,12 @@ def feasible_start(dual: DenseDual, guesses: list[Array]) -> Start | None:
     slope = (value((1 + _NUDGE) * y) - values.sum()) / _NUDGE
     size = abs(values.sum() - dual.stated.pencils[0].constant[-1, -1].real) or 1.0
     mu = max(_GAP_IN_SLOPES * abs(slope), _LEAST_GAP * size) / _order(dual.stated)
+    if idle is not None and np.isfinite(mu):  # their barrier alone says how large they should be
+        step, weight = mu * idle, mu * np.count_nonzero(idle)
+        y = y + step * _best_multiple(lambda own: value(y + own * step) + weight * np.log(own))
+        values = _least_values(dual, y)
     y[-dual.levels :] = values - mu
-    return Start(y, mu) if np.isfinite(mu) else None
+    return Start(y, mu) if np.isfinite(y).all() else None
 
 
 def nearby_start(dual: DenseDual, safe: Start, near: Array) -> Start | None:
@@ -89,7 +93,10 @@ def _best_multiple(value: Callable[[float], float]) -> float:
     """About where a concave function peaks, kept well away from where it is minus infinity."""
     value, multiple = functools.cache(value), 1.0
     for factor in (_STRIDE, 1 / _STRIDE):
-        while 1 / _WIDEST < multiple < _WIDEST and value(multiple * factor) > value(multiple):
+        while 1 / _WIDEST < multiple < _WIDEST and (
+            value(multiple * factor) > value(multiple)
+            or (factor < 1 and value(multiple) == -np.inf)
+        ):
             multiple *= factor
     factors = np.array([1 / _STRIDE, 1.0, _STRIDE])
     samples = [value(multiple * factor) for factor in factors]

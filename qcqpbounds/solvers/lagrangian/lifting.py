@@ -22,7 +22,7 @@ _IDLE_WEIGHT = 1e-2  # shared among the inequalities that cannot help to make a 
 _DOUBT = 1e-4  # in a second guess, the weight that is left to constraints that may not help
 # A hinted start lies close to its cones' edges too, and at full weight they double the steps.
 _HINTED_CONE_WEIGHT = 1 / 12
-_ROUNDING_NOISE = 4e-16
+_ROUNDING_NOISE, _FAINT = 4e-16, 1e-12
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class Lifted:
     Attributes:
         guesses: likely to be strictly feasible. A dual that has None is well scaled instead.
         sums: each joins all regions of a family into one.
+        idle: ones on the inequalities whose hint is zero, since they cannot help to make a start.
         near: likely to be close to the optimum, but perhaps not feasible.
     """
 
@@ -52,12 +53,13 @@ class Lifted:
     sums: list[Array]
     near: Array | None = None
     warm: Warm | None = None
+    idle: Array | None = None
 
     def mapped(self, dual: Dual, carry: Callable[[Array], Array]) -> "Lifted":
         """Another form of the dual, to which `carry` takes multipliers."""
         sums = [own for own in map(carry, self.sums) if own.any()]
-        near = None if self.near is None else carry(self.near)
-        return Lifted(dual, self.guesses and list(map(carry, self.guesses)), sums, near)
+        near, idle = (None if own is None else carry(own) for own in (self.near, self.idle))
+        return Lifted(dual, self.guesses and list(map(carry, self.guesses)), sums, near, None, idle)
 
 
 def lift(statement: Statement) -> Lifted:
@@ -109,6 +111,7 @@ class _Builder:
         self.cones: dict[tuple[int, float], list[Matrix]] = {}  # by order and weight
         self.inequality, self.doubtful = np.zeros((2, self.count), bool)
         self.sums: list[Array] = []
+        self.idle = np.zeros(self.count)
         # One guess for each phase that a family without a hint might need.
         self.guesses = {phase: np.zeros(self.count) for phase in (1, -1, 1j, -1j)}
 
@@ -177,14 +180,16 @@ class _Builder:
             operator[:, indices] = matrices.reshape(len(indices), -1).T
             operator = operator if operator.imag.any() else operator.real
             each = sp.kron(sp.eye_array(regions), sp.csr_array(operator), format="csr")
-            weight = 1.0 if family.hint is None else _HINTED_CONE_WEIGHT
+            weight = _HINTED_CONE_WEIGHT if family.hint else 1.0
             self.cones.setdefault((len(matrices[0]), weight), []).append(each @ placed.T)
         traces = np.trace(basis, axis1=1, axis2=2)
         for element in range(len(basis)) if len(basis) <= 8 else np.flatnonzero(traces):
             self.sums.append(np.zeros(self.count))
             self.sums[-1][first + element : first + count : len(basis)] = 1
+        if is_idle := family.hint == 0 and family.relation == "<=":
+            self.idle[first : first + count] = np.tile(traces.real, regions)
         for phase, guess in self.guesses.items():
-            multiplier = phase if family.hint is None else family.hint
+            multiplier = phase if family.hint is None else family.hint + _FAINT * is_idle
             guess[first : first + count] = np.tile((multiplier * traces.conj()).real, regions)
 
     def finish(self) -> Lifted:
@@ -210,7 +215,8 @@ class _Builder:
         trust[self.doubtful] = _DOUBT
         guesses = [guess * share for share in (1, trust) for guess in self.guesses.values()]
         distinct = {guess.tobytes(): guess for guess in guesses}
-        return Lifted(Dual([pencil], cones), list(distinct.values()), self.sums)
+        idle = self.idle if self.idle.any() else None
+        return Lifted(Dual([pencil], cones), list(distinct.values()), self.sums, idle=idle)
 
     def _form(self, form: Matrix) -> Matrix:
         return form.real if self.real and np.iscomplexobj(form) else form

@@ -28,7 +28,7 @@ def adjoint_sources(statement: Statement) -> Reciprocity | None:
     """A source for each amplitude that the problem reads, unless reciprocity would say nothing."""
     physics = statement.physics
     assert physics is not None
-    ranges = [_range(own, statement.size) for own in physics.functions]
+    ranges = [_range(own) for own in physics.functions]
     fields, bands, stated = list(physics.fields), list(physics.bands), len(physics.fields)
     partners: list[int] = []
     pairs, directions = [], []
@@ -102,10 +102,10 @@ def mirrors_of_constraints(statement: Statement) -> list[tuple[Mirror, Matrix]]:
     return actions_of(lift(statement.minimising(Quadratic())).dual, proposed) if proposed else []
 
 
-def _range(function: Quadratic, size: int) -> Array | None:
+def _range(function: Quadratic) -> Array | None:
     """Columns whose conjugates read all that a function's products depend on, if they are few."""
     found = low_rank(function.matrix, _MOST_AMPLITUDES * 8)
-    return None if found is None else found[1].reshape(size, len(found[0]))
+    return None if found is None else found[1]
 
 
 def _amplitudes(physics: Physics, ranges: list[Array | None], own: slice) -> tuple[Array, bool]:
@@ -115,10 +115,10 @@ def _amplitudes(physics: Physics, ranges: list[Array | None], own: slice) -> tup
     curved = [
         basis[own] * (np.linalg.norm(basis[own], axis=0) > _DEPENDENT)
         for basis in ranges
-        if basis is not None
+        if basis is not None and basis.size
     ]
     every = _independent(np.hstack([none, *curved, *linear])).conj()
-    if len(curved) == len(ranges) and every.shape[1] <= _MOST_AMPLITUDES:
+    if all(basis is not None for basis in ranges) and every.shape[1] <= _MOST_AMPLITUDES:
         dense = not sp.issparse(
             physics.equations[0].field
         )  # or the moved squares would not be sparse
