@@ -22,10 +22,12 @@ def test_the_public_names():
         Maximize Minimize Mirror Problem Progress Projectors Quadratic Result Sweep SweepPoint
         TooLargeError Verification bound bound_sdp compare from_cvxpy inverse_design load
         read_material read_problem round_relaxation save sweep write_sdpa"""
-    photonic = """Absorption Annulus Body Box Cloaking CoarseGridWarning Current Cylinder Dipole
-        Disk DispersionWarning Drude Ellipse Extinction Fields GaussianBeam IncidentField LDOS Light
-        Lorentz Mask MatrixProblem Measured PhotonicProblem PlaneWave PlaneWaveProblem Polygon
-        Rectangle Scattering Shape Solid Sphere Voxels"""
+    photonic = """Absorption Annulus Body Box Cloaking CoarseGridWarning Current Cylinder
+        Diffraction Dipole
+        Disk DispersionWarning Drude Ellipse Extinction Fields GaussianBeam IncidentField LDOS Layer
+        Light
+        Lorentz Mask MatrixProblem Measured Mode PhotonicProblem PlaneWave PlaneWaveProblem Polygon
+        Port Rectangle Scattering Shape Solid Sphere Transmission Voxels"""
     assert sorted(qcqpbounds.__all__) == generic.split()
     assert sorted(photonics.__all__) == photonic.split()
 

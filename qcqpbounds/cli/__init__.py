@@ -68,9 +68,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
 def _run(command: str, as_json: bool, *arguments: Any) -> None:
-    from . import bounding, designing
+    from . import bounding, designing, evaluating
 
-    commands = bounding if command in ("bound", "verify", "compare") else designing
+    commands = next(own for own in (bounding, evaluating, designing) if command in vars(own))
     try:
         # Users' own modules may print; standard output is kept for the answer.
         with contextlib.redirect_stdout(sys.stderr), _sigterm_as_ctrl_c():
@@ -209,6 +209,36 @@ def design(
 
 
 @app.command()
+def evaluate(
+    file: File,
+    structure: Annotated[
+        Path,
+        typer.Argument(
+            help="A picture, or fills [x, y] in a .npy or .csv file, over the design region."
+        ),
+    ],
+    sets: Sets = None,
+    time_limit: Limit = None,
+    tighten: Tighten = False,
+    no_bound: Annotated[bool, typer.Option("--no-bound", help="Give the value alone.")] = False,
+    no_check: NoCheck = False,
+    quiet: Quiet = False,
+    as_json: Json = False,
+) -> None:
+    """Give the value of a structure of your own, beside the bound."""
+    _run(
+        "evaluate",
+        as_json,
+        file,
+        structure,
+        _settings(sets, tighten, no_check),
+        time_limit,
+        not no_bound,
+        quiet,
+    )
+
+
+@app.command()
 def sweep(
     file: File,
     sets: Sets = None,
@@ -254,7 +284,10 @@ def plot(folder: Saved, out: Out = None, quiet: Quiet = False, as_json: Json = F
 @app.command()
 def new(
     kind: Annotated[
-        str, typer.Argument(help="cloaking, absorption, extinction, scattering or ldos.")
+        str,
+        typer.Argument(
+            help="cloaking, absorption, extinction, scattering, ldos, diffraction or transmission."
+        ),
     ] = "cloaking",
     as_json: Json = False,
 ) -> None:

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..design.outcome import Design, certified_value, covered_by, printed_bound, ratio_to_bound
+from ..design.outcome import Design, certified_value, covered_by, printed_bound
 from ..formats.inputs import open_source
 from ..formats.problem_file.templates import template
 from ..formats.sdpa_writer import write_sdpa
@@ -15,6 +15,7 @@ from ..model.cautions import told_elsewhere
 from ..model.errors import InputError
 from ..photonics import PhotonicProblem
 from ..photonics.checks.fits import percent
+from ..solvers.outcome import OPTIMAL
 from ..solvers.result import Result
 from ..storage.records import RECORD
 from ..storage.sweep_table import Sweep, SweepPoint, as_text, shown_bound
@@ -23,7 +24,7 @@ from ..studies.saved import load, require_free
 from .live import live_progress, warnings_after
 from .photonic_wording import error_line, trivial_line
 from .report import Report, finish, keep, open_job, warning_lines
-from .wording import bound_headline
+from .wording import beside_bound, bound_headline
 
 _GDSII_SUFFIXES = (".gds", ".gds2", ".gdsii")
 
@@ -135,9 +136,7 @@ def sweep(
         *(f"No bound at {as_text(point.values)}: {point.message}" for point in failed[:10]),
     ]
     if any(point.empty for point in table.points):
-        lines.append(
-            "Bounds at or below zero are valid but trivial; finer constraints tighten them."
-        )
+        lines.append("Some bounds are valid but trivial; finer constraints may tighten them.")
     lines += _trust_in_model(table)
     data = {
         "points": [asdict(point) for point in table.points],
@@ -200,8 +199,8 @@ def describe_design(design: Design) -> list[str]:
         lines[0] += f", on {covered_by(result)}{pixels}."
     if design.refined is not None:
         lines.append(
-            f"Refined value of the binary design: {_beside(design.refined, result)}, with true "
-            f"shapes at {design.refined_resolution:g} pixels a wavelength."
+            f"Refined value of the binary design: {beside_bound(design.refined, result)}, "
+            f"with true shapes at {design.refined_resolution:g} pixels a wavelength."
         )
     if isinstance(problem, PhotonicProblem):
         lines += filter(None, [error_line(problem, result)])
@@ -212,18 +211,13 @@ def describe_design(design: Design) -> list[str]:
         grey += f", whose certified bound is {printed_bound(design.grey_bound)}"
     elif getattr(problem, "fill", None) != "any" or getattr(problem, "polarization", None) != "TM":
         grey += " (the bound is not proven for grey fills)"
-    own = f"On the problem's own model: binary {_beside(design.binary_value, result)}; {grey}"
+    own = f"On the problem's own model: binary {beside_bound(design.binary_value, result)}; {grey}"
     if design.grid is not None and design.feature_size:
         own += f"; smallest feature {design.feature_size:.3g} {design.grid.unit or ''}".rstrip()
     lines.append(f"{own}.")
     lines += ["The binary design meets the requirements."] * bool(design.meets_requirements)
     if design.interrupted:
         lines.append("The search was interrupted and cut short, so a full one may do better.")
-    elif result.certified and result.status != "optimal":
+    elif result.certified and result.message != OPTIMAL:
         lines.append(result.message)
     return lines
-
-
-def _beside(value: float, result: Result) -> str:
-    ratio = ratio_to_bound(value, result)
-    return f"{value:.4g}" + (f" ({ratio:.3g} times the bound)" if ratio else "")

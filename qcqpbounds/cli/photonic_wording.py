@@ -5,7 +5,15 @@ from typing import Any
 
 from ..design.outcome import covered_by, is_earned
 from ..model.digits import safe_digits
-from ..photonics import LDOS, Cloaking, PhotonicProblem, PlaneWaveProblem
+from ..photonics import (
+    LDOS,
+    Absorption,
+    Cloaking,
+    Diffraction,
+    PhotonicProblem,
+    PlaneWaveProblem,
+    Transmission,
+)
 from ..photonics.checks.fits import percent
 from ..solvers.result import Result
 
@@ -107,6 +115,12 @@ def trivial_line(problem: PhotonicProblem) -> str:
         if isinstance(problem, Cloaking) and not problem.replaces_objective
         else "the objective cannot pass it in any case"
     )
+    if problem.background.period or isinstance(problem, Transmission):
+        shares = (
+            isinstance(problem, Absorption | Diffraction | Transmission)
+            and not problem.replaces_objective
+        )
+        reason = "no share of the power passes 100%" if shares else reason
     text = f"It is trivial: valid but empty of information, since {reason}."
     if problem.partition in ("pixel", "adaptive", 1):
         return text
@@ -115,8 +129,12 @@ def trivial_line(problem: PhotonicProblem) -> str:
 
 def _in_units(problem: PhotonicProblem, result: Result) -> str | None:
     """The bare value and the bound as cross sections, or as Purcell factors."""
+    if isinstance(problem, Diffraction):
+        return None
     if isinstance(problem, LDOS):
         key, name, unit = "purcell_factor", "Purcell factor", ""
+    elif isinstance(problem, PlaneWaveProblem) and problem.background.period:
+        key, name, unit = "share", "share of the incident power", ""
     elif isinstance(problem, PlaneWaveProblem):
         key, name = "cross_section", "cross width" if problem.dimensions == 2 else "cross section"
         unit = _unit(problem)
@@ -131,6 +149,11 @@ def _in_units(problem: PhotonicProblem, result: Result) -> str | None:
         f"The {name} is {summary[f'bare_{key}']:.{_DIGITS}g}{unit} with the design region empty, "
         f"and at {'least' if result.sense == 'min' else 'most'} {limit}{unit} with {covered}."
     )
+
+
+def decibels(share: float) -> str:
+    """A share of the power, to follow its value."""
+    return f", or {10 * math.log10(share):.2f} dB" if share > 0 else ""
 
 
 def _unit(problem: PhotonicProblem) -> str:

@@ -2,6 +2,7 @@
 
 import math
 
+from ..design.outcome import ratio_to_bound
 from ..model.digits import safe_digits
 from ..photonics import PhotonicProblem
 from ..solvers.outcome import OPTIMAL
@@ -15,6 +16,12 @@ def bound_headline(result: Result) -> str:
         return f"No certified bound ({result.status}). {result.message}"
     side = "lower" if result.sense == "min" else "upper"
     return f"Certified {side} bound: {safe_digits(result.value, result.sense)}"
+
+
+def beside_bound(value: float, result: Result | None) -> str:
+    """A structure's value, and its ratio to any bound."""
+    ratio = ratio_to_bound(value, result)
+    return f"{value:.4g}" + (f" ({ratio:.3g} times the bound)" if ratio else "")
 
 
 def describe_bound(result: Result) -> list[str]:

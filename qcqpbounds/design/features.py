@@ -16,14 +16,19 @@ _OBJECT_SAMPLES = 8  # to a cell's side, to find the cells that an object reache
 class Necks:
     """Finds the corners and edges at which two squares or cubes, solid or void, barely touch."""
 
-    def __init__(self, indices: Array) -> None:
+    def __init__(self, indices: Array, period: int = 0) -> None:
+        def wrapped(places: Array) -> Array:
+            return (
+                np.stack([places[..., 0], places[..., 1] % period], axis=-1) if period else places
+            )
+
         dimension = indices.shape[1]
         offsets = np.array(list(itertools.product((0, 1), repeat=dimension)))
         vertices, numbers = np.unique(
-            (indices[:, None] + offsets).reshape(-1, dimension), axis=0, return_inverse=True
+            wrapped(indices[:, None] + offsets).reshape(-1, dimension), axis=0, return_inverse=True
         )
         self._corners = numbers.reshape(len(indices), -1)
-        self._around = find_rows(indices, vertices[:, None] - offsets)
+        self._around = find_rows(wrapped(indices), wrapped(vertices[:, None] - offsets))
         # The fills around a vertex are the bits of its code; a square is bit k of its corner k.
         self._bits = 1 << np.arange(len(offsets))
         patterns = np.arange(2 * self._bits[-1])[:, None] & self._bits > 0
@@ -72,7 +77,8 @@ def gaps_to_objects(grid: DesignGrid) -> Array:
     """Each cell's distance, in cells, from those that an object reaches into; -1 if it is one."""
     low, samples, numbers = grid.sample_objects(_OBJECT_SAMPLES)
     split = [length for cells in numbers.shape for length in (cells // samples, samples)]
-    reached = (numbers >= 0).reshape(split).any(axis=tuple(range(1, len(split), 2)))
+    objects = (numbers >= 0) & (numbers < len(grid.permittivities.objects))
+    reached = objects.reshape(split).any(axis=tuple(range(1, len(split), 2)))
     if not reached.any():
         return np.full(len(grid.indices), np.inf)
     # From the centres of the touching cells, distances are those between the cells' edges.
@@ -88,15 +94,20 @@ def feature_size(grid: DesignGrid, binary: Array, side: int = 1) -> float:
     """
     solid = binary > 0.5
     cut = grid.cut and ((gaps_to_objects(grid) < 0) | grid.clipped_cells())[solid].any()
-    if cut or Necks(grid.indices).any_in(solid):
+    if cut or Necks(grid.indices, grid.period).any_in(solid):
         return 0.0
 
     def can_draw(width: int) -> bool:
         image = as_image(grid.indices, solid, False, margin=width)
+        mode = "wrap" if grid.period else "reflect"
+        if grid.period:
+            image = np.pad(image, ((0, 0), (0, grid.period)))[:, width : width + grid.period]
         return all(
-            (scipy.ndimage.grey_opening(phase, width) == phase).all() for phase in (image, ~image)
+            (scipy.ndimage.grey_opening(own, width, mode=mode) == own).all()
+            for own in (image, ~image)
         )
 
+    side = 1 if grid.period % side else side  # then a narrower gap is left between the periods
     while side <= np.ptp(grid.indices, axis=0).max() and can_draw(side + 1):
         side += 1
     return side * grid.spacing

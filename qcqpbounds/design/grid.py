@@ -24,6 +24,7 @@ class Permittivities:
     medium: complex | Array
     design: complex | Array
     objects: Sequence[complex | Array]
+    around: Sequence[complex | Array] = ()  # of layers and waveguides
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,8 @@ class DesignGrid:
         box: the lowest and the highest corner of a box around the objects and the cells.
         in_region: if a filled cell keeps only its part inside the region's true outline, whether
             that holds each row of points.
+        around_at: like `object_at`, for any layers and waveguides.
+        period: the cells after which the scene repeats along y, or 0.
     """
 
     indices: Array
@@ -50,6 +53,8 @@ class DesignGrid:
     box: tuple[Array, Array]
     permittivities: Permittivities
     in_region: Callable[[Array], Array] | None = None
+    around_at: Callable[[Array], Array] | None = None
+    period: int = 0
 
     @property
     def dimension(self) -> int:
@@ -68,6 +73,16 @@ class DesignGrid:
             return cells
         inside = self.in_region(points.reshape(-1, self.dimension)).reshape(cells.shape)
         return np.where(inside, cells, -1)
+
+    def fixed_at(self, points: Array) -> Array:
+        """`object_at`, with the layers and waveguides numbered after the objects."""
+        objects = self.object_at(points)
+        if self.around_at is None:
+            return objects
+        around = self.around_at(points)
+        return np.where(
+            (objects < 0) & (around >= 0), len(self.permittivities.objects) + around, objects
+        )
 
     def clipped_cells(self) -> Array:
         """Whether the region's outline takes a part of each cell away."""
@@ -90,14 +105,14 @@ class DesignGrid:
         return low, np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
 
     def sample_objects(self, most_samples: int) -> tuple[Array, int, Array]:
-        """`object_at` on `sample_points`, with fewer samples to a side where the box is large.
+        """`fixed_at` on `sample_points`, with fewer samples to a side where the box is large.
 
         Returns the index of the first cell, the samples to a side, and the objects' numbers.
         """
         cells = np.prod((self.box[1] - self.box[0]) * self.resolution + 1)
         samples = int(np.clip((_MOST_POINTS / cells) ** (1 / self.dimension), 1, most_samples))
         low, points = self.sample_points(samples)
-        numbers = self.object_at(points.reshape(-1, self.dimension))
+        numbers = self.fixed_at(points.reshape(-1, self.dimension))
         return low, samples, numbers.reshape(points.shape[:-1])
 
 

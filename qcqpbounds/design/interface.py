@@ -49,6 +49,7 @@ class DesignSpace:
         sites: on a grid, where the response's unknowns lie: a row of integers for each run of
             field components.
         covering: makes the problem, bounded over `"binary"` fills or over its own.
+        cheaper: the same with the fewest constraints, where designs far outgrow their bounds.
         remedy: says what to change when a real structure passes the bound by a given share.
         checked: turns a user's fill into one number for each cell.
         response: makes the dense model, which has `response_size` unknowns for each source.
@@ -64,6 +65,7 @@ class DesignSpace:
     grid: DesignGrid | None
     sites: Array | None
     covering: Callable[[str], Problem]
+    cheaper: Callable[[str], Problem] | None
     remedy: Callable[[float], str]
     checked: Callable[[Array], Array]
     response: Callable[[], Response]

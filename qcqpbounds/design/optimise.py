@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.arrays import Array, as_count, as_positive
 from ..model.cautions import warn_of_grid
-from ..model.errors import InputError
+from ..model.errors import InputError, TooLargeError
 from ..model.problem import Problem
 from ..numerics.algebra import numerics
 from ..solvers.ascent import bound
@@ -30,6 +30,7 @@ _SEARCH_SHARE = 0.93  # of a time limit; the rest is for the last solves
 # After an interrupt, a short search. Schedulers wait about 30 s between SIGTERM and the kill.
 _CLOSING_SECONDS, _CLOSING_EVALUATIONS = 5.0, 100
 _MOST_CLOSING_CELLS = 5000  # past this, or in 3D, the refined solve would take too long
+_CHEAPER = "It is for global constraints on each source alone, since the stated ones do not fit."
 _PASSED, _REFINED_NOISE = "The design's refined value is", 1e-3
 
 ProgressCallback = Callable[[Progress | DesignProgress], None]
@@ -104,12 +105,15 @@ class DesignRun:
         fills = ["binary", "grey"] if self._problem.fill == "grey" else [self._problem.fill]
         for fill in fills:
             seconds = time_after(_BOUND_SHARE / len(fills), self._end) - time.perf_counter()
-            found[fill] = bound(
-                self._space.covering(fill),
-                time_limit=max(seconds, 1e-6) if np.isfinite(seconds) else None,
-                progress=self._progress,
-                **options,
-            )
+            limit = max(seconds, 1e-6) if np.isfinite(seconds) else None
+            options |= {"time_limit": limit, "progress": self._progress}
+            try:
+                found[fill] = bound(self._space.covering(fill), **options)
+            except TooLargeError:
+                if self._space.cheaper is None:
+                    raise
+                own = bound(self._space.cheaper(fill), **options | {"tighten": False})
+                found[fill] = replace(own, message=f"{own.message} {_CHEAPER}")
             options["check"] = False  # real structures are set against the first bound alone
             if found[fill].interrupted:
                 break

@@ -91,8 +91,12 @@ class Section:
         return curves
 
     def in_object(self, points: Array) -> Array:
-        """Whether an object holds each point of the plane, given in wavelengths."""
-        return self.grid.object_at(self._placed(points)) >= 0
+        """Whether anything fixed holds each point of the plane, given in wavelengths."""
+        placed, (low, high) = self._placed(points), self.grid.box
+        shown = ((points >= low[self.along] - 1e-9) & (points <= high[self.along] + 1e-9)).all(
+            axis=1
+        )
+        return np.asarray((self.grid.fixed_at(placed) >= 0) & shown)
 
     def _placed(self, points: Array) -> Array:
         placed = np.full((len(points), self.grid.dimension), self.height)

@@ -53,17 +53,21 @@ def gdsii(grid: DesignGrid, binary: Array) -> bytes:
 
 
 def permittivity_npz(grid: DesignGrid, binary: Array) -> bytes:
-    """The design, the true objects and a rim of the medium, sampled more finely than the cells."""
+    """The design, the true objects and what surrounds them, sampled more finely than the cells."""
     first, samples, objects = grid.sample_objects(_ARRAY_SAMPLES[grid.dimension])
-    objects = np.pad(objects, samples, constant_values=-1)
+    rim = 0 if grid.period or grid.around_at else 1
+    objects = np.pad(objects, rim * samples, constant_values=-1)
     axes = [
-        (start - 1 + (np.arange(length) + 0.5) / samples) / grid.resolution
+        (start - rim + (np.arange(length) + 0.5) / samples) / grid.resolution
         for start, length in zip(first, objects.shape, strict=True)
     ]
     cells = grid.cell_at(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
     material = np.where(objects >= 0, objects + 2, np.append(binary > 0.5, False)[cells])
     known = grid.permittivities
-    values = [np.asarray(own, complex) for own in (known.medium, known.design, *known.objects)]
+    values = [
+        np.asarray(own, complex)
+        for own in (known.medium, known.design, *known.objects, *known.around)
+    ]
     if any(value.ndim for value in values):
         values = [value if value.ndim else np.diag(np.full(3, value)) for value in values]
     scale, buffer = exported_wavelength(grid), io.BytesIO()

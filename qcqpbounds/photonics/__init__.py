@@ -2,8 +2,10 @@
 
 from ..model.cautions import CoarseGridWarning
 from .base import PhotonicProblem
+from .devices import Diffraction, Transmission
 from .emission import LDOS
 from .fields import Fields
+from .geometry.background import Layer, Port
 from .geometry.body import Body
 from .geometry.shapes import Annulus, Disk, Ellipse, Mask, Polygon, Rectangle, Shape
 from .geometry.solids import Box, Cylinder, Solid, Sphere, Voxels
@@ -11,7 +13,7 @@ from .light import Light
 from .materials import DispersionWarning, Drude, Lorentz, Measured
 from .matrix_problem import MatrixProblem
 from .plane_wave import Absorption, Cloaking, Extinction, PlaneWaveProblem, Scattering
-from .sources import Current, Dipole, GaussianBeam, IncidentField, PlaneWave
+from .sources import Current, Dipole, GaussianBeam, IncidentField, Mode, PlaneWave
 
 __all__ = [
     "LDOS",
@@ -23,6 +25,7 @@ __all__ = [
     "CoarseGridWarning",
     "Current",
     "Cylinder",
+    "Diffraction",
     "Dipole",
     "Disk",
     "DispersionWarning",
@@ -32,19 +35,23 @@ __all__ = [
     "Fields",
     "GaussianBeam",
     "IncidentField",
+    "Layer",
     "Light",
     "Lorentz",
     "Mask",
     "MatrixProblem",
     "Measured",
+    "Mode",
     "PhotonicProblem",
     "PlaneWave",
     "PlaneWaveProblem",
     "Polygon",
+    "Port",
     "Rectangle",
     "Scattering",
     "Shape",
     "Solid",
     "Sphere",
+    "Transmission",
     "Voxels",
 ]

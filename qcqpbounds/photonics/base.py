@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..design.grid import DesignGrid
-from ..model.arrays import Array, as_array, as_count, check_choice
+from ..model.arrays import Array, as_array, as_count, as_real, check_choice
 from ..model.cautions import warn_of_grid
 from ..model.errors import InputError
 from ..model.quadratic import Objective
@@ -23,6 +23,7 @@ from .checks.model_error import model_error, model_warning
 from .checks.second_solve import second_solve
 from .checks.verdict import Judge, Verdict
 from .fields import Fields, joined
+from .geometry.background import Background, Layer, Port
 from .geometry.body import Body
 from .geometry.scene import Scene
 from .light import Light, incident_fields, scene_merit
@@ -36,6 +37,7 @@ from .qcqp.settings import blank_copy
 from .scene_model import SceneModel
 from .setting import as_bandwidth, as_medium, make_scene, warn_of_coarse_grid
 from .sources import Current, Source
+from .surroundings import as_background
 
 _SPARSE_FORM_FROM = 1300  # cells on the lattice, from which the adaptive method is the faster
 _TOUCHING = (
@@ -51,7 +53,7 @@ class PhotonicProblem(FillProblem):
     """The best value of an objective that any fill of a design region can give.
 
     Args:
-        resolution: pixels to a centre wavelength in vacuum.
+        resolution: pixels to a centre wavelength in vacuum. Or give `pixel`, their side.
         design: where material may go, and which. The objects are left out of it.
         object: a fixed body, or several; where they overlap, the later one holds.
         sources: a source such as `PlaneWave()`, or several, each of which lights the scene alone.
@@ -69,6 +71,9 @@ class PhotonicProblem(FillProblem):
         model: `"resolved"`, or `"lattice"`, which is the default for isotropic pixels in TM.
         polarization: in two dimensions, `"TM"` (or `"Ez"`), the default, or `"TE"` (or `"Hz"`).
         medium: the transparent material around everything, such as `{"index": 1.33}`.
+        layers: flat layers across x. The bodies lie in one of them, or between two.
+        period: in two dimensions, the length after which the scene repeats along y.
+        ports: in two dimensions, waveguides that end at the design region.
         subcells: on the resolved model, the sub-cells along the side of a pixel, which resolve the
             objects, and with `fill="any"` the region's outline.
     """
@@ -83,7 +88,7 @@ class PhotonicProblem(FillProblem):
     def __init__(
         self,
         *,
-        resolution: float,
+        resolution: float | None = None,
         design: Body,
         object: Body | Sequence[Body] = (),
         sources: Source | Sequence[Source] = (),
@@ -100,6 +105,10 @@ class PhotonicProblem(FillProblem):
         medium: Any = None,
         subcells: int | None = None,
         requirements: Callable[..., Any] | None = None,
+        pixel: float | str | None = None,
+        layers: Layer | Sequence[Layer] = (),
+        period: float | None = None,
+        ports: Port | Sequence[Port] = (),
     ) -> None:
         arguments = {k: v for k, v in locals().items() if k not in ("self", "__class__")}
         self.bandwidth, self.medium = as_bandwidth(bandwidth), as_medium(medium)
@@ -113,8 +122,18 @@ class PhotonicProblem(FillProblem):
                 "give either objective=, a function of each source's light that returns Minimize "
                 "or Maximize, or a subclass with figure_of_merit"
             )
+        background = as_background(layers, period, ports, self.sources, self.bandwidth)
         scene = make_scene(
-            resolution, wavelength, object, design, model, polarization, self.medium, fill
+            resolution,
+            pixel,
+            wavelength,
+            object,
+            design,
+            model,
+            polarization,
+            self.medium,
+            fill,
+            background,
         )
         self.polarization: Any = {1: "TM", 2: "TE"}.get(len(scene.components))
         self.sources = self._sources_for(scene)
@@ -123,10 +142,14 @@ class PhotonicProblem(FillProblem):
         self.subcells = None if subcells is None else as_count(subcells, "subcells")
         # Plain attributes, so that a subclass may set them before it calls this constructor.
         self.wavelength, self.model = scene.wavelength.value, "resolved" if scene.cut else "lattice"
-        self.objects, self.design = scene.objects, scene.design
+        self.objects, self.design = (
+            tuple(object) if isinstance(object, Sequence) else (object,),
+            design,
+        )
         self.formulation, self.cross = formulation, bool(cross)
         self._scene_model = own = SceneModel.of(
             scene,
+            self.sources,
             frequencies,
             as_partition(constraints),
             formulation,
@@ -138,8 +161,11 @@ class PhotonicProblem(FillProblem):
         own.maxwell()  # so that a bad material or object is refused now
         for number, body in enumerate((*scene.objects, design)):
             warn_if_dispersive(body.chi, self.bandwidth, scene.name(number))
+        for layer in background.layers:
+            warn_if_dispersive(layer.chi, self.bandwidth, "a layer")
         warn_of_coarse_grid(scene, self._scene_model.distinct_frequencies)
         self._function, self._arguments = objective, arguments
+        self._has_cheaper_bound = bool(background.ports) and own.equations.has_sparse_form
         if objective is not None or requirements is not None:
             self._merit  # noqa: B018 (so that a bad objective is refused now)
 
@@ -153,6 +179,11 @@ class PhotonicProblem(FillProblem):
     def resolution(self) -> float:
         """Pixels to a centre wavelength in vacuum."""
         return self._scene.resolution
+
+    @property
+    def background(self) -> Background:
+        """Its `layers`, `period` and `ports`."""
+        return self._scene.background
 
     @property
     def unit(self) -> str | None:
@@ -258,7 +289,11 @@ class PhotonicProblem(FillProblem):
 
     def pole_fits(self) -> Fits:
         """Each measured material that a bandwidth needs as poles. It is not public."""
-        return pole_fits((*self.objects, self.design), self.frequencies, self._scene.wavelength)
+        return pole_fits(
+            (*self.objects, self.design, *self.background.layers),
+            self.frequencies,
+            self._scene.wavelength,
+        )
 
     def model_warnings(self) -> list[str]:
         """What to tell the user of the objects and the materials. It is not public."""
@@ -296,9 +331,13 @@ class PhotonicProblem(FillProblem):
         In three dimensions they are on a slice through the middle: `"xy"`, `"xz"` or `"yz"`.
         """
         fill, parts, numbers = self._checked_fill(fill), [], []
-        for frequency in self._scene_model.distinct_frequencies:
-            numbers.append([n for n, own in enumerate(self.frequencies) if own == frequency])
-            maxwell = self._scene_model.equations.at(frequency.real, keep=False)
+        equations = self._scene_model.maxwell(1.0)
+        margin = min(
+            as_real(margin, "margin"),
+            *(own.space.room - 0.5 / self.resolution for own in equations),
+        )
+        for maxwell in dict.fromkeys(equations):
+            numbers.append([n for n, own in enumerate(equations) if own is maxwell])
             incident = partial(incident_fields, maxwell, [self.sources[n] for n in numbers[-1]])
             parts.append(Fields.of(maxwell, fill, margin, incident, plane))
         return joined(parts, np.argsort(np.concatenate(numbers)))
@@ -314,11 +353,7 @@ class PhotonicProblem(FillProblem):
             raise InputError("frequencies must be positive, in units of the centre frequency")
         values = []
         for factor in factors.flat:
-            at = {
-                f: self._scene_model.equations.at(factor * f.real, keep=False)
-                for f in {*self.frequencies}
-            }
-            merit = self._merit_at([at[frequency] for frequency in self.frequencies])
+            merit = self._merit_at(self._scene_model.maxwell(factor))
             values.append([merit.value(own) for own in checked])
         return np.transpose(values).reshape(fills.shape[:-1] + factors.shape)
 
@@ -358,7 +393,7 @@ class PhotonicProblem(FillProblem):
 
     @cached_property
     def _model_error(self) -> float | None:
-        if not self.objects:
+        if not self.objects and not self._scene.misfit(self.resolution):
             return 0.0
         own, terms = self._scene_model, float(self._merit.score.value(self._merit.sizes_of_terms()))
         if np.isnan(self.bare):
@@ -374,8 +409,8 @@ class PhotonicProblem(FillProblem):
     def _spreads_a_current(self) -> bool:
         """Whether a point source touches matter in TE or 3D, where its field is too singular."""
         return self.polarization != "TM" and any(
-            source.placed(self._scene_model.equations.at(frequency).space)[0].width
-            for source, frequency in zip(self.sources, self.frequencies, strict=True)
+            source.placed(maxwell.space)[0].width
+            for source, maxwell in zip(self.sources, self._scene_model.maxwell(), strict=True)
             if isinstance(source, Current)
         )
 
@@ -400,7 +435,7 @@ class PhotonicProblem(FillProblem):
 
     def _on(self, equations: Discretisation) -> Self:
         """This problem on another model."""
-        scene, sparse = equations.scene, self.is_sparse and equations.on_lattice
+        scene, sparse = equations.scene, self.is_sparse and equations.has_sparse_form
         own = replace(self._scene_model, equations=equations, sparse=sparse)
         model = "resolved" if scene.cut else "lattice"
         other = blank_copy(

@@ -12,13 +12,17 @@ from ..model.arrays import Array, check_choice
 from ..model.errors import InputError
 from ..model.quadratic import Objective
 from ..numerics.memory import require_memory
+from .geometry.background import Port
 from .geometry.coverage import combinations, grid_between
 from .geometry.shapes import Shape
 from .geometry.vectors import as_direction, as_points
+from .maxwell.guided.space import Guides
+from .maxwell.layered.orders import Orders
+from .maxwell.layered.space import Layered
 from .maxwell.space import Boxes, Maxwell
 from .qcqp.goals import call_with, listed
 from .qcqp.merit import Illumination, Merit, Read, Reading
-from .sources import Current, PlaneWave, Source
+from .sources import Current, Mode, PlaneWave, Source
 
 _BYTES_PER_ENTRY = 80  # of the dense map to the fields in a region, over its several copies
 
@@ -46,7 +50,7 @@ class Light:
         return self._read(partial(self._field_reading, where, True))
 
     def scattered_field(self, where: Any) -> Affine:
-        """The same, less the field of the source in the medium alone."""
+        """The same, less the field of the source in the background alone."""
         return self._read(partial(self._field_reading, where, False))
 
     def intensity(self, where: Any) -> Any:
@@ -89,9 +93,24 @@ class Light:
         return self._read(reading).sum().imag
 
     def absorption(self, part: str = "all") -> Any:
-        """The power absorbed in the `"design"`, in the `"objects"`, or in `"all"` of them."""
+        """The power absorbed in the `"design"`, in the `"objects"`, or in `"all"` of them.
+
+        In a periodic scene it is that of one period, and `"all"` includes the layers.
+        """
         check_choice(part, ("all", "design", "objects"), "the part that absorbs")
-        maxwell, count = self._maxwell, len(self._maxwell.cells)
+        maxwell, count, space = self._maxwell, len(self._maxwell.cells), self._space
+        if (
+            part == "all"
+            and isinstance(space, Layered)
+            and space.period
+            and space.stack.permittivities.imag.any()
+        ):
+            shares = (
+                self.diffracted(n, side)
+                for side in ("reflected", "transmitted")
+                for n in self.orders(side)
+            )
+            return self._orders.incident_power * (1 - sum(shares))
         terms = []
         if part != "objects" and count:
             terms.append(self._entries(maxwell.size, count).conj() @ self._entries(0, count))
@@ -117,9 +136,56 @@ class Light:
             # By reciprocity, what returns to the currents is weighed by their conjugates' field.
             field = self._maxwell.project(lambda own: space.radiate(own, boxes, currents.conj()))
             rows = -self._maxwell.cell_volume / 2 * field[None]
-            return self._of_polarisations(rows, space.vacuum_power(boxes, currents))
+            return self._of_polarisations(
+                rows, space.vacuum_power(boxes, currents) + space.background_power(boxes, currents)
+            )
 
         return self._read(reading).sum().real
+
+    def orders(self, side: str = "transmitted") -> list[int]:
+        """In a periodic scene, those that travel on the `"transmitted"` or `"reflected"` side."""
+        return self._orders.travelling(side)
+
+    def order_amplitude(self, order: int, side: str = "transmitted") -> Any:
+        """The complex amplitude of an order, whose squared size is its share of the power."""
+
+        def reading() -> Reading:
+            field = self._maxwell.project(partial(self._orders.adjoint_field, order, side))
+            return self._of_polarisations(
+                self._maxwell.cell_volume * field[None], self._orders.bare_amplitude(order, side)
+            )
+
+        return self._read(reading).sum()
+
+    def diffracted(self, order: int, side: str = "transmitted") -> Any:
+        """The share of the incident power in an order."""
+        return abs(self.order_amplitude(order, side)) ** 2
+
+    def mode_amplitude(self, port: Port) -> Any:
+        """The complex amplitude that leaves in a port's mode, whose squared size is its power."""
+        source, space = self._source, self._space
+        if not isinstance(space, Guides) or not isinstance(source, Mode | Current):
+            raise InputError(
+                "mode_amplitude needs a problem with `ports`, and a mode or a current as the source"
+            )
+
+        def reading() -> Reading:
+            if isinstance(source, Mode):
+                bare = source.amplitude * space.bare_amplitude(source.port, port)
+            else:
+                boxes, currents = source.placed(space)
+                bare = -space.mode_field(port, boxes) @ currents / 4
+            field = self._maxwell.project(partial(space.mode_field, port))
+            return self._of_polarisations(0.5j * self._power_unit * field[None], bare)
+
+        return self._read(reading).sum()
+
+    @property
+    def _orders(self) -> Orders:
+        source, space = self._source, self._space
+        if not (isinstance(space, Layered) and space.period and isinstance(source, PlaneWave)):
+            raise InputError("diffraction orders need a `period`")
+        return Orders(space, int(np.sign(source.direction[0])), source.vector(self._scene)[-1])
 
     def _field_reading(self, where: Any, total: bool) -> Reading:
         maxwell, space, boxes = self._maxwell, self._space, self._boxes(where)
@@ -154,11 +220,16 @@ class Light:
         maxwell, space, dimensions = self._maxwell, self._space, self._scene.dimensions
         if dimensions == 2 and direction[2]:
             raise InputError("in two dimensions a far field lies in the xy plane")
+        if self._scene.background.period:
+            raise InputError("a periodic scene has orders, and no far field")
         departures = self._corners @ direction[:dimensions]
         self._require_causal(self._source.arrival(self._scene, self._corners) - departures)
         across = (np.eye(3) - np.outer(direction, direction))[np.ix_(*[self._scene.components] * 2)]
-        rows = maxwell.project(lambda own: np.kron(space.waves(own, -direction[None]), across)).T
-        spreading = 1 / (4 * np.pi) if dimensions == 3 else np.sqrt(1j / (8 * np.pi * space.k))
+        rows = maxwell.project(
+            lambda own: np.column_stack([space.plane_wave(own, -direction, v) for v in across.T])
+        ).T
+        k = space.vacuum_k * space.index_towards(direction)
+        spreading = 1 / (4 * np.pi) if dimensions == 3 else np.sqrt(1j / (8 * np.pi * k))
         return self._of_polarisations(space.k**2 * spreading * maxwell.cell_volume * rows)
 
     def _of_polarisations(self, rows: Array, offset: Any = 0.0) -> Reading:
@@ -181,7 +252,7 @@ class Light:
 
 
 def incident_fields(maxwell: Maxwell, sources: Sequence[Source], boxes: Boxes) -> Array:
-    """The sources' fields in the medium alone, a column each."""
+    """The sources' fields in the background alone, a column each."""
     return np.column_stack([source.field(maxwell.space, boxes) for source in sources])
 
 

@@ -13,10 +13,13 @@ from ..model.quadratic import Maximize, Minimize, Objective
 from .base import PhotonicProblem
 from .geometry.scene import Scene
 from .light import Light, scene_merit
+from .maxwell.linear import Solver
+from .maxwell.space import Maxwell
 from .sources import PlaneWave, Source
 from .sources.directions import every_direction
 
 MOST_ANGLES = 360
+ALL_OF_IT = 1 - 1e-3  # a bound on a share of the power that is any higher says nothing
 _STEEPEST = 2.5  # bandwidth times distance in wavelengths; the wave's square then spans 1e27
 # With `angles="all"`, cross constraints tie sets of waves that are evenly spread about z. A set is
 # the largest of these that has at most so many constraints after symmetry; larger ones gain little.
@@ -115,6 +118,8 @@ class PlaneWaveProblem(PhotonicProblem):
             )
         for wave in waves:
             wave.vector(self._scene)  # so that a bad polarization is refused now
+        if not self.background.is_uniform:
+            self._merit  # noqa: B018 (and a wave that the background cannot carry)
         self._arguments = arguments
 
     def figure_of_merit(self, *lights: Light) -> Objective:
@@ -128,18 +133,36 @@ class PlaneWaveProblem(PhotonicProblem):
     def against_angle(self, fill: Any, angles: Any) -> Array:
         """The power under a fill for each angle alone, at the problem's bandwidth and average."""
         fill, angles = self._checked_fill(fill), as_array(angles, "angles")
-        maxwell = self._scene_model.maxwell()[0]
-        solver = maxwell.solver(fill)
-        merits = (
-            scene_merit([maxwell], [self._wave(angle)], lambda own: Maximize(self._power(own)))
-            for angle in angles.flat
-        )
-        return np.reshape([merit.quantities_with([solver])[0] for merit in merits], angles.shape)
+        model, frequency, found = self._scene_model, self.frequencies[0], []
+        solvers: dict[float, tuple[Maxwell, Solver]] = {}
+        for wave in map(self._wave, angles.flat):
+            if (bloch := model.bloch(wave, frequency)) not in solvers:
+                maxwell = model.equations.at(frequency, False, bloch)
+                solvers = {bloch: (maxwell, maxwell.solver(fill))}
+            merit = scene_merit([solvers[bloch][0]], [wave], lambda own: Maximize(self._power(own)))
+            found.append(merit.quantities_with([solvers[bloch][1]])[0])
+        return np.reshape(found, angles.shape)
 
     def cross_section(self, power: float) -> float:
         """A power as a cross section in the unit of the lengths squared; in 2D, as a width."""
-        intensity = self._scene.medium**0.5 / 2
-        return float(power / intensity * self.wavelength ** (self.dimensions - 1))
+        return float(
+            power / (self.weights @ self._indices / 2) * self.wavelength ** (self.dimensions - 1)
+        )
+
+    def share(self, power: float) -> float | None:
+        """In a periodic scene, a power over the one that falls on a period."""
+        if (period := self.background.period) is None:
+            return None
+        slants = np.abs([getattr(wave, "direction")[0] for wave in self.sources])  # noqa: B009
+        return float(
+            power / (self.weights @ (slants * self._indices) / 2) * self.wavelength / period
+        )
+
+    @property
+    def _indices(self) -> Array:
+        """Of the side that each wave comes from."""
+        space = self._scene_model.maxwell()[0].space
+        return np.array([space.index_towards(-getattr(wave, "direction")) for wave in self.sources])  # noqa: B009
 
     @property
     def bare_cross_section(self) -> float:
@@ -150,13 +173,23 @@ class PlaneWaveProblem(PhotonicProblem):
         """Adds the cross section of the bare object, and the one that the value stands for."""
         known = value is not None and not self.replaces_objective
         power = (value or 0.0) * (self.bare if self.relative else 1.0)
-        return super().summary(value) | {
-            "bare_cross_section": self.bare_cross_section,
-            "cross_section": self.cross_section(power) if known else None,
-        }
+        return (
+            super().summary(value)
+            | {
+                "bare_cross_section": self.bare_cross_section,
+                "cross_section": self.cross_section(power) if known else None,
+            }
+            | (
+                {"bare_share": self.share(self.bare), "share": self.share(power) if known else None}
+                if self.background.period
+                else {}
+            )
+        )
 
     def _sources_for(self, scene: Scene) -> tuple[Source, ...]:
         if self._all:
+            if not scene.background.is_uniform:
+                raise InputError('angles = "all" needs the medium alone: list the angles')
             resonant = self._direction is Maximize and scene.dimensions == 2
             centred = not self.bandwidth or self.average == "lorentzian"
             self.sources, self.weights = every_direction(scene, resonant, centred)
@@ -235,6 +268,15 @@ class Absorption(PlaneWaveProblem):
     """The most power that object and design together can absorb."""
 
     quantity, _continues = "absorption", False
+
+    def is_trivial(self, value: float) -> bool:
+        """Whether a bound says nothing, as one of 100% on a periodic scene does."""
+        share = (
+            None
+            if self.replaces_objective
+            else self.share(value * (self.bare if self.relative else 1))
+        )
+        return super().is_trivial(value) or (share is not None and share >= ALL_OF_IT)
 
     def _power(self, light: Light) -> Any:
         return light.absorption()

@@ -17,13 +17,15 @@ from ..solvers.plan import prefers_sparse
 from ..solvers.starts import UnlikeStartError
 from .checks.second_solve import resolution_for
 from .geometry.scene import Scene
-from .materials import is_perfect_conductor
+from .materials import is_perfect_conductor, susceptibility_tensor
 from .maxwell.clipped import SITES_A_SIDE
 from .maxwell.discretisation import Discretisation, choose_subcells
 from .maxwell.space import Maxwell
 from .qcqp.carrying import carried
 from .qcqp.mirrors import GridMirror, generated, grid_mirrors
 from .qcqp.sizing import Job
+from .sources import Source
+from .surroundings import pictured
 
 Crossed = Callable[[float, int], int]
 """The size of the sets of tied sources, given the numbers of regions and symmetries."""
@@ -37,6 +39,7 @@ class SceneModel:
     """`frequencies` has an entry for each source, and `sparse` names the choice of unknowns."""
 
     equations: Discretisation
+    sources: tuple[Source, ...]
     frequencies: tuple[complex, ...]
     partition: str | int
     sparse: bool
@@ -45,6 +48,7 @@ class SceneModel:
     def of(
         cls,
         scene: Scene,
+        sources: Sequence[Source],
         frequencies: Sequence[complex],
         partition: str | int,
         formulation: str,
@@ -73,11 +77,12 @@ class SceneModel:
         rough.require_room_to_solve(on_lattice=not scene.cut)
         cells, regions = len(scene.cells), int(_region_labels(scene, block).max()) + 1
         wanted = wants_sparse(cells * count * len(frequencies), regions)
-        on_lattice = not scene.cut or (wanted and count == 1 and cells >= _LATTICE_FROM)
-        distinct, sparse = list(dict.fromkeys(frequencies)), wanted and on_lattice
+        large = count == 1 and cells >= _LATTICE_FROM and scene.background.is_uniform
+        on_lattice, distinct = not scene.cut or (wanted and large), list(dict.fromkeys(frequencies))
         parts = subcells or (choose_subcells(scene, distinct) if scene.cut else 1)
-        job(sparse).require_room_for_subcells(parts)
-        return cls(Discretisation(scene, parts, on_lattice), tuple(frequencies), partition, sparse)
+        equations = Discretisation(scene, parts, on_lattice)
+        job(sparse := wanted and equations.has_sparse_form).require_room_for_subcells(parts)
+        return cls(equations, tuple(sources), tuple(frequencies), partition, sparse)
 
     @property
     def scene(self) -> Scene:
@@ -94,9 +99,18 @@ class SceneModel:
         """The number of unknowns."""
         return len(self.equations.sites) * len(self.scene.components) * len(self.frequencies)
 
-    def maxwell(self) -> list[Maxwell]:
-        """The equations at each source's frequency."""
-        return [self.equations.at(frequency) for frequency in self.frequencies]
+    def maxwell(self, factor: float | None = None) -> list[Maxwell]:
+        """The equations of each source; with a factor, at that multiple of its real frequency."""
+        frequencies = [own if factor is None else factor * own.real for own in self.frequencies]
+        keys = list(zip(frequencies, map(self.bloch, self.sources, frequencies), strict=True))
+        found = {
+            key: self.equations.at(key[0], factor is None, key[1]) for key in dict.fromkeys(keys)
+        }
+        return [found[key] for key in keys]
+
+    def bloch(self, source: Source, frequency: complex) -> float:
+        """The wavenumber with which a source's field repeats, if the scene does."""
+        return source.bloch(self.scene, frequency) if self.scene.background.period else 0.0
 
     @cached_property
     def region_labels(self) -> Array:
@@ -172,6 +186,17 @@ class SceneModel:
             for body, tensor in zip((*scene.objects, scene.design), tensors, strict=True)
         )
         cells = np.array([scene.cells.min(axis=0), scene.cells.max(axis=0) + 1]) / scene.resolution
+        box = np.array([np.minimum(scene.box[0], cells[0]), np.maximum(scene.box[1], cells[1])])
+        box, materials, piece_at = pictured(scene, box)
+        around = [
+            np.inf
+            if is_perfect_conductor(chi)
+            else _simplest(
+                np.eye(3)
+                + susceptibility_tensor(chi, self.frequencies[0].real, "a layer", scene.wavelength)
+            )
+            for chi in materials
+        ]
         return DesignGrid(
             scene.cells,
             scene.resolution,
@@ -179,9 +204,11 @@ class SceneModel:
             scene.wavelength.unit,
             scene.cut,
             scene.object_at,
-            (np.minimum(scene.box[0], cells[0]), np.maximum(scene.box[1], cells[1])),
-            Permittivities(scene.medium, design, objects),
+            (box[0], box[1]),
+            Permittivities(scene.medium, design, objects, around),
             scene.in_design if scene.clipped else None,
+            piece_at if around else None,
+            round((scene.background.period or 0) / scene.pitch),
         )
 
     @property

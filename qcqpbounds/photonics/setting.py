@@ -1,6 +1,7 @@
 """From a photonic problem's arguments to its scene and its equations."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ..model.arrays import as_positive, as_real, check_choice
 from ..model.cautions import warn_of_grid
 from ..model.errors import InputError
+from .geometry.background import Background
 from .geometry.body import Body
 from .geometry.scene import COMPONENTS, LEAST_RESOLUTION, Scene
 from .materials import (
@@ -18,9 +20,11 @@ from .materials import (
     is_perfect_conductor,
     susceptibility,
 )
+from .materials.units import MICROMETRES, Wavelength, converted, split_unit
+from .maxwell.layered.stack import CLEAR
+from .surroundings import check_background
 
 _POLARIZATIONS = {"TM": "TM", "Ez": "TM", "TE": "TE", "Hz": "TE"}
-_CLEAR = 1e-3  # a measured medium with a smaller loss tangent is taken as lossless
 
 
 def as_bandwidth(value: Any) -> float:
@@ -44,7 +48,8 @@ def as_medium(value: Any) -> Material | None:
 
 
 def make_scene(
-    resolution: float,
+    resolution: float | None,
+    pixel: float | str | None,
     wavelength: float | str,
     objects: Body | Sequence[Body],
     design: Body,
@@ -52,9 +57,15 @@ def make_scene(
     polarization: str | None,
     medium: Any,
     fill: str,
+    background: Background,
 ) -> Scene:
     """The scene, once its arguments are known to agree."""
-    resolution, centre = as_positive(resolution, "resolution"), as_wavelength(wavelength)
+    centre = as_wavelength(wavelength)
+    if (resolution is None) == (pixel is None):
+        raise InputError("give either resolution, in pixels to a wavelength, or pixel, a length")
+    resolution = (
+        as_positive(resolution, "resolution") if pixel is None else _resolution(pixel, centre)
+    )
     if resolution < LEAST_RESOLUTION:
         raise InputError(
             f"resolution must be at least {LEAST_RESOLUTION} pixels a wavelength, "
@@ -80,6 +91,10 @@ def make_scene(
         polarization = _POLARIZATIONS[polarization or "TM"]
     elif polarization is not None:
         raise InputError("a 3D scene has no TM or TE: give each source its own polarization")
+    if not background.is_uniform:
+        if model == "lattice" and not background.ports:
+            raise InputError('layers and a period need model = "resolved"')
+        model = "resolved" if model in (None, "lattice") else model
     if model is None:
         plain = polarization == "TM" and not any(is_anisotropic(b.chi) for b in (*fixed, design))
         model = "lattice" if plain and fill != "any" else "resolved"
@@ -94,18 +109,43 @@ def make_scene(
             'only: use model = "resolved", or fill = "binary"'
         )
     around = 1.0 if medium is None else _clear_permittivity(medium, centre)
-    components = COMPONENTS[polarization]
-    return Scene(
-        resolution, centre, fixed, design, components, around, model == "resolved", fill == "any"
+    scene = Scene(
+        resolution,
+        centre,
+        fixed,
+        design,
+        COMPONENTS[polarization],
+        around,
+        model == "resolved",
+        fill == "any",
     )
+    if background.is_uniform:
+        return scene
+    scene = replace(scene, background=replace(background, medium=around))
+    if (host := scene.background.slabs[1][scene.host]) != around - 1:
+        what = "the layer that holds the bodies"
+        scene = replace(scene, medium=_clear_permittivity(host, centre, what))
+    scene.check_extent()
+    check_background(scene)
+    return scene.in_one_period()
 
 
-def _clear_permittivity(medium: Any, wavelength: Any) -> float:
-    permittivity = 1 + susceptibility(medium, 1.0, "the medium", wavelength)
-    tolerated = _CLEAR * permittivity.real if not np.isscalar(medium) else 0.0
+def _resolution(pixel: float | str, wavelength: Wavelength) -> float:
+    length, unit = split_unit(pixel, "pixel")
+    if unit is not None:
+        if unit not in MICROMETRES:
+            raise InputError(f"pixel must be a length, not {pixel!r}")
+        wavelength.require_micrometres("pixel has a unit")
+        length = converted(length, unit, wavelength.unit or unit)
+    return float(f"{wavelength.value / as_positive(length, 'pixel'):.15g}")
+
+
+def _clear_permittivity(medium: Any, wavelength: Wavelength, what: str = "the medium") -> float:
+    permittivity = 1 + susceptibility(medium, 1.0, what, wavelength)
+    tolerated = CLEAR * permittivity.real if not np.isscalar(medium) else 0.0
     if permittivity.real <= 0 or permittivity.imag > tolerated:
         raise InputError(
-            f"the medium has the permittivity {permittivity:g}, but must be transparent: a wave "
+            f"{what} has the permittivity {permittivity:g}, but must be transparent: a wave "
             "cannot come from afar through one that absorbs or is a metal"
         )
     return float(permittivity.real)

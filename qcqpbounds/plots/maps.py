@@ -39,7 +39,9 @@ def outline_legend(section: Section, tinted: bool = True) -> list[Artist]:
     fixed = Patch(
         facecolor=face, edgecolor=_OBJECT_COLOUR, ls="--", label="object (its true shape)"
     )
-    return [region, fixed] if section.grid.permittivities.objects else [region]
+    known = section.grid.permittivities
+    fixed.set_label("fixed parts" if known.around else fixed.get_label())
+    return [region, fixed] if known.objects or known.around else [region]
 
 
 def draw_cells(

@@ -15,7 +15,7 @@ from ..design.outcome import Design
 from ..formats.writing import write_file
 from ..model.arrays import Array
 from ..model.errors import InputError
-from ..photonics import LDOS, PhotonicProblem, PlaneWaveProblem
+from ..photonics import LDOS, Diffraction, PhotonicProblem, PlaneWaveProblem
 from .figures import (
     COLOURS,
     legend_below,
@@ -115,7 +115,7 @@ def _measure(problem: PhotonicProblem, grid: DesignGrid) -> tuple[float, str]:
         return problem.purcell_factor(
             1.0
         ), r"Purcell factor, against the medium alone at $\omega_0$"
-    if not isinstance(problem, PlaneWaveProblem):
+    if not isinstance(problem, PlaneWaveProblem) or isinstance(problem, Diffraction):
         return 1.0, quantity
     # With no unit, lengths are shown in wavelengths.
     length, unit = (grid.wavelength, r"$\lambda_0$") if grid.unit is None else (1.0, grid.unit)

@@ -56,13 +56,13 @@ def unpack_design(
 def _pack_surroundings(grid: DesignGrid) -> dict[str, Array]:
     first, samples, objects = grid.sample_objects(_OBJECT_SAMPLES)
     known = grid.permittivities
-    materials = enumerate((known.medium, known.design, *known.objects))
+    materials = enumerate((known.medium, known.design, *known.objects, *known.around))
     region = {}
     if grid.in_region is not None:
         region["region"] = (grid.cell_at(grid.sample_points(samples)[1]) >= 0).astype(np.int8)
     return {
         **region,
-        "objects": objects.astype(np.min_scalar_type(-len(known.objects) - 1)),
+        "objects": objects.astype(np.min_scalar_type(-len(known.objects) - len(known.around) - 1)),
         "objects_box": np.array([first, first + np.array(objects.shape) // samples]),
         **{f"permittivity_{number}": np.asarray(value, complex) for number, value in materials},
     }

@@ -63,7 +63,7 @@ class SweepPoint:
     seconds: float | None = None
     message: str = ""
     folder: str | None = None
-    empty: bool = False  # a cloaking bound at or below zero: valid, but it excludes nothing
+    empty: bool = False  # valid, but it excludes nothing: a cloak's 0, or a share of 100%
     refined: float | None = None
     sense: str | None = None
     model_error: float | None = None
@@ -138,18 +138,21 @@ def shown_bound(point: SweepPoint) -> str:
     return safe_digits(point.bound, point.sense)
 
 
-def pack_model_error(problem: Problem) -> dict[str, bytes]:
+def pack_model_error(problem: Problem, value: float | None) -> dict[str, bytes]:
     """The file that keeps a photonic point's model error, which takes a solve to estimate."""
     if not isinstance(problem, PhotonicProblem):
         return {}
     content = {"model_error": problem.model_error, "warning": problem.model_warning or ""}
+    content["trivial"] = value is not None and bool(problem.is_trivial(value))
     return {_MODEL_RECORD: seal("model error", content)}
 
 
 def as_saved(point: SweepPoint, root: Path, folder: str, record: Mapping[str, Any]) -> SweepPoint:
     """The point with the outcome that is saved, under this record, in a folder of the sweep's."""
+    trivial = False
     with contextlib.suppress(InputError):
         model = unseal(root / folder / _MODEL_RECORD, "model error")
+        trivial = bool(model.get("trivial"))
         point = replace(point, model_error=model["model_error"], warning=model["warning"])
     names = ("status", "bound", "gap", "seconds", "message", "sense")
     point = replace(point, folder=folder, **{name: record["result"][name] for name in names})
@@ -165,7 +168,9 @@ def as_saved(point: SweepPoint, root: Path, folder: str, record: Mapping[str, An
             grey_bound=design["grey_bound"] and design["grey_bound"]["bound"],
         )
     cloaking = record["problem"].get("photonic", {}).get("kind") == "cloaking"
-    return replace(point, empty=cloaking and point.bound is not None and point.bound <= 0)
+    return replace(
+        point, empty=point.bound is not None and (trivial or (cloaking and point.bound <= 0))
+    )
 
 
 def _place(folder: Path, name: str) -> Path:

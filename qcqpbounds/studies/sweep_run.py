@@ -223,7 +223,8 @@ def _compute(job: Job, design: bool, start: Result | None) -> Files:
         outcome = bound(job.problem, **job.solver)
     if outcome.interrupted:
         raise KeyboardInterrupt
-    return pack_model_error(job.problem) | pack(outcome)
+    result = outcome.bound if isinstance(outcome, Design) else outcome
+    return pack_model_error(job.problem, result.value) | pack(outcome)
 
 
 def _reason(error: BaseException) -> str:

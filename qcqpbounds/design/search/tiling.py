@@ -41,7 +41,8 @@ class Tiling:
         if grid is None:
             raise InputError("min_feature needs a grid, and this problem's cells lie on none")
         side = int(np.clip(np.ceil(size / grid.spacing - 1e-9), 1, 1e6))
-        places, squares = np.unique(grid.indices // side, axis=0, return_inverse=True)
+        first = grid.indices.min(axis=0) * (grid.around_at is not None or grid.period > 0)
+        places, squares = np.unique((grid.indices - first) // side, axis=0, return_inverse=True)
         squares, gaps = squares.ravel(), gaps_to_objects(grid)
         gaps = np.where(grid.clipped_cells(), -1, gaps)
         usable = np.bincount(squares, gaps >= side) == side**grid.dimension
@@ -57,7 +58,13 @@ class Tiling:
                 stacklevel=3,
             )
         tiles = np.where(usable, np.cumsum(usable) - 1, -1)[squares]
-        return cls(tiles, np.arange(usable.sum()), grid, side, Necks(places[usable]))
+        return cls(
+            tiles,
+            np.arange(usable.sum()),
+            grid,
+            side,
+            Necks(places[usable], 0 if grid.period % side else grid.period // side),
+        )
 
     @cached_property
     def labels(self) -> Array:

@@ -14,7 +14,7 @@ from ...photonics import Body, PhotonicProblem
 from ...photonics.materials import Wavelength, is_anisotropic
 from .material_keys import UsersCodeError, build_material, complex_pair, describe_material
 from .schema import BodyTable, ProblemTable, SolverTable, UnknownKeyError
-from .settings_tree import Tree
+from .settings_tree import MATERIAL_KEYS, Tree
 from .shape_keys import build_shape, describe_shape
 
 _KINDS: dict[str, type[PhotonicProblem]] = {
@@ -23,18 +23,37 @@ _KINDS: dict[str, type[PhotonicProblem]] = {
     "extinction": photonics.Extinction,
     "scattering": photonics.Scattering,
     "ldos": photonics.LDOS,
+    "diffraction": photonics.Diffraction,
+    "transmission": photonics.Transmission,
 }
-_WAVE_KEYS, _DIPOLE_KEYS = (
-    {"angles", "directions", "weights", "average", "over_angles"},
-    {"source", "orientation"},
-)
+_WAVE_KEYS = {"angles", "directions", "weights", "average", "over_angles"}
+_OWN_KEYS = {  # of the kinds that are not lit by plane waves alone
+    "ldos": {"source", "orientation"},
+    "diffraction": _WAVE_KEYS | {"order", "side"},
+    "transmission": {"input", "output", "wavelengths"},
+}
+_REQUIRED = {"diffraction": ("order", "period"), "transmission": ("input", "output")}
 
 
 def build(table: ProblemTable, folder: Path | None) -> PhotonicProblem:
     """The problem that a file states. Other files are looked for in `folder`, if there is one."""
-    arguments = table.given("kind", "object", "design", "bound", "search", "sweep")
-    for key in arguments.keys() & (_WAVE_KEYS if table.kind == "ldos" else _DIPOLE_KEYS):
+    arguments = table.given("kind", "object", "design", "layer", "bound", "search", "sweep")
+    for key in arguments.keys() & set().union(*_OWN_KEYS.values()) - _OWN_KEYS.get(
+        table.kind, _WAVE_KEYS
+    ):
         raise UnknownKeyError(f"{key} does not apply to kind = {table.kind!r}")
+    for key in (key for key in _REQUIRED.get(table.kind, ()) if key not in arguments):
+        raise InputError(f"{key} is missing, which kind = {table.kind!r} needs")
+    for key in arguments.keys() & {"input", "output"}:
+        with _placed(key):
+            own = arguments[key]
+            arguments[key] = photonics.Port(
+                **own.given(*MATERIAL_KEYS), chi=build_material(own, folder)
+            )
+    for number, own in enumerate(table.layer, 1):
+        with _placed(f"layer.{number}"):
+            layer = photonics.Layer(getattr(own, "from"), own.to, chi=build_material(own, folder))
+            arguments.setdefault("layers", []).append(layer)
     arguments |= table.bound.given(*SolverTable.model_fields)
     if table.bound.method != "auto":
         arguments.setdefault("formulation", "dense" if table.bound.method == "dense" else "sparse")
@@ -80,13 +99,16 @@ def describe(problem: Problem) -> Tree | None:
     kind = next((name for name, known in _KINDS.items() if type(problem) is known), None)
     if kind is None or not isinstance(problem, PhotonicProblem) or problem.has_requirements:
         return None
+    own = {problem.input, problem.output} if isinstance(problem, photonics.Transmission) else ()
+    if len(problem.background.ports) > len(own):
+        return None
     wavelength, frequency = Wavelength(problem.wavelength, problem.unit), 1 + 1j * problem.bandwidth
     try:
         design, *objects = (
             describe_shape(body.shape) | describe_material(body.chi, frequency, wavelength)
             for body in (problem.design, *problem.objects)
         )
-        options = _options(problem)
+        options = _options(problem) | _background(problem, frequency, wavelength)
         if problem.medium is not None:
             options["medium"] = describe_material(problem.medium, 1.0, wavelength)
     except UsersCodeError:
@@ -127,7 +149,27 @@ def _options(problem: PhotonicProblem) -> Tree:
     return tree
 
 
+def _background(problem: PhotonicProblem, frequency: complex, wavelength: Wavelength) -> Tree:
+    def keys(part: photonics.Layer | photonics.Port, **own: Any) -> Tree:
+        given = {key: value for key, value in own.items() if value not in (None, np.inf, -np.inf)}
+        return given | describe_material(part.chi, frequency, wavelength)
+
+    layers = [keys(own, **{"from": own.start, "to": own.end}) for own in problem.background.layers]
+    tree: Tree = {"layer": layers, "period": problem.background.period}
+    if isinstance(problem, photonics.Diffraction):
+        tree |= {"side": problem.side, "order": problem.order}
+    if isinstance(problem, photonics.Transmission):
+        for name, port in (("input", problem.input), ("output", problem.output)):
+            tree[name] = keys(
+                port, side=port.side, width=port.width, mode=port.mode, center=port.center
+            )
+    return {key: value for key, value in tree.items() if value not in (None, [])}
+
+
 def _lighting(problem: PhotonicProblem) -> Tree:
+    if isinstance(problem, photonics.Transmission):
+        own = [source.wavelength for source in problem.sources if source.wavelength]
+        return {"wavelengths": [str(one) if one.unit else one.value for one in own]} if own else {}
     if isinstance(problem, photonics.LDOS):
         turned = problem.orientation is not None
         orientation = {"orientation": _direction(problem.orientation)} if turned else {}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ValidationError, create_model, model_validator
 
 from ...model.errors import InputError
 from . import values
@@ -21,7 +21,15 @@ Lengths = Annotated[Any, BeforeValidator(lambda v, info: values.to_lengths(v, in
 Item = TypeVar("Item")
 OneOrMany = Annotated[list[Item], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
 
-KINDS = ("cloaking", "absorption", "extinction", "scattering", "ldos")
+KINDS = (
+    "cloaking",
+    "absorption",
+    "extinction",
+    "scattering",
+    "ldos",
+    "diffraction",
+    "transmission",
+)
 _PLANAR = ("disk", "annulus", "ellipse", "rectangle", "polygon", "mask")
 SHAPES = (*_PLANAR, "sphere", "box", "cylinder", "voxels")
 _UNKNOWN = "unknown key"
@@ -159,6 +167,17 @@ class BodyTable(MaterialTable):
     cells: list[Any] | None = None
 
 
+_ENDS: dict[str, Any] = dict.fromkeys(("from", "to"), (Length | None, None))  # one is a keyword
+LayerTable: Any = create_model("LayerTable", __base__=MaterialTable, **_ENDS)
+
+
+class PortTable(MaterialTable):
+    side: Annotated[str, _choice("left", "right", "top", "bottom")]
+    width: Length
+    mode: Whole = 0
+    center: Length | None = None
+
+
 class SolverTable(Table):
     """The keys of `[bound]` that apply to every kind of input."""
 
@@ -191,7 +210,9 @@ def _medium(value: Any) -> Any:
 
 class ProblemTable(Table):
     kind: Annotated[str, _choice(*KINDS)] = "cloaking"
-    resolution: Real
+    resolution: Real | None = None
+    pixel: Length | None = None
+    period: Length | None = None
     bandwidth: Real = 0.0
     wavelength: Annotated[float | str, BeforeValidator(values.to_wavelength)] = 1.0
     model: Annotated[str, _choice("lattice", "resolved")] | None = None
@@ -206,11 +227,27 @@ class ProblemTable(Table):
     over_angles: Annotated[str, _choice("mean", "worst")] = "mean"
     source: Lengths | None = None
     orientation: Annotated[Any, BeforeValidator(values.to_orientation)] = None
+    order: Whole | None = None
+    side: Annotated[str, _choice("transmitted", "reflected")] = "transmitted"
+    wavelengths: OneOrMany[Length] | None = None
+    input: PortTable | None = None
+    output: PortTable | None = None
+    layer: OneOrMany[LayerTable] = []
     object: OneOrMany[BodyTable] = []
     design: BodyTable
     bound: BoundTable = BoundTable.model_construct()
     search: SearchTable = SearchTable.model_construct()
     sweep: dict[str, Any] = {}
+
+    @classmethod
+    def read(cls, table: Any, place: str = "") -> Self:
+        """The checked table. Without a `wavelength`, the first of the `wavelengths` is it."""
+        if isinstance(table, dict) and (listed := table.get("wavelengths")):
+            table = {"wavelength": listed[0] if isinstance(listed, list) else listed} | table
+        own = super().read(table, place)
+        if own.resolution is None and own.pixel is None:
+            raise InputError("resolution is missing, or in its place pixel")
+        return own
 
 
 _HOMES: dict[str, type[Table]] = {
@@ -218,4 +255,6 @@ _HOMES: dict[str, type[Table]] = {
     "under [bound], for a photonic problem": BoundTable,
     "under [search]": SearchTable,
     "under [object] or [design]": BodyTable,
+    "under [[layer]]": LayerTable,
+    "under [input] or [output]": PortTable,
 }

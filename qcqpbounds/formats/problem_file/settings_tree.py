@@ -12,7 +12,12 @@ from .values import to_length, unit_of
 Tree = dict[str, Any]
 MATERIAL_KEYS = ("chi", "permittivity", "index", "material", "drude", "lorentz", "measured")
 POLE_KEYS = {"drude", "lorentz"}  # the only two that may stand together, as a sum
-_SPELLINGS = {"centre": "center", "polarisation": "polarization", "direction": "directions"}
+_SPELLINGS = {
+    "centre": "center",
+    "polarisation": "polarization",
+    "direction": "directions",
+    "layers": "layer",
+}
 _TOKEN = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)|([=\[,][ \t]*)([^][{}=,"'#\n]+)""")
 _DECIMAL_COMMA = re.compile(r"^[^#\[{\n=]*=[^#\[{\n]*\d,\d.*", re.MULTILINE)
 
@@ -97,6 +102,7 @@ def with_value(tree: Tree, dotted: str, value: Any) -> Tree:
         in_sum = last in POLE_KEYS and node.keys() >= POLE_KEYS
         for key in () if in_sum else MATERIAL_KEYS:
             node.pop(key, None)
+    tree.pop({"pixel": "resolution", "resolution": "pixel"}.get(dotted, ""), None)
     if dotted == "wavelength" and (unit := unit_of(tree.get("wavelength"))):
         value = _in_unit(value, unit)
     node[_place(node, last, dotted)] = value

@@ -64,6 +64,6 @@ def accurate_model(scene: Scene, frequencies: Sequence[complex], finer: float) -
         finer * wanted_resolution(bodies, frequencies),
         affordable_resolution(bodies, _MOST_UNKNOWNS),
     )
-    scene = replace(scene, resolution=resolution)
+    scene = scene.regridded(resolution, True)
     cells = grid_between(*np.divide(scene.design.shape.box(), scene.pitch))
     return Discretisation(replace(scene, given_cells=cells), 1, on_lattice=False, for_checking=True)

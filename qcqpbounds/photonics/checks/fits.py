@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from ..geometry.background import Layer
 from ..geometry.body import Body
 from ..materials import Measured, Wavelength
 from ..materials.evaluation import isotropic_parts
@@ -11,7 +12,9 @@ from .verdict import TRUSTED_ERROR
 Fits = Sequence[tuple[Measured, PoleFit]]
 
 
-def pole_fits(bodies: Sequence[Body], frequencies: Sequence[complex], centre: Wavelength) -> Fits:
+def pole_fits(
+    bodies: Sequence[Body | Layer], frequencies: Sequence[complex], centre: Wavelength
+) -> Fits:
     """Each measured material that a bandwidth needs as poles, with its least accurate fit."""
     if not frequencies[0].imag:
         return []

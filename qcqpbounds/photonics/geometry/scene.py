@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..materials import (
     is_perfect_conductor,
     susceptibility_tensor,
 )
+from .background import Background, Wrapped
 from .body import Body
 from .coverage import combinations, cover, find, grid_between, owners_at
 
@@ -37,10 +38,12 @@ class Scene:
 
     Attributes:
         components: the axes along which the electric field may point.
-        medium: the relative permittivity around the bodies.
+        medium: the relative permittivity next to the bodies.
         cut: whether objects cut cells, or take whole those whose centres they hold.
         clipped: whether the design cells cover the design's shape, and keep only what lies in it.
         given_cells: the design cells, if they are not those of the design's shape.
+        background: what lies around the bodies, in one of whose slabs they are.
+        window: with a period, the `y` from which one of them is solved for. It is a cell's edge.
         coarse: the scene as the user stated it, if this one is a copy on another grid.
     """
 
@@ -54,6 +57,8 @@ class Scene:
     clipped: bool = False
     given_cells: Array | None = None
     coarse: Scene | None = None
+    background: Background = field(default_factory=Background)
+    window: float | None = None
 
     @property
     def dimensions(self) -> int:
@@ -203,9 +208,73 @@ class Scene:
         return replace(self._copy(resolution, None), clipped=clipped)
 
     def _copy(self, resolution: float, cells: Array | None) -> Scene:
-        return replace(
+        if not _is_whole(resolution / self.resolution):
+            resolution = self._fitting(resolution)
+        own = replace(
             self, resolution=resolution, cut=True, given_cells=cells, coarse=self.original
         )
+        return own.in_one_period()
+
+    def in_one_period(self) -> Scene:
+        """With whole cells to a period, and the bodies wrapped into one."""
+        if (period := self.background.period) is None:
+            return self
+        own = self
+        if not _is_whole(period / self.pitch):
+            own = replace(
+                self, resolution=max(round(period / self.pitch), 1) * self.wavelength.value / period
+            )
+        if (start := own.window) is None or not _is_whole(start / own.pitch):
+            middle = np.mean(self.design.shape.box(), axis=0)[1]
+            start = float(np.ceil((middle - period / 2) / own.pitch - 1e-6) * own.pitch)
+
+        def wrapped(body: Body) -> Body:
+            low, high = (np.array(body.shape.box())[:, 1] - start) / period
+            fits = low > -1e-9 and high < 1 + 1e-9
+            return body if fits else Body(Wrapped(body.shape, period, start), body.chi)
+
+        return replace(
+            own, window=start, objects=tuple(map(wrapped, own.objects)), design=wrapped(own.design)
+        )
+
+    def _fitting(self, resolution: float) -> float:
+        """One nearby, at which the period is whole and a face that bodies touch is nearly so."""
+        faces, period = self.touched_faces, self.background.period
+        lengths = [period / self.wavelength.value] if period else np.abs(faces[faces != 0])
+        if not len(lengths) or (first := round(resolution * lengths[0])) < 2:
+            return resolution
+        choices = np.arange(first, 1.15 * first) / lengths[0]
+        return float(min(choices, key=self.misfit))
+
+    @property
+    def touched_faces(self) -> Array:
+        """Where the layers that are within a cell of the bodies end, in wavelengths."""
+        faces = self.background.slabs[0] / self.wavelength.value
+        gaps = np.abs(faces[:, None] - self.box[:, 0]).min(axis=1)
+        return np.asarray(faces[gaps < 1 / self.original.resolution])
+
+    def misfit(self, resolution: float) -> float:
+        """By how much of a cell those faces miss the cells' edges on such a grid."""
+        places = self.touched_faces * resolution
+        return round(float(np.abs(places - places.round()).sum()), 6)
+
+    @property
+    def host(self) -> int:
+        """The number of the background's slab that holds the bodies."""
+        return self.background.host(*(self.original.box[:, 0] * self.wavelength.value))
+
+    @cached_property
+    def guides(self) -> list[Array]:
+        """Each port's corners in wavelengths. Whole cells make their own edge of the region."""
+        own, unit = self.original, self.wavelength.value
+        region = np.array(own.design.shape.box(), float)
+        boxes = [port.box(region) for port in self.background.ports]
+        if not self.clipped and not own.clipped:
+            cells = np.array([own.cells.min(axis=0), own.cells.max(axis=0) + 1]) * own.pitch
+            for box, port in zip(boxes, self.background.ports, strict=True):
+                along = np.isinf(box).any(axis=0)
+                box[:, along] = port.box(cells)[:, along]
+        return [box / unit for box in boxes]
 
     def name(self, number: int) -> str:
         """What messages call an object; the design comes after the last."""
@@ -247,3 +316,7 @@ class Scene:
                 "in two dimensions z must be a principal axis"
             )
         return np.asarray(tensors[np.ix_(range(len(tensors)), self.components, self.components)])
+
+
+def _is_whole(number: float) -> bool:
+    return bool(abs(number - round(number)) < 1e-9 * max(abs(number), 1))

@@ -39,6 +39,22 @@ class Convolution:
         return np.asarray(grid[self._targets].T.ravel())
 
 
+def offsets_between(
+    targets: Array, sources: Array
+) -> tuple[list[Array], list[Array], Array, Array]:
+    """The distinct offsets between two lists of points, by axis, and what `gather` takes."""
+    offsets, lookups, rows, columns = [], [], [], []
+    for here, there in zip(targets.T, sources.T, strict=True):
+        (here, row), (there, column) = (np.unique(x, return_inverse=True) for x in (here, there))
+        differences = np.subtract.outer(here, there)
+        _, first, lookup = np.unique(differences.round(12), return_index=True, return_inverse=True)
+        offsets.append(differences.ravel()[first])
+        lookups.append(lookup.reshape(differences.shape))
+        rows.append(row)
+        columns.append(column)
+    return offsets, lookups, np.transpose(rows), np.transpose(columns)
+
+
 def gather(table: Array, targets: Array, sources: Array, lookups: Sequence[Array]) -> Array:
     """The dense matrix of a kernel, with the components of each target and source together.
 

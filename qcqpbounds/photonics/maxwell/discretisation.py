@@ -13,6 +13,7 @@ from ..geometry.coverage import cover
 from ..geometry.scene import Scene
 from .clipped import ClippedElements
 from .elements import Elements
+from .guided.equations import Guided
 from .integral.equations import IntegralEquation
 from .lattice.equations import Lattice
 from .lattice.pixels import Pixels
@@ -28,6 +29,7 @@ _OBJECT_UNKNOWNS = {1: 2200, 2: 3200, 3: 5000}
 # A silicon wire on the flank of its resonance is then within 2% in TE, and a sphere too.
 _SUBCELLS_PER_REGION = {1: 1000, 2: 3000, 3: 2000}
 _REGION_SUBCELLS = {1: (3, 32), 2: (4, 32), 3: (3, 12)}
+_GUIDED_PER_WAVELENGTH = 12
 _MOST_TRANSFORMED = 1.5e8  # sub-cells, over all of the design's unknowns; that takes about 20 s
 _MOST_SUBCELLS = 128  # a side; with more, averages over cells and sub-cells lose too many digits
 _HIGH_CONTRAST = 8  # past this, or in a metal, surface charges need twice the sub-cells
@@ -53,7 +55,9 @@ class Discretisation:
     on_lattice: bool
     for_checking: bool = False
     corrected: bool = True
-    _built: dict[complex, Maxwell] = field(default_factory=dict, init=False, repr=False)
+    _built: dict[tuple[complex, float], Maxwell] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     @cached_property
     def basis(self) -> Pixels | Elements | ClippedElements:
@@ -73,10 +77,17 @@ class Discretisation:
         return len(self.basis.bodies) * len(self.scene.components)
 
     @property
+    def has_sparse_form(self) -> bool:
+        """Whether a bound can be stated in sparse unknowns."""
+        scene = self.scene
+        plain = len(scene.components) == self.subcells == 1 and not (scene.objects or scene.clipped)
+        return self.on_lattice or (bool(scene.background.ports) and plain)
+
+    @property
     def is_direct(self) -> bool:
         """Whether forward solves factorise dense matrices."""
         design = len(self.scene.cells) * len(self.scene.components)
-        if self.on_lattice or self.for_checking:
+        if self.on_lattice or self.for_checking or self.scene.background.ports:
             return False
         if self.scene.clipped:
             return True
@@ -84,17 +95,19 @@ class Discretisation:
             return True  # a small object's sub-cells would be too many to transform over the scene
         return design <= _MOST_DIRECT_DESIGN and self.object_unknowns <= _MOST_DIRECT_OBJECT
 
-    def at(self, frequency: complex, keep: bool = True) -> Maxwell:
-        """The equations at a frequency, in units of the centre frequency."""
-        if (maxwell := self._built.get(frequency)) is None:
+    def at(self, frequency: complex, keep: bool = True, bloch: float = 0.0) -> Maxwell:
+        """The equations at a frequency over the centre one, and at a Bloch wavenumber."""
+        if (maxwell := self._built.get((frequency, bloch))) is None:
             if isinstance(self.basis, Pixels):
                 maxwell = Lattice(self.basis, frequency)
+            elif self.scene.background.ports:
+                maxwell = Guided(self.basis, frequency)
             else:
                 charged = self.corrected and len(self.scene.components) > 1
                 smooth = self.for_checking or self.scene.clipped or charged
-                maxwell = IntegralEquation(self.basis, frequency, smooth, self.is_direct)
+                maxwell = IntegralEquation(self.basis, frequency, smooth, self.is_direct, bloch)
             if keep:
-                self._built[frequency] = maxwell
+                self._built[frequency, bloch] = maxwell
         return maxwell
 
     def subdivided(self, parts: int, frequencies: Sequence[complex]) -> Discretisation:
@@ -136,6 +149,15 @@ def affordable_resolution(scene: Scene, unknowns: float) -> float:
 
 def choose_subcells(scene: Scene, frequencies: Sequence[complex], share: float = 1.0) -> int:
     """As many sub-cells to a cell's side as the bodies ask for, within a share of the budget."""
+    if scene.background.ports:  # the lattice is solved on them, all over the scene
+        wanted = _GUIDED_PER_WAVELENGTH * scene.highest_index(frequencies, True) / scene.resolution
+        return max(int(np.ceil(wanted)), 3) if scene.clipped else 1
+    least = _subcells(scene, frequencies, share)
+    more = range(least, least + 1 + (least > 1) * max(least // 3, 1))
+    return min(more, key=lambda parts: scene.misfit(parts * scene.resolution) > 0)
+
+
+def _subcells(scene: Scene, frequencies: Sequence[complex], share: float) -> int:
     if not scene.clipped:
         return _subcells_for_objects(scene, frequencies, 1, share)
     count, dimensions = len(scene.components), scene.dimensions

@@ -1,4 +1,4 @@
-"""Waves in the medium alone, and what every discretisation of a scene shares."""
+"""Waves in the background alone, and what every discretisation of a scene shares."""
 
 from __future__ import annotations
 
@@ -40,12 +40,28 @@ class Boxes:
     def __len__(self) -> int:
         return len(self.centres)
 
+    def __getitem__(self, chosen: Array) -> Boxes:
+        return Boxes(self.centres[chosen], self.width)
+
+    def halves(self) -> list[Boxes]:
+        """The first half of the list, and the second."""
+        return [Boxes(half, self.width) for half in np.array_split(self.centres, 2)]
+
+    @property
+    def scatter(self) -> float:
+        """How many more combinations their coordinates have than they are."""
+        return float(np.prod([float(len(np.unique(x))) for x in self.centres.T]) / len(self))
+
 
 class FreeSpace(ABC):
-    """The medium at one real or complex frequency. Lengths are in centre wavelengths.
+    """The background at one real or complex frequency. Lengths are in centre wavelengths.
 
-    Fields run box by box, with the components of each box together.
+    Fields run box by box, with the components of each box together. `room` is how far past the
+    bodies they are known.
     """
+
+    is_uniform = is_symmetric = True
+    room = np.inf
 
     def __init__(self, scene: Scene, frequency: complex) -> None:
         self.scene, self.frequency = scene, complex(frequency)
@@ -67,6 +83,22 @@ class FreeSpace(ABC):
     @abstractmethod
     def vacuum_power(self, boxes: Boxes, currents: Array) -> float:
         """The power that currents emit with no body near."""
+
+    def background_power(self, boxes: Boxes, currents: Array) -> float:
+        """What the background adds to that."""
+        return 0.0
+
+    def plane_wave(self, boxes: Boxes, direction: Array, vector: Array) -> Array:
+        """The field of one that has this vector at the origin."""
+        return np.outer(self.waves(boxes, direction[None]), vector).ravel()
+
+    def index_towards(self, direction: Array) -> float:
+        """The refractive index far away along a direction."""
+        return float(self.scene.medium**0.5)
+
+    def contrasts(self) -> Array:
+        """The scene's, as this model takes them."""
+        return self.scene.contrasts(self.frequency)
 
     def points(self, centres: Array) -> Boxes:
         """What stands for these points in this model."""
@@ -106,7 +138,7 @@ class Maxwell(LinearModel):
     """A scene at one frequency.
 
     Each polarisation and field is scaled by the square root of the volume that it fills, in design
-    cells. The Green's function is then a symmetric matrix.
+    cells. The Green's function is then a symmetric matrix, unless a period is lit at an angle.
 
     Attributes:
         supports: where the polarisations lie.
@@ -125,7 +157,7 @@ class Maxwell(LinearModel):
         self.space, self.scene = space, space.scene
         self.components = count = len(self.scene.components)
         self.cell_volume = self.scene.resolution**-self.scene.dimensions
-        contrasts = self.scene.contrasts(space.frequency)
+        contrasts = space.contrasts()
         self.object_contrasts, design = contrasts[:-1], contrasts[-1]
         if np.linalg.svd(design, compute_uv=False).min() < 1e-12:
             same = "vacuum" if self.scene.medium == 1 else "the medium itself"
@@ -169,7 +201,11 @@ class Maxwell(LinearModel):
         total = np.zeros((len(indices) * self.components, polarisations.shape[1]), complex)
         for support in self.supports:
             moments = for_components(support.weights, self.components) @ polarisations
-            if support.resolution == self.scene.resolution and len(moments):
+            if (
+                self.space.is_uniform
+                and support.resolution == self.scene.resolution
+                and len(moments)
+            ):
                 convolution = Convolution(indices, support.indices, self.space.cell_table)
                 total += np.column_stack([convolution(column) for column in moments.T])
             elif len(moments):
@@ -178,7 +214,11 @@ class Maxwell(LinearModel):
 
     def field_rows(self, boxes: Boxes) -> Array:
         """The matrix from the polarisations to the field that they radiate onto the boxes."""
-        rows = self.cell_volume * self.project(lambda own: self.space.green(own, boxes)).T
+        space = self.space
+        green = self.project(
+            lambda own: space.green(own, boxes) if space.is_symmetric else space.green(boxes, own).T
+        )
+        rows = self.cell_volume * green.T
         return np.asarray(rows + self._self_fields(boxes))
 
     def _self_fields(self, boxes: Boxes) -> Matrix:

@@ -56,7 +56,7 @@ class FillProblem(Problem):
         "_symmetric",
     )
     """Cached properties that a subclass's own attributes can change."""
-    _inside_objective = False
+    _inside_objective = _has_cheaper_bound = False
 
     def __init__(
         self, size: int, constraints: str | int, cross: bool, fill: str, relative: bool
@@ -194,6 +194,7 @@ class FillProblem(Problem):
             grid=self.design_grid(),
             sites=self._sites(),
             covering=self._covering,
+            cheaper=self._cheaper if self._has_cheaper_bound else None,
             remedy=self.remedy,
             checked=self._checked_fill,
             response=lambda: Formulation.of(self._goal, sparse=False).response(),
@@ -292,6 +293,10 @@ class FillProblem(Problem):
         self._symmetric  # noqa: B018 (built now, so that the copy shares it)
         other = copy.copy(self)
         vars(other).update(fill=fill, _arguments=self._arguments | {"fill": fill})
+        return other
+
+    def _cheaper(self, fill: str) -> Self:
+        restate(other := copy.copy(self), {"fill": fill, "constraints": "global", "cross": False})
         return other
 
     def _checked_fill(self, fill: Any) -> Array:

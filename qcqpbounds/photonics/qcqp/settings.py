@@ -12,6 +12,8 @@ def restate(problem: Any, changes: dict[str, Any]) -> None:
     """State a problem again with other values of the arguments that it keeps in `_arguments`."""
     other = blank_copy(problem)  # takes the change first, so that a refusal leaves this one whole
     arguments = vars(other).pop("_arguments") | changes
+    if "resolution" in changes:
+        arguments.pop("pixel", None)
     own = next(c for c in type(problem).__mro__ if c.__module__.startswith(f"{_PACKAGE}."))
     own.__init__(other, **arguments)  # type: ignore[misc]
     vars(problem).clear()

@@ -34,7 +34,7 @@ class Current(Source):
         )
 
     def field(self, space: FreeSpace, boxes: Boxes) -> Array:
-        """The electric field in the medium alone, box by box."""
+        """The electric field in the background alone, box by box."""
         own, currents = self.placed(space)
         if not own.width and not boxes.width:
             gaps = np.abs(boxes.centres[:, None] - own.centres).max(axis=2)

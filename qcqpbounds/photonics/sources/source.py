@@ -29,7 +29,11 @@ class Source(ABC):
 
     @abstractmethod
     def field(self, space: FreeSpace, boxes: Boxes) -> Array:
-        """The electric field in the medium alone, box by box."""
+        """The electric field in the background alone, box by box."""
+
+    def bloch(self, scene: Scene, frequency: complex) -> float:
+        """The wavenumber along y with which its field repeats in a periodic scene."""
+        raise InputError("a periodic scene is lit by plane waves only")
 
     def arrival(self, scene: Scene, points: Array) -> Array:
         """When a pulse from this source reaches the points, as a length, or a time before that."""

@@ -9,6 +9,7 @@ from ...model.arrays import Array, as_array, as_positive
 from ...model.errors import InputError
 from ..geometry.scene import Scene
 from ..geometry.vectors import as_direction, as_orientation, as_points, transverse
+from ..maxwell.layered.stack import Stack
 from ..maxwell.space import Boxes, FreeSpace
 from .source import Source, as_number, carried_components
 
@@ -43,8 +44,15 @@ class PlaneWave(Source):
         return self.amplitude * transverse(scene, self.direction, self.polarization)
 
     def field(self, space: FreeSpace, boxes: Boxes) -> Array:
-        """The electric field in the medium alone, box by box."""
-        return np.outer(space.waves(boxes, self.direction[None]), self.vector(space.scene)).ravel()
+        """The electric field in the background alone, box by box."""
+        return space.plane_wave(boxes, self.direction, self.vector(space.scene))
+
+    def bloch(self, scene: Scene, frequency: complex) -> float:
+        """The wavenumber along y with which its field repeats in a periodic scene."""
+        stack = Stack.of(scene, frequency, (scene.box[:, 0].mean(),) * 2)
+        side = stack.outermost(-1 if self.direction[0] > 0 else 1)
+        index = stack.index(side, "the side that the wave comes from")
+        return float(stack.vacuum_k.real * index * self.direction[1])
 
     def continued_conjugate(self, space: FreeSpace, boxes: Boxes) -> Array:
         """The function that is analytic in frequency, and the field's conjugate at real ones."""
@@ -81,7 +89,7 @@ class GaussianBeam(Source):
         self.amplitude = as_number(amplitude, "amplitude")
 
     def field(self, space: FreeSpace, boxes: Boxes) -> Array:
-        """The electric field in the medium alone, box by box."""
+        """The electric field in the background alone, box by box."""
         scene = space.scene
         focus = as_points(
             scene, np.zeros(scene.dimensions) if self.focus is None else self.focus, "focus"
@@ -122,7 +130,7 @@ class GaussianBeam(Source):
 
 
 class IncidentField(Source):
-    """Any field that solves Maxwell's equations in the medium, such as another solver's.
+    """Any field that solves Maxwell's equations in the background, such as another solver's.
 
     `function(x, y)` or `function(x, y, z)` takes arrays. It returns the electric field's components
     there, or in TM the one along z.
@@ -139,7 +147,7 @@ class IncidentField(Source):
         self.function = function
 
     def field(self, space: FreeSpace, boxes: Boxes) -> Array:
-        """The electric field in the medium alone, box by box."""
+        """The electric field in the background alone, box by box."""
         scene = space.scene
         if space.frequency != self.frequency(scene):
             raise InputError(

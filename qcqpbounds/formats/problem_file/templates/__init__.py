@@ -13,9 +13,13 @@ def template(kind: str) -> str:
         kind = one_of(*KINDS)(kind)
     except ValueError as error:
         raise InputError(f"kind: {error}") from None
-    own = kind if kind in ("cloaking", "ldos") else "plane_wave"
+    own = "plane_wave" if kind in ("absorption", "extinction", "scattering") else kind
     scene, setting, common = (
         (resources.files(__name__) / f"{name}.toml").read_text("utf-8")
         for name in (own, "setting", "common")
     )
-    return f"{scene}\n{common}".replace("KIND", kind).replace("SETTING", setting)
+    return (
+        (scene if "[bound]" in scene else f"{scene}\n{common}")
+        .replace("KIND", kind)
+        .replace("SETTING", setting)
+    )

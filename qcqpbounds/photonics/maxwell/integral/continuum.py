@@ -6,7 +6,7 @@ import numpy as np
 
 from ....model.arrays import Array
 from ...geometry.coverage import combinations
-from ..convolution import gather
+from ..convolution import gather, offsets_between
 from ..space import Boxes, FreeSpace
 from .heat_kernel import green_table
 
@@ -27,41 +27,32 @@ class Continuum(FreeSpace):
         count = len(self.scene.components)
         if not len(targets) or not len(sources):
             return np.zeros((count * len(targets), count * len(sources)), complex)
-        offsets, lookups, rows, columns = [], [], [], []
-        for here, there in zip(targets.centres.T, sources.centres.T, strict=True):
-            (here, row), (there, column) = (
-                np.unique(x, return_inverse=True) for x in (here, there)
-            )
-            differences = np.subtract.outer(here, there)
-            _, first, lookup = np.unique(
-                differences.round(12), return_index=True, return_inverse=True
-            )
-            offsets.append(differences.ravel()[first])
-            lookups.append(lookup.reshape(differences.shape))
-            rows.append(row)
-            columns.append(column)
+        offsets, lookups, rows, columns = offsets_between(targets.centres, sources.centres)
         entries = np.prod([float(len(axis)) for axis in offsets])
         if entries > max(_SMALL_TABLE, len(targets) * len(sources)):
             return self._in_halves(targets, sources)
         table = green_table(self.k, offsets, (targets.width, sources.width), self.scene.components)
-        return gather(table, np.transpose(rows), np.transpose(columns), lookups)
+        return gather(table, rows, columns, lookups)
 
     def _in_halves(self, targets: Boxes, sources: Boxes) -> Array:
         """Split whichever set has more distinct coordinates for its size."""
-
-        def scatter(boxes: Boxes) -> float:
-            return float(np.prod([float(len(np.unique(x))) for x in boxes.centres.T]) / len(boxes))
-
-        if (scatter(sources), len(sources)) > (scatter(targets), len(targets)):
+        if (sources.scatter, len(sources)) > (targets.scatter, len(targets)):
             return self._in_halves(sources, targets).T
-        halves = np.array_split(targets.centres, 2)
-        return np.vstack([self.green(Boxes(half, targets.width), sources) for half in halves])
+        return np.vstack([self.green(half, sources) for half in targets.halves()])
 
     def cell_table(self, extent: Array, parts: int = 1) -> Array:
         """`green[a, b, *offset]` between cells, or between their `parts` a side."""
         width = 1 / (self.scene.resolution * parts)
         offsets = [width * np.arange(-length, length + 1) for length in extent]
         return green_table(self.k, offsets, (width, width), self.scene.components)
+
+    def mirrored(self, indices: Array, parts: int) -> Callable[[Array], Array] | None:
+        """The product with any part of `green` between these cells that `cell_table` lacks."""
+        return None
+
+    def repeated(self, table: Callable[[Array], Array], extent: Array, resolution: float) -> Array:
+        """A kernel between cells, with what any other periods add to it."""
+        return table(extent)
 
     def points(self, centres: Array) -> Boxes:
         """Points, unless their in-plane or 3D field in matter would be infinite: then cells."""

@@ -1,7 +1,7 @@
 """The volume integral equation, with the objects resolved on sub-cells."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.linalg
@@ -13,6 +13,7 @@ from ....numerics.clock import check_time
 from ..clipped import ClippedElements
 from ..convolution import Convolution, dense_kernel
 from ..elements import Elements
+from ..layered.space import Layered
 from ..linear import DenseSolver, Solver, StateMaps, block_diagonal, for_components
 from ..space import Maxwell, Support
 from .continuum import Continuum
@@ -34,6 +35,7 @@ class IntegralEquation(Maxwell):
     Args:
         smooth_design: whether the design cells are samples of a finer picture, as sub-cells are.
         direct: whether forward solves factorise dense matrices, or iterate with FFTs.
+        bloch: the wavenumber along y with which the fields of a periodic scene repeat.
     """
 
     space: Continuum
@@ -44,9 +46,11 @@ class IntegralEquation(Maxwell):
         frequency: complex,
         smooth_design: bool,
         direct: bool,
+        bloch: float = 0.0,
     ) -> None:
         scene = elements.scene
-        super().__init__(Continuum(scene, frequency), elements.cells)
+        super().__init__(_space(elements, frequency, bloch), elements.cells)
+        self._bloch = bloch
         self.elements, self._smooth_design, self._direct = elements, smooth_design, direct
         self.size = elements.count * self.components
         fine = scene.resolution * elements.parts
@@ -80,7 +84,18 @@ class IntegralEquation(Maxwell):
                 PRECISE if len(shares) else ROUGH
             )  # the objects alone only give an estimate
             exact = self._solve_objects if len(shares) and self._objects_are_stiff else None
-            return IterativeSolver(self._apply_green, inverse, shares, own, tolerances, exact)
+            transposed = (
+                (lambda vector: self._transposed._apply_green(vector)) if self._bloch else None
+            )
+            return IterativeSolver(
+                self._apply_green,
+                inverse,
+                shares,
+                own,
+                tolerances,
+                None if transposed else exact,
+                transposed,
+            )
         return _LazySolver(self, fill)
 
     def dense_maps(self) -> StateMaps:
@@ -91,7 +106,7 @@ class IntegralEquation(Maxwell):
         """The states with the design region empty."""
         count = len(self.cells)
         fixed = self._solve_objects(incident[count:])
-        field = incident[:count] + self._coupling.T @ fixed
+        field = incident[:count] + self._return @ fixed
         return np.vstack([np.zeros_like(field), fixed, field])
 
     def object_green(self) -> Array:
@@ -104,14 +119,26 @@ class IntegralEquation(Maxwell):
         design = slice(0, len(self.cells))
         induced, green = self._solve_objects(self._coupling), self._green(design, design)
         if len(induced):
-            green += product(self._coupling.T, induced)
-        green += green.T
-        green /= 2
+            green += product(self._return, induced)
+        if not self._bloch:
+            green += green.T
+            green /= 2
         return StateMaps(sp.eye_array(len(self.cells), format="csr"), induced, green)
 
     @cached_property
     def _coupling(self) -> Array:
         return self._green(slice(len(self.cells), self.size), slice(0, len(self.cells)))
+
+    @cached_property
+    def _return(self) -> Array:
+        """From the objects to the design region."""
+        return (self._transposed if self._bloch else self)._coupling.T
+
+    @cached_property
+    def _transposed(self) -> "IntegralEquation":
+        return IntegralEquation(
+            self.elements, self.space.frequency, self._smooth_design, self._direct, -self._bloch
+        )
 
     @cached_property
     def _object_factors(self) -> tuple[Array, Array]:
@@ -124,7 +151,10 @@ class IntegralEquation(Maxwell):
     def _solve_objects(self, fields: Array) -> Array:
         if not len(fields):
             return fields.astype(complex)
-        return np.asarray(scipy.linalg.lu_solve(self._object_factors, fields, check_finite=False))
+        way = int(bool(self._bloch))  # the factors are those of the transpose
+        return np.asarray(
+            scipy.linalg.lu_solve(self._object_factors, fields, way, check_finite=False)
+        )
 
     def _green(self, rows: slice, columns: slice) -> Array:
         """A block of the Green's matrix in the medium alone."""
@@ -203,10 +233,11 @@ class IntegralEquation(Maxwell):
     def _correction(self, support: Support) -> Callable[[Array], Array]:
         kappa, components = self.space.k / support.resolution, self.scene.components
         per_cell = (support.resolution / self.scene.resolution) ** self.scene.dimensions
-        return lambda extent: per_cell * smooth_field_correction(kappa, extent, components)
+        table = partial(smooth_field_correction, kappa, components=components)
+        return lambda extent: per_cell * self.space.repeated(table, extent, support.resolution)
 
     @cached_property
-    def _convolutions(self) -> list[tuple[Matrix, Convolution]]:
+    def _convolutions(self) -> list[tuple[Matrix, Callable[[Array], Array]]]:
         everything = self._all_subcells
         merged = any(support is everything for support in self._smooth_supports)
 
@@ -215,11 +246,15 @@ class IntegralEquation(Maxwell):
             return plain + self._correction(everything)(extent) if merged else plain
 
         terms = [] if merged else [(s, self._correction(s)) for s in self._smooth_supports]
-        return [
-            (for_components(s.weights, self.components), Convolution(s.indices, s.indices, kernel))
+        products: list[tuple[Support, Callable[[Array], Array]]] = [
+            (s, Convolution(s.indices, s.indices, kernel))
             for s, kernel in [(everything, table), *terms]
             if len(s.indices)
         ]
+        if products and (mirrored := self.space.mirrored(everything.indices, self.elements.parts)):
+            direct = products[0][1]
+            products[0] = everything, lambda vector: direct(vector) + mirrored(vector)
+        return [(for_components(s.weights, self.components), own) for s, own in products]
 
     def _apply_green(self, polarisation: Array) -> Array:
         field = np.asarray(self._local_fields @ polarisation, complex)
@@ -234,6 +269,22 @@ class IntegralEquation(Maxwell):
         return (
             self.components > 1 and conducting and self.size - len(self.cells) <= _MOST_FACTORISED
         )
+
+
+def _space(elements: Elements | ClippedElements, frequency: complex, bloch: float) -> Continuum:
+    if (scene := elements.scene).background.is_uniform:
+        return Continuum(scene, frequency)
+    cells = np.zeros(0) if scene.clipped else scene.cells[:, 0] * elements.parts
+    edges = np.concatenate(
+        [cells, cells + elements.parts, elements.subcells[:, 0], elements.subcells[:, 0] + 1]
+    )
+    finest = 1 / (scene.resolution * elements.parts)
+    span = (
+        (finest * edges.min(), finest * edges.max())
+        if len(edges)
+        else (scene.box[:, 0].mean(),) * 2
+    )
+    return Layered(scene, frequency, span, finest, bloch)
 
 
 class _LazySolver:

@@ -24,7 +24,9 @@ def green_table(
 ) -> Array:
     """`(k² + ∇∇) g` as `table[a, b, *offset]`, for every combination of the axes' offsets."""
     reach = float(np.linalg.norm([np.abs(axis).max() for axis in offsets]))
-    gaps = np.concatenate([np.abs(axis + edge) for axis in offsets for edge in _edges(widths)[0]])
+    gaps = np.concatenate(
+        [np.abs(axis + edge) for axis in offsets for edge in box_differences(widths)[0]]
+    )
     finest = min(length for length in (*widths, 1 / abs(k)) if length)
     finest = gaps[gaps > 1e-9 * finest].min(initial=finest)
     times, weights = _path(k, reach + sum(widths), finest)
@@ -76,7 +78,7 @@ def _panels(corners: Array) -> tuple[Array, Array]:
     return (corners[:-1, None] + halves * (1 + _NODES)).ravel(), (halves * _WEIGHTS).ravel()
 
 
-def _edges(widths: tuple[float, float]) -> tuple[Array, Array]:
+def box_differences(widths: tuple[float, float]) -> tuple[Array, Array]:
     """The shifts and weights of the differences that average an antiderivative over both boxes."""
     shifts, weights = np.zeros(1), np.ones(1)
     for width in filter(None, widths):
@@ -88,7 +90,7 @@ def _edges(widths: tuple[float, float]) -> tuple[Array, Array]:
 
 def _box_factors(times: Array, offsets: Array, widths: tuple[float, float]) -> Array:
     """`factors[p, time, offset]`: the averaged heat kernel of one axis, differentiated p times."""
-    shifts, weights = _edges(widths)
+    shifts, weights = box_differences(widths)
     # Rounding makes faces that coincide do so exactly, and finds the distances that repeat.
     unit = max(widths) or 1.0
     places = np.round((offsets[:, None] + shifts) / unit, 12) * unit

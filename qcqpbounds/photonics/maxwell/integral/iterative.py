@@ -1,5 +1,6 @@
 """Forward solves of the integral equation that need only products with the Green's matrix."""
 
+import copy
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -27,6 +28,8 @@ class IterativeSolver:
         self_field: an estimate of the diagonal of `G`.
         tolerances: `PRECISE` or `ROUGH`.
         solve_objects: if given, an exact solver for the objects alone, to precondition with.
+        transposed: the product with the transpose of `G`, if that differs. The method then solves
+            both systems together, as one that is symmetric.
     """
 
     def __init__(
@@ -37,8 +40,10 @@ class IterativeSolver:
         self_field: Array,
         tolerances: Sequence[tuple[int, float]],
         solve_objects: Callable[[Array], Array] | None,
+        transposed: Callable[[Array], Array] | None = None,
     ) -> None:
         self._green, self._count, self._size = green, len(fill), inverse_chi.shape[0]
+        self._transposed = transposed
         self._tolerances, self._solve_objects = tolerances, solve_objects
         present = np.append(fill > _NEGLIGIBLE_FILL, np.ones(self._size - len(fill), bool))
         self._active = np.flatnonzero(present)
@@ -51,14 +56,18 @@ class IterativeSolver:
 
     def adjoints(self, slopes: Array) -> Array:
         """By reciprocity, the design region's field when the slopes act as sources."""
-        fields = []
+        fields, own = [], copy.copy(self)
+        if self._transposed is not None:
+            own._green, own._transposed = self._transposed, self._green
         for slope in slopes.T:
             impressed = np.pad(slope[self._size :], (0, self._size - self._count))
-            fields.append(self._state(slope[: self._size] + self._green(impressed))[self._size :])
+            fields.append(own._state(slope[: self._size] + own._green(impressed))[self._size :])
         return np.column_stack(fields)
 
     def _state(self, incident: Array) -> Array:
-        polarisation = self._spread(self._solve(incident[self._active].astype(complex)))
+        wanted = incident[self._active].astype(complex)
+        wanted = wanted if self._transposed is None else np.append(wanted.conj(), wanted)
+        polarisation = self._spread(self._solve(wanted)[: len(self._active)])
         field = incident + self._green(polarisation) if polarisation.any() else incident
         return np.append(polarisation, field[: self._count])
 
@@ -68,11 +77,17 @@ class IterativeSolver:
         return whole
 
     def _apply(self, values: Array) -> Array:
-        return np.asarray(
-            self._inverse_chi @ values - self._green(self._spread(values))[self._active]
-        )
+        def product(green: Callable[[Array], Array], own: Array) -> Array:
+            return np.asarray(self._inverse_chi @ own - green(self._spread(own))[self._active])
+
+        if self._transposed is None:
+            return product(self._green, values)
+        first, second = np.split(values, 2)
+        return np.append(product(self._transposed, second), product(self._green, first))
 
     def _precondition(self, values: Array) -> Array:
+        if self._transposed is not None:
+            return np.asarray((values.reshape(2, -1)[::-1] / self._diagonal).ravel())
         result = values / self._diagonal
         if self._solve_objects is not None:
             first = len(values) - (self._size - self._count)

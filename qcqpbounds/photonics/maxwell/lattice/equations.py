@@ -87,7 +87,7 @@ class Lattice(Maxwell):
         design = self.chi.diagonal() * fill
         operator = self.operator.copy()
         operator.data[self._design_diagonal] -= self._strength * design * self.free_shares
-        return _LatticeSolver(_factorise(operator), self._coupling, design, self._response)
+        return _LatticeSolver(factorise(operator), self._coupling, design, self._response)
 
     @cached_property
     def _design_diagonal(self) -> Array:
@@ -106,7 +106,7 @@ class Lattice(Maxwell):
         """The state as a function of the design region's polarisation."""
         count = len(self.cells)
         design = self.pixels.weights[:, :count]
-        spread = _solve_columns(_factorise(self.operator), sp.csc_array(self._strength * design))
+        spread = _solve_columns(factorise(self.operator), sp.csc_array(self._strength * design))
         green = design.T @ spread
         identity = sp.eye_array(count, format="csr")
         return StateMaps(identity, self._induced(spread), (green + green.T) / 2)
@@ -116,21 +116,10 @@ class Lattice(Maxwell):
 
         The polarisation is then the inverse of `G` on the design region, a Schur complement of `M`.
         """
-        count, design = len(self.pixels.indices), len(self.cells)
-        source, spread = self.operator[:design, :design], sp.eye_array(design, format="csr")
-        coupling = self.operator[design:, :design]
-        if count > design:
-            touching = np.flatnonzero(np.diff(coupling.indptr))
-            coupling = coupling[:, touching]
-            inner = -_solve_columns(_factorise(self.operator[design:, design:]), coupling)
-            block = coupling.T @ inner
-            if not np.abs(block).max() < _RESONANT:
-                raise InputError(
-                    "a lossless region enclosed by the design region resonates, so the sparse "
-                    'formulation is singular: use the "dense" one, or add loss or bandwidth'
-                )
-            source = source + embed((block + block.T) / 2, touching, touching, source.shape)
-            extension = embed(inner, np.arange(count - design), touching, (count - design, design))
+        source, touching, inner = condensed(self.operator, design := len(self.cells))
+        spread = sp.eye_array(design, format="csr")
+        if len(inner):
+            extension = embed(inner, np.arange(len(inner)), touching, (len(inner), design))
             spread = sp.vstack([spread, extension], format="csr")
         scales = np.sqrt(self.free_shares)
         polarisation = scale_rows(1 / (self._strength * scales), source)
@@ -170,7 +159,25 @@ class _LatticeSolver:
         return np.asarray(back @ self._lu.solve(onto @ polarisations))
 
 
-def _factorise(matrix: Matrix) -> Any:
+def condensed(operator: Matrix, kept: int) -> tuple[Matrix, Array, Array]:
+    """The Schur complement on the first unknowns, those that the rest touch, and the rest."""
+    own, coupling = operator[:kept, :kept], sp.csc_array(operator[kept:, :kept])
+    touching = np.flatnonzero(np.diff(coupling.indptr))
+    if not coupling.shape[0]:
+        return own, touching, np.zeros((0, 0))
+    coupling = coupling[:, touching]
+    inner = -_solve_columns(factorise(operator[kept:, kept:]), coupling)
+    block = coupling.T @ inner
+    if not np.abs(block).max() < _RESONANT:
+        raise InputError(
+            "a lossless region enclosed by the design region resonates, so the sparse "
+            'formulation is singular: use the "dense" one, or add loss or bandwidth'
+        )
+    return own + embed((block + block.T) / 2, touching, touching, own.shape), touching, inner
+
+
+def factorise(matrix: Matrix) -> Any:
+    """SuperLU's factors of a matrix with a symmetric pattern."""
     return splu(
         sp.csc_array(matrix),
         permc_spec="MMD_AT_PLUS_A",

@@ -1,0 +1,1 @@
+"""Waveguide ports in two dimensions, on a lattice with an absorbing rim."""

@@ -1,0 +1,1 @@
+"""Flat layers and a period along y, as sums of plane waves."""
