@@ -112,7 +112,8 @@ class DesignRun:
             except TooLargeError:
                 if self._space.cheaper is None:
                     raise
-                own = bound(self._space.cheaper(fill), **options | {"tighten": False})
+                options["tighten"] = False
+                own = bound(self._space.cheaper(fill), **options)
                 found[fill] = replace(own, message=f"{own.message} {_CHEAPER}")
             options["check"] = False  # real structures are set against the first bound alone
             if found[fill].interrupted:

@@ -20,7 +20,7 @@ from ..linear import for_components
 from ..space import Boxes
 from .stencil import Stencil
 
-_RIM, _RIM_DECAY = 16, 9.0  # its cells, and the exponent by which a wave fades on its way through
+_DEPTH, _CELLS, _DECAY = 0.7, (24, 40), 6.0  # of the rim: in wavelengths; a wave's exponent in it
 _MARGIN, _LAUNCH = (
     0.5,
     5,
@@ -40,6 +40,7 @@ class Guides(Continuum):
         self._cores = [self._core(port) for port in self._ports]
         kappa, in_plane = self.vacuum_k.real / self.resolution, len(scene.components) == 2
         self._stencil = Stencil(kappa, in_plane, (scene.medium * max(self._cores)) ** -0.5)
+        self._rim = int(np.clip(_DEPTH * 2 * np.pi * self.resolution / self.k.real, *_CELLS))
         self.room = _MARGIN / (scene.medium**0.5 * self.frequency.real)
         inner = np.array(
             [
@@ -52,9 +53,9 @@ class Guides(Continuum):
             across, tails = 1 - SIDES[port.side][0], self._tails(port, core)
             inner[0, across] = min(inner[0, across], box[0, across] - tails)
             inner[1, across] = max(inner[1, across], box[1, across] + tails)
-        self._low = np.floor(inner[0] * self.resolution + 1e-6).astype(int) - _RIM - _LAUNCH
+        self._low = np.floor(inner[0] * self.resolution + 1e-6).astype(int) - self._rim - _LAUNCH
         self._shape = (
-            np.ceil(inner[1] * self.resolution - 1e-6).astype(int) + _RIM + _LAUNCH - self._low
+            np.ceil(inner[1] * self.resolution - 1e-6).astype(int) + self._rim + _LAUNCH - self._low
         )
         cells = float(np.prod(self._shape))
         require_memory(
@@ -118,7 +119,7 @@ class Guides(Continuum):
         starts = (boxes.centres * self.resolution - side / 2 - self._low).round(9)
         if (
             len(boxes)
-            and min(starts.min(), (self._shape - side - starts).min()) < _RIM + _LAUNCH - 1
+            and min(starts.min(), (self._shape - side - starts).min()) < self._rim + _LAUNCH - 1
         ):
             room = self.room * self.scene.wavelength.value
             raise InputError(
@@ -149,7 +150,7 @@ class Guides(Continuum):
         if port not in self._launched:
             number, (axis, way) = self._ports.index(port), SIDES[port.side]
             section = np.moveaxis(self._permittivities([number]), axis, 0)[
-                -(way > 0), _RIM:-_RIM, :: 1 - 2 * axis
+                -(way > 0), self._rim : -self._rim, :: 1 - 2 * axis
             ]
             phase, currents = self._stencil.mode(section, port.mode)
             if not phase > self._stencil.kappa * self.scene.medium**0.5 * 0.98:
@@ -164,7 +165,7 @@ class Guides(Continuum):
             def pair(depth: int) -> Array:
                 """Currents on two columns, which send a mode inwards only."""
                 grid = np.zeros(self._shape + in_plane, complex)
-                columns = np.moveaxis(grid, axis, 0)[:, _RIM:-_RIM]
+                columns = np.moveaxis(grid, axis, 0)[:, self._rim : -self._rim]
                 outer = depth if way < 0 else len(columns) - 1 - depth
                 waves = np.exp(-1j * phase * way * (np.array([outer - way, outer]) - edge))
                 columns[[outer, outer - way]] = np.outer(waves * [1, -1], currents)
@@ -172,8 +173,8 @@ class Guides(Continuum):
 
             unit = 2 * self.vacuum_k.real**0.5
             self._launched[port] = (
-                self._factors.solve(unit * pair(_RIM)),
-                1j / unit * pair(_RIM + 2),
+                self._factors.solve(unit * pair(self._rim)),
+                1j / unit * pair(self._rim + 2),
             )
         return self._launched[port]
 
@@ -204,9 +205,10 @@ class Guides(Continuum):
 
     def _stretches(self, count: int) -> Array:
         depths = (
-            np.maximum(np.abs(np.arange(count) + 0.5 - count / 2) - (count / 2 - _RIM), 0) / _RIM
+            np.maximum(np.abs(np.arange(count) + 0.5 - count / 2) - (count / 2 - self._rim), 0)
+            / self._rim
         )
-        return np.asarray(1 + 4j * _RIM_DECAY / (_RIM * self.k.real / self.resolution) * depths**3)
+        return np.asarray(1 + 4j * _DECAY / (self._rim * self.k.real / self.resolution) * depths**3)
 
     def _core(self, port: Port) -> float:
         what = f"the {port.side} port"

@@ -18,6 +18,7 @@ from .stack import Lines, Stack, mean_of_exponential
 # Where the sum over wavenumbers is cut off, in half turns across a sub-cell: by the number of
 # dimensions, and with a period, where it also gives a cell's own field.
 _TOP, _PERIODIC_TOP = {2: 8, 3: 4}, 16
+_POINT_TOP = 4  # times as far for a point, whose waves only the other box averages out
 _FADED, _LEAST_GAP = 36.0, 1e-4  # the exponent at which a wave is rounding; in wavelengths
 _SMALL_TABLE = 2**16
 _IMAGES = 4  # periods, over which a kernel that fades slowly is tapered
@@ -312,8 +313,9 @@ class Layered(Continuum):
             quadrature = orders(self.bloch, self.period, self._top, last)
         else:
             reach = float(np.linalg.norm([np.abs(own).max() + sum(widths) for own in lateral]))
+            top = self._top * (1 if all(widths) else _POINT_TOP) if any(widths) else 2 * last
             depth = lengths.max() + 2 * np.ptp(stack.edges[1:-1])
-            quadrature = contour(stack, reach, depth, self._top if any(widths) else 2 * last, last)
+            quadrature = contour(stack, reach, depth, top, last)
         return summed(
             radial, len(places[0]), quadrature, lateral, widths, components, bool(self.period)
         )
