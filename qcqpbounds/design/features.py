@@ -42,6 +42,17 @@ class Necks:
         """For each square, whether flipping it would leave a neck at one of its corners."""
         return np.asarray(self._is_neck[self._codes(fill)[self._corners] ^ self._bits].any(axis=1))
 
+    def expected(self, fill: Array) -> tuple[float, Array]:
+        """The mean number of necks if each square is solid with its fill's chance, and its slope."""
+        chances = np.append(fill, 0.0)[self._around][:, None]
+        solid = np.flatnonzero(self._is_neck)[:, None] & self._bits > 0
+        factors = np.maximum(np.where(solid, chances, 1 - chances), 1e-30)
+        products = factors.prod(axis=2, keepdims=True)
+        slopes = np.sum(products / factors * (2 * solid - 1), axis=1)
+        return float(products.sum()), np.bincount(
+            self._around.ravel() + 1, slopes.ravel(), len(fill) + 1
+        )[1:]
+
     def removed(self, fill: Array) -> Array:
         """A binary fill, with a solid square emptied at every neck until none is left."""
         fill = fill.astype(bool)

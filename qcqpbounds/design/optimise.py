@@ -112,7 +112,7 @@ class DesignRun:
             except TooLargeError:
                 if self._space.cheaper is None:
                     raise
-                options["tighten"] = False
+                options |= {"tighten": False, "method": "sparse"}
                 own = bound(self._space.cheaper(fill), **options)
                 found[fill] = replace(own, message=f"{own.message} {_CHEAPER}")
             options["check"] = False  # real structures are set against the first bound alone
@@ -135,8 +135,13 @@ class DesignRun:
         given = [*(start for start in self._starts if not isinstance(start, str)), *to_beat]
         with numerics(0):
             try:
+                bounded = binary_bound.problem  # it may have cheaper constraints
                 starts = initial_fills(
-                    problem, space.cell_count, self._starts, binary_bound, self._seed
+                    bounded if isinstance(bounded, Designable) else problem,
+                    space.cell_count,
+                    self._starts,
+                    binary_bound,
+                    self._seed,
                 )
                 search.offer([*starts, *to_beat])
                 if not interrupted:

@@ -14,6 +14,7 @@ from .tiling import Tiling
 
 # Prices on greyness, in units of the logarithm of the objective. The last leaves almost none.
 _GREYNESS_PRICES = (0.3, 1.0, 3.0, 10.0, 40.0, 200.0)
+_NECK_PRICES = tuple(np.geomspace(0.03, 200, 16))  # large squares must settle more gently
 _MMA_TOLERANCE, _LBFGS_TOLERANCE = 1e-9, 1e-11  # so small that the budget is what ends a descent
 _LBFGS_MEMORY = 30  # a cloak's valley is narrow in about one direction for each outgoing wave
 _LINEAR_BELOW = 1e-10  # times the objective's first size: the merit is its logarithm above this
@@ -34,7 +35,7 @@ class GreySearch:
         self._gradient, self._tiling, self._incumbents = gradient, tiling, incumbents
         self._linear_below = 0.0
 
-    def descend(self, fill: Array, evaluations: int) -> None:
+    def descend(self, fill: Array, evaluations: int) -> Array:
         """Run MMA from a fill, and as many L-BFGS-B evaluations to finish what it nears."""
         best = Incumbent(self._variables(fill), np.inf)
 
@@ -52,15 +53,15 @@ class GreySearch:
         optimiser.set_ftol_abs(_MMA_TOLERANCE)
         with contextlib.suppress(nlopt.RoundoffLimited):
             optimiser.optimize(best.fill)
-        self.polish(self._tiling.spread(best.fill), evaluations)
+        return self.polish(self._tiling.spread(best.fill), evaluations)
 
     def polish(self, fill: Array, evaluations: int, greyness_price: float = 0.0) -> Array:
         """The fill after L-BFGS-B."""
 
         def merit(values: Array) -> tuple[float, Array]:
             value, slope = self._merit(values)
-            price = greyness_price / values.size
-            return value + price * float(values @ (1 - values)), slope + price * (1 - 2 * values)
+            greyness, change = self._tiling.greyness(values)
+            return value + greyness_price * greyness, slope + greyness_price * change
 
         options = {
             "maxfun": evaluations,
@@ -82,8 +83,8 @@ class GreySearch:
 
     def harden(self, fill: Array, evaluations: int) -> Array:
         """A nearly binary fill, by raising the price on greyness step by step."""
-        for price in _GREYNESS_PRICES:
-            fill = self.polish(fill, max(evaluations // len(_GREYNESS_PRICES), 1), price)
+        for price in (prices := _GREYNESS_PRICES if self._tiling.necks is None else _NECK_PRICES):
+            fill = self.polish(fill, max(evaluations // len(prices), 1), price)
             self._incumbents.offer_binary(self._tiling.drawn(fill))
         return fill
 

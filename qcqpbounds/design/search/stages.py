@@ -26,7 +26,7 @@ _GREY_SHARE, _HARDEN_SHARE, _FLIP_SHARE = 0.55, 0.3, 0.95
 # The own grid's share of the time, and the effort of its flips. Where the finer model has flips
 # too, more would only fit the errors of the grid.
 _BEFORE_FINER_FLIPS, _BEFORE_FINER_CHOICE = (0.5, 0.35), (0.9, 1.0)
-_TOO_SHORT_SECONDS = 1e-3
+_TOO_SHORT_SECONDS, _BRIEF = 1e-3, 20
 
 
 class Search:
@@ -79,12 +79,15 @@ class Search:
         )
         for number, start in enumerate(starts):
             with self._until(time_after(1 / (len(starts) - number), grey_end)):
-                search.descend(start, evaluations)
+                if tiling.necks is None:
+                    search.descend(start, evaluations)
+                else:  # here the rounding decides, and a perfect grey design is of little use
+                    search.harden(search.descend(start, max(evaluations // _BRIEF, 1)), evaluations)
             best.offer_binary(tiling.drawn(best.grey.fill))
 
         best.stage, rounded = "binary", [best.grey.fill]
-        if best.binary.fill is given and given.any():
-            rounded.append(given)
+        if (best.binary.fill is given and given.any()) or tiling.necks is not None:
+            rounded.append(best.binary.fill)
         flips = self._space.response_size <= MOST_UNKNOWNS
         with self._until(time_after(_HARDEN_SHARE if flips else 1.0, end)):
             rounded.insert(0, search.harden(rounded[0], evaluations))

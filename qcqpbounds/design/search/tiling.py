@@ -14,6 +14,8 @@ from ..features import Necks, gaps_to_objects, with_round_corners
 from ..grid import DesignGrid
 from ..interface import DesignSpace
 
+_NECK_WEIGHT = 3.0  # beside a square's own greyness
+
 
 @dataclass(frozen=True, eq=False)
 class Tiling:
@@ -103,6 +105,18 @@ class Tiling:
     def has_neck(self, values: Array) -> bool:
         """Whether binary variables break the feature size."""
         return self.necks is not None and self.necks.any_in(values[self.variables])
+
+    def greyness(self, values: Array) -> tuple[float, Array]:
+        """How far variables are from a design that can be drawn, on average, and its slope."""
+        total, slope = float(values @ (1 - values)), 1 - 2 * values
+        if self.necks is not None and self.grid is not None and self.grid.dimension == 2:
+            necks, slopes = self.necks.expected(values[self.variables])
+            weight = _NECK_WEIGHT * len(values) / len(self.variables)
+            total, slope = (
+                total + weight * necks,
+                slope + weight * np.bincount(self.variables, slopes),
+            )
+        return total / len(values), slope / len(values)
 
     def forbidden(self, values: Array) -> Array:
         """For each binary variable, whether flipping it would make a neck."""

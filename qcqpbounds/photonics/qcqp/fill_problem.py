@@ -296,7 +296,10 @@ class FillProblem(Problem):
         return other
 
     def _cheaper(self, fill: str) -> Self:
-        restate(other := copy.copy(self), {"fill": fill, "constraints": "global", "cross": False})
+        restate(
+            other := copy.copy(self),
+            {"fill": fill, "constraints": "global", "cross": False, "formulation": "sparse"},
+        )
         return other
 
     def _checked_fill(self, fill: Any) -> Array:
