@@ -37,6 +37,5 @@ if __name__ == "__main__":
     print("| problem | plain | tightened | time, beside the plain solve |\n" + "|---" * 4 + "|")
     for case in CASES:
         plain, tight = (measure("reciprocity.solve", case, own) for own in (False, True))
-        print(
-            f"| {case} | {plain['bound']} | {tight['bound']} | {tight['solve'] / plain['solve']:.1f} |"
-        )
+        ratio = tight["solve"] / plain["solve"]
+        print(f"| {case} | {plain['bound']} | {tight['bound']} | {ratio:.1f} |")

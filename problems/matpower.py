@@ -13,7 +13,8 @@ EXAMPLE = Path(__file__).with_name("data") / "ring.m"
 
 def read_case(path):
     """The base power, and the tables of buses, generators, lines and costs."""
-    text = re.sub(r"%.*", "", Path(path).read_text(errors="replace"))
+    data = Path(path).read_bytes()
+    text = re.sub(r"%[^\r\n]*", "", data.decode("utf-16" if b"\0" in data else "utf-8", "replace"))
     if not (base := re.search(r"mpc\.baseMVA\s*=\s*([\d.eE+]+)", text)):
         raise InputError(f"{path} is not a MATPOWER case: it has no mpc.baseMVA")
     if re.search(r"mpc\.(dcline|\w+\s*\()", text):
@@ -22,7 +23,7 @@ def read_case(path):
     for name in ("bus", "gen", "branch", "gencost"):
         if not (found := re.search(rf"mpc\.{name}\s*=\s*\[(.*?)\]", text, re.DOTALL)):
             raise InputError(f"{path} has no whole table mpc.{name}")
-        rows = re.split(r"[;\n]", found[1].replace(",", " "))
+        rows = re.split(r"[;\r\n]", found[1].replace(",", " "))
         tables.append(np.array([row.split() for row in rows if row.strip()], float))
     return float(base[1]), *tables
 

@@ -13,7 +13,9 @@ NUMBERS = {"EDGE_SE2": 11, "EDGE_SE3:QUAT": 30}  # on each line of these kinds
 
 def read_edges(path):
     """A row for each measurement: two poses, a move, a turn, and half an information matrix."""
-    lines = [line.split("#")[0].split() for line in Path(path).read_text("utf-8-sig").splitlines()]
+    data = Path(path).read_bytes()
+    text = data.decode("utf-16" if b"\0" in data else "utf-8-sig", "replace")
+    lines = [line.split("#")[0].split() for line in text.splitlines()]
     edges = [words for words in lines if words and not words[0].startswith(("VERTEX", "FIX"))]
     kinds = {(words[0], len(words) - 1) for words in edges}
     if len(kinds) != 1 or not kinds <= NUMBERS.items():

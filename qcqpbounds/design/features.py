@@ -43,7 +43,7 @@ class Necks:
         return np.asarray(self._is_neck[self._codes(fill)[self._corners] ^ self._bits].any(axis=1))
 
     def expected(self, fill: Array) -> tuple[float, Array]:
-        """The mean number of necks if each square is solid with its fill's chance, and its slope."""
+        """The mean number of necks if a square is solid with its fill's chance, and its slope."""
         chances = np.append(fill, 0.0)[self._around][:, None]
         solid = np.flatnonzero(self._is_neck)[:, None] & self._bits > 0
         factors = np.maximum(np.where(solid, chances, 1 - chances), 1e-30)

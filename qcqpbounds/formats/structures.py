@@ -31,8 +31,8 @@ def _table(path: Path) -> Array:
     """A line for each x. Beside semicolons or tabs, a comma is a decimal one."""
     rows: list[list[float]] = []
     for number, line in enumerate(read_text(path, _MOST_BYTES).split("\n"), 1):
-        line = line.partition("#")[0].replace('"', "").rstrip(",; \t")
-        if not line or re.fullmatch(r"sep=.?", line):
+        line = line.replace('"', "").rstrip(",; \t")
+        if not line or re.fullmatch(r"sep=.?|#( .*)?", line):
             continue
         cells = (
             re.split(r"[;\t]", line.replace(",", "."))

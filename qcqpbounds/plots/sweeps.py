@@ -174,7 +174,8 @@ def _readable(key: str, unit: str) -> str:
     *owners, last = key.split(".")
     if last.isdigit() and owners:  # one coordinate of a size or a place
         *owners, name = owners
-        words = f"{_NAMES.get(name, literal(name))} {last}"
+        axis = name in _LENGTHS and {"1": "along x", "2": "along y", "3": "along z"}.get(last)
+        words = f"{_NAMES.get(name, literal(name))} {axis if axis and name != 'radii' else last}"
     else:
         name, words = last, _NAMES.get(last, literal(last.replace("_", " ")))
     owner = literal(" ".join(_OWNERS.get(own, own) for own in owners).strip())

@@ -67,6 +67,12 @@ def make_plan(subject: Subject, request: Request) -> Plan:
         attempts.append(
             Attempt(("spheres",) if method == "low-rank" else _AS_STATED, method, reason)
         )
+    if (
+        method == "low-rank"
+        and statement.size <= _TOO_LARGE_TO_POLISH
+        and _interior(subject, sizes) == "cliques"
+    ):
+        attempts += _presolved(subject, "cliques", Need.OPEN)  # long chains stall the first method
     fits = statement.size < _LARGE or METHODS["dense"].takes(sizes, request.tolerance)
     if method == "dense" or (request.method == "auto" and fits):
         # The adaptive method only ever stands in for the dense one.

@@ -453,8 +453,9 @@ def test_a_structure_gives_one_value_as_a_table_an_array_or_a_picture(tmp_path):
         )
         assert answer["value"] == pytest.approx(value) and answer["is_binary"]
     assert answer["value"] <= answer["bound"] and answer["refined"] != answer["value"]
-    (tmp_path / "bad.csv").write_text("0,1\n1,2\n")
-    assert "from 0" in run("evaluate", PROBLEMS / "converter.toml", tmp_path / "bad.csv").output
+    for text, words in (("0,1\n1,2", "from 0"), ("#N/A,1\n1,0", "line 1"), ("0,1\n1", "line 2")):
+        (tmp_path / "bad.csv").write_text(text)
+        assert words in run("evaluate", PROBLEMS / "converter.toml", tmp_path / "bad.csv").output
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ _OBJECT_UNKNOWNS = {1: 2200, 2: 3200, 3: 5000}
 # A silicon wire on the flank of its resonance is then within 2% in TE, and a sphere too.
 _SUBCELLS_PER_REGION = {1: 1000, 2: 3000, 3: 2000}
 _REGION_SUBCELLS = {1: (3, 32), 2: (4, 32), 3: (3, 12)}
-_GUIDED_PER_WAVELENGTH = 12
+_GUIDED_PER_WAVELENGTH, _MOST_GUIDED = 12, 60_000
 _MOST_TRANSFORMED = 1.5e8  # sub-cells, over all of the design's unknowns; that takes about 20 s
 _MOST_SUBCELLS = 128  # a side; with more, averages over cells and sub-cells lose too many digits
 _HIGH_CONTRAST = 8  # past this, or in a metal, surface charges need twice the sub-cells
@@ -144,6 +144,8 @@ def affordable_resolution(scene: Scene, unknowns: float) -> float:
     boxes = np.array([body.shape.box() for body in scene.objects]) / scene.wavelength.value
     volume = len(scene.components) * scene.volumes[:-1].sum()
     by_volume = (unknowns / volume) ** (1 / scene.dimensions) if volume else np.inf
+    if scene.background.ports:  # then the lattice covers the scene, and a wavelength around it
+        by_volume = min(by_volume, (_MOST_GUIDED / np.prod(np.ptp(scene.box, axis=0) + 2)) ** 0.5)
     return float(min(by_volume, *map(finest_grid, boxes)))
 
 
