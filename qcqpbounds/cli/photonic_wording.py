@@ -124,7 +124,9 @@ def trivial_line(problem: PhotonicProblem) -> str:
     text = f"It is trivial: valid but empty of information, since {reason}."
     if problem.partition in ("pixel", "adaptive", 1):
         return text
-    return f'{text} Finer constraints tighten it: set bound.constraints to "pixel" or "adaptive".'
+    return (
+        f'{text} Finer constraints can tighten it: set bound.constraints to "pixel" or "adaptive".'
+    )
 
 
 def _in_units(problem: PhotonicProblem, result: Result) -> str | None:

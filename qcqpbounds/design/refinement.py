@@ -14,6 +14,7 @@ from .response import MOST_UNKNOWNS
 _MOST_DIVISIONS = {2: 8, 3: 3}
 _MOST_CELLS = {2: 400_000, 3: 250_000}
 _WANTED_RESOLUTION = 96  # there, a deep cloak's value has settled to a few per cent
+_AROUND = 1.5  # wavelengths, which a lattice around waveguides also has to cover
 _SEARCH_DIVISION = 2  # halving the cells leaves a quarter of the error in a scattered wave
 _LEAST_DIVISION = 3  # finer than the last search's model, wherever that fits
 
@@ -71,5 +72,6 @@ class FinerModel:
 
 
 def _most_division(grid: DesignGrid) -> int:
-    cells = np.prod((grid.box[1] - grid.box[0]) * grid.resolution)
+    margin = _AROUND * (grid.around_at is not None and grid.dimension == 2)
+    cells = np.prod((grid.box[1] - grid.box[0] + margin) * grid.resolution)
     return int((_MOST_CELLS[grid.dimension] / cells) ** (1 / grid.dimension))
