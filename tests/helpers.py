@@ -2,12 +2,13 @@
 
 import itertools
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from typer.testing import CliRunner
 
-from qcqpbounds import Constraint, Maximize, Minimize, Problem, Projectors, Quadratic
+from qcqpbounds import Constraint, Maximize, Minimize, Problem, Projectors, Quadratic, bound
 from qcqpbounds.cli import app
 from qcqpbounds.photonics import Body, Cloaking, Disk, Mask, Rectangle
 
@@ -15,6 +16,9 @@ ROOT = Path(__file__).parent.parent
 PROBLEMS = ROOT / "problems"
 SMALL = PROBLEMS / "cloak_small.toml"
 DIELECTRIC, METAL, CLOAK = 4 + 1e-3j, -4 + 1j, 5 + 1e-3j
+
+# The checks against real structures take longer than a small bound, and have tests of their own.
+unchecked_bound = partial(bound, check=False)
 
 
 class Given(Problem):

@@ -67,7 +67,8 @@ def test_tile_prices_match_forward_solves_with_and_without_mirrors(kind, angles)
 @pytest.mark.parametrize(("kind", "options"), KINDS)
 def test_designs_are_optimal_and_never_beat_their_bounds(kind, options, seed):
     problem = tiny(seed, 9, kind, fill="grey", **options)
-    design, sign = inverse_design(problem, evaluations=150, seed=seed), problem.objective().sign
+    design = inverse_design(problem, evaluations=150, seed=seed, check=False)
+    sign = problem.objective().sign
     assert design.verify()
     assert set(design.binary) <= {0, 1}
     assert sign * design.binary_value == pytest.approx((sign * all_binary_values(problem)).min())

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from helpers import CLOAK, DIELECTRIC, all_binary_values, disk, tiny, unknowns_under
+from helpers import unchecked_bound as bound
 
-from qcqpbounds import InputError, TooLargeError, bound
+from qcqpbounds import InputError, TooLargeError
 from qcqpbounds.model.statement import state
 from qcqpbounds.photonics import (
     LDOS,

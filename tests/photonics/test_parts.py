@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from backscatter import Backscatter
 from focusing import Focusing
-from helpers import CLOAK, METAL, binary_fills, disk, tiny, unknowns_under
+from helpers import CLOAK, METAL, binary_fills, disk, tiny, unchecked_bound, unknowns_under
 
 from qcqpbounds import InputError, Maximize, Minimize, bound, inverse_design
 from qcqpbounds.model.statement import state
@@ -96,7 +96,7 @@ EXAMPLES = {
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_no_structure_beats_the_bound_and_the_gradient_is_right(name):
     problem, grey = EXAMPLES[name](), EXAMPLES[name](fill="grey")
-    fills, result, covering = binary_fills(problem), bound(problem), bound(grey)
+    fills, result, covering = binary_fills(problem), bound(problem), unchecked_bound(grey)
     sign = 1 if result.sense == "min" else -1
     assert result.status == covering.status == "optimal"
     assert min(sign * problem.evaluate(fill) for fill in fills) >= sign * result.value
@@ -126,7 +126,7 @@ def test_no_structure_beats_the_bound_on_random_resolved_scenes(seed):
     sign = 1 if kind is Cloaking else -1
     assert (
         min(sign * problem.evaluate(f) for f in binary_fills(problem))
-        >= sign * bound(problem).value
+        >= sign * unchecked_bound(problem).value
     )
 
 
@@ -290,10 +290,12 @@ def test_a_bound_that_no_field_could_beat_is_trivial():
 )
 def test_assigning_to_an_argument_changes_the_problem(name, keyword, value):
     problem = disk(4)
-    before = bound(problem).value
+    before = unchecked_bound(problem).value
     setattr(problem, name, value)
-    after = bound(pickle.loads(pickle.dumps(disk(**{"resolution": 4, keyword: value})))).value
-    assert bound(problem).value == after != before
+    after = unchecked_bound(
+        pickle.loads(pickle.dumps(disk(**{"resolution": 4, keyword: value})))
+    ).value
+    assert unchecked_bound(problem).value == after != before
 
 
 def test_a_subclass_may_keep_its_own_arguments_as_attributes():

@@ -2,8 +2,9 @@
 
 import pytest
 from helpers import DIELECTRIC, METAL, PROBLEMS, disk, rectangle
+from helpers import unchecked_bound as bound
 
-from qcqpbounds import bound, read_problem
+from qcqpbounds import read_problem
 
 TRUE, PAPER = "lorentzian", "complex-frequency"
 DISKS_AT_12 = [

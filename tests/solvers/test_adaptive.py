@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from helpers import METAL, Given, disk
+from helpers import unchecked_bound as bound
 
-from qcqpbounds import Constraint, Maximize, Minimize, Projectors, Quadratic, bound
+from qcqpbounds import Constraint, Maximize, Minimize, Projectors, Quadratic
 from qcqpbounds.photonics import base
 from qcqpbounds.solvers import engines, plan
 from qcqpbounds.solvers.adaptive.preconditioner import Preconditioner

@@ -5,8 +5,9 @@ import itertools
 import numpy as np
 import pytest
 from helpers import Given, disk
+from helpers import unchecked_bound as bound
 
-from qcqpbounds import Constraint, Maximize, Mirror, Projectors, Quadratic, bound
+from qcqpbounds import Constraint, Maximize, Mirror, Projectors, Quadratic
 from qcqpbounds.model.statement import state
 from qcqpbounds.solvers.lagrangian.lifting import lift
 from qcqpbounds.solvers.lagrangian.separation import separate

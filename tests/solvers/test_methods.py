@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from helpers import DIELECTRIC, METAL, Given, disk, rectangle
+from helpers import unchecked_bound as bound
 
 from qcqpbounds import (
     Constraint,
@@ -13,7 +14,6 @@ from qcqpbounds import (
     Mirror,
     Projectors,
     Quadratic,
-    bound,
 )
 from qcqpbounds.model.statement import state
 from qcqpbounds.photonics import Absorption, Scattering

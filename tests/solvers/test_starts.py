@@ -2,8 +2,9 @@
 
 import pytest
 from helpers import SMALL, Given, disk, run_json
+from helpers import unchecked_bound as bound
 
-from qcqpbounds import InputError, Minimize, Quadratic, bound, load, save, sweep
+from qcqpbounds import InputError, Minimize, Quadratic, load, save, sweep
 
 
 @pytest.mark.parametrize("constraints", ["pixel", "adaptive"])
@@ -55,7 +56,8 @@ def test_a_sweep_starts_warm_where_it_can(tmp_path):
 
     axes = {"angles": [[0], [0, 180]], "chi": [4.0, 4.1]}
     cold, warm = (
-        sweep(make, axes, tmp_path / str(own), warm_start=own, plot=False) for own in (False, True)
+        sweep(make, axes, tmp_path / str(own), warm_start=own, plot=False, check=False)
+        for own in (False, True)
     )
     assert [p.bound for p in warm.points] == pytest.approx([p.bound for p in cold.points], rel=1e-4)
     assert warm.load(warm.points[1]).iterations < cold.load(cold.points[1]).iterations

@@ -12,7 +12,8 @@ from maxcut import MaxCut
 
 from qcqpbounds import TooLargeError, bound, load, sweep
 
-SLOW_POINTS = ["--set", "resolution=12", "--set", "sweep.bandwidth={log=[1e-6, 1e-2], points=8}"]
+SLOW_POINTS = ["--set=resolution=12", "--set=sweep.bandwidth={log=[1e-6, 1e-2], points=8}"]
+SLOW_POINTS += ["--no-check"]
 
 
 def rows(folder):
@@ -77,6 +78,7 @@ def test_the_papers_trend_in_bandwidth(tmp_path):
         PROBLEMS / "paper" / "bandwidth.toml",
         "--set",
         'sweep.object.chi=["4+1e-3j"]',
+        "--no-check",
         "--out",
         tmp_path,
     )

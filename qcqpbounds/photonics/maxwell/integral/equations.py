@@ -106,8 +106,12 @@ class IntegralEquation(Maxwell):
         """The states with the design region empty."""
         count = len(self.cells)
         fixed = self._solve_objects(incident[count:])
-        field = incident[:count] + self._return @ fixed
-        return np.vstack([np.zeros_like(field), fixed, field])
+        currents = np.vstack([np.zeros((count, fixed.shape[1])), fixed])
+        if self.scene.clipped:  # its matrix takes a convolution for each design unknown
+            scattered = np.transpose([self._apply_green(own)[:count] for own in currents.T])
+        else:
+            scattered = self._return @ fixed
+        return np.vstack([currents, incident[:count] + scattered])
 
     def object_green(self) -> Array:
         """The Green's matrix between the objects' elements, in the medium alone."""
