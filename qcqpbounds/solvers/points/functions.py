@@ -174,7 +174,9 @@ class Cost:
 def real_functions(problem: RealProblem) -> tuple[Cost, Constraints]:
     """The functions of the real unknowns. Of a matrix inequality, only the diagonal is kept."""
     goal = _only(problem.terms, np.zeros(1, int))
-    half = _stored(goal.left).T @ scale_rows(goal.weights.toarray()[0] / 2, _stored(goal.right))
+    is_full = expanded_entries(goal) > _FULL * goal.left.shape[1] ** 2
+    left, right = (_stored(own) if is_full else own for own in (goal.left, goal.right))
+    half = left.T @ scale_rows(goal.weights.toarray()[0] / 2, right)
     form = _stored(sp.csr_array(half + half.T))
     cost = Cost(form[:-1, :-1].copy(), 2 * dense(form[-1:, :-1])[0], float(form[-1, -1]))
     equal, kept = ~problem.inequality, np.arange(len(problem.inequality)) > 0
