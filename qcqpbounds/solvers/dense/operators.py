@@ -40,7 +40,7 @@ class DensePencil:
         imaged = _imaged(uses, entries, lengths[0] + lengths[1], self.order)
         if (small := pencil.count * self.order**2 <= _SMALL_DATA) or not uses.nnz:
             imaged = entries > 0
-        all_written = entries[~imaged].sum() <= 2 * self.order**2 + _SMALL_DATA
+        all_written = entries[~imaged].sum() <= self.order**2 + _SMALL_DATA
         self._paired = None
         if (entries[~imaged] > 0).any():
             own = terms.of_forms(~imaged) if imaged.any() else terms
