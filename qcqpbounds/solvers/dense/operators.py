@@ -128,7 +128,8 @@ def _imaged(uses: Matrix, entries: Array, lengths: Array, order: int) -> Array:
     sandwiches = 8 * np.minimum(8 * lengths, order) * (order + count)
     rows = np.minimum(np.diff(uses.indptr) + entries**0.5, order)
     image = (3 * rows + _IMAGE_FLOPS) * order**2 + _IMAGE_FLOPS * min(entries.sum(), order**3)
-    return np.asarray(uses @ (shares * (PAIR_FLOPS * count + sandwiches)) > image)
+    pairs = PAIR_FLOPS * count / 2  # each is computed for one of its two terms
+    return np.asarray(uses @ (shares * (pairs + sandwiches)) > image)
 
 
 def _written(terms: RankOneTerms, entries: Array, dtype: type) -> tuple[Array, Matrix]:
