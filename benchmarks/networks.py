@@ -1,22 +1,27 @@
 """Power grids, pose graphs and a wave on a line, on one thread. Prints a table.
 
 Give MATPOWER cases (`.m`), g2o files, or numbers of points on the line. Times are those of stating
-the problem and bounding it, and then of the search for a point.
+the problem and bounding it, and then of the search for a point. A peer gets the same relaxation as
+an SDPA file.
 """
 
 import argparse
 import os
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
 from measure import measure
+from sdplib import PEERS, peer_time
 
-from qcqpbounds import Minimize, Problem, bound
+from qcqpbounds import Minimize, Problem, bound, write_sdpa
 
 sys.path.append(str(Path(__file__).parents[1] / "problems"))
+from matpower import Matpower
+from pose_graph import PoseGraph
 
 
 class Line(Problem):
@@ -34,15 +39,21 @@ class Line(Problem):
         return [(n / (3 * np.pi) ** 2 * (bends @ x) + 5 / n * x - source) ** 2 <= x**2]
 
 
-def ours(name, method, time_limit):
-    from matpower import Matpower
-    from pose_graph import PoseGraph
+def stated(name):
+    if name.isdigit():
+        return Line(int(name))
+    return (Matpower if name.endswith(".m") else PoseGraph)(name)
 
+
+def theirs(name, peer, patience):
+    with tempfile.TemporaryDirectory() as folder:
+        write_sdpa(stated(name), path := Path(folder, "network.dat-s"))
+        return peer_time(peer, path, patience)
+
+
+def ours(name, method, time_limit):
     start = time.perf_counter()
-    kind = Matpower if name.endswith(".m") else PoseGraph
-    result = bound(
-        Line(int(name)) if name.isdigit() else kind(name), method=method, time_limit=time_limit
-    )
+    result = bound(stated(name), method=method, time_limit=time_limit)
     solve, point = time.perf_counter() - start, result.point
     return result.summary() | {"solve": solve, "point": point and point.value}
 
@@ -53,6 +64,8 @@ def main():
     parser.add_argument("--methods", nargs="+", default=["auto"])
     parser.add_argument("--time-limit", type=float)
     parser.add_argument("--baseline", type=Path, help="a checkout of another version, to run too")
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=[])
+    parser.add_argument("--patience", type=float, default=60, help="seconds for each peer")
     options = parser.parse_args()
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
     print("| case | method | bound | point | seconds | with the point | GB |\n" + "|---" * 7 + "|")
@@ -71,6 +84,9 @@ def main():
             ]
             cells += [f"{run['solve']:.1f}", f"{run['seconds']:.1f}", f"{run['gigabytes']:.2f}"]
             print(f"| {' | '.join(cells)} |", flush=True)
+        for peer in options.peers:
+            seconds = theirs(name, peer, options.patience)
+            print(f"| {Path(name).stem} | {peer} | | | {seconds} | | |", flush=True)
 
 
 if __name__ == "__main__":
