@@ -108,6 +108,8 @@ def judge_atoms(random):
     if any(own.size != rule.size for own, rule in zip(wanted, rules, strict=True)):
         raise ValueError("cvxpy's own value has the wrong shape")
     sense, optimum = goal.NAME[:3], goal.value
+    if np.imag(optimum):  # as its norm of a sparse array is
+        raise ValueError("cvxpy's own value is complex")
     yield
     value, found = broken(problem := from_cvxpy(source), point)
     if state(problem).goal.sense != sense or not np.isclose(value, optimum):

@@ -112,12 +112,8 @@ def _is_unbounded(findings: Findings) -> bool:
     """Whether a primal matrix is feasible, and no multipliers exist or the objective has a ray."""
     if not (rays := findings.of(Goal.RAY)) or not findings.feasible:
         return False
-    first = next(
-        s
-        for s in findings.of(Goal.BOUND)
-        if s.setting.derivation is findings.last.setting.derivation
-        and "presolve" in s.attempt.reductions
-    )
+    tried = [own for own in findings.of(Goal.BOUND) if "presolve" in own.attempt.reductions]
+    first = next(own for own in tried if own.setting.derivation is tried[-1].setting.derivation)
     shown = isinstance(first.refusal, NoMultipliersError) and first.refusal.shown
     return shown or rays[0].primal.objective < -_RAY_SLOPE
 

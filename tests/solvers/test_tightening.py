@@ -152,3 +152,12 @@ def test_what_is_left_is_said(monkeypatch):
 @pytest.mark.parametrize("seed", range(10))
 def test_no_point_of_a_grid_passes_a_bound_with_atoms(seed):
     assert campaign_of_atoms.judge(seed) in ("closed", "open")
+
+
+def test_a_relaxation_that_stays_unbounded_says_so():
+    def model(variable):
+        x, free = variable("x", 3, lower=0, upper=1), variable("free")
+        return Minimize(x[0] * x[1] + x[2] * free), [x.sum() >= 1]
+
+    result = bound(Declared(model), tighten=True)
+    assert (result.status, result.unbounded) == ("no_bound", True)
