@@ -92,7 +92,8 @@ class Prover:
                 for weight, function, _ in scalars
                 if (own := function.written)
             ]
-            least = least_value(forms, products, statement.dtype, refine, summands)
+            within = None if with_objective else 0.0
+            least = least_value(forms, products, statement.dtype, refine, summands, within)
         else:
             y = np.append(float(with_objective), statement.real_multipliers(multipliers))
             least = self._least_with(derivation, y)
@@ -141,7 +142,11 @@ class Prover:
             each = unit_rows(np.arange(len(matrix)), len(matrix))
             products.append(Product(rows, rows, each, -np.ones(len(matrix)), matrix))
         nothing = Quadratic().homogeneous(int(kept.sum()) - 1)
-        return least_value([(0.0, nothing)], products, float)
+        # From a new origin, the terms that the user wrote no longer show their size.
+        widths = np.nan_to_num(np.abs(deriver.box.upper - deriver.box.lower), posinf=0)[kept]
+        within = widths * (self.statement.layout.origin is not None)
+        wary = derivation.wary or not y[0]
+        return least_value([(0.0, nothing)], products, float, wary_within=within if wary else None)
 
 
 def _numbers(data: Any, what: str) -> Array:

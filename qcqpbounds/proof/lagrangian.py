@@ -22,6 +22,7 @@ _LONG_ROW = 100  # entries on average, which no differential operator has
 _MOST_EXTENDED_ENTRIES = 2e5  # of two dense factors that are multiplied without BLAS
 # The share of a bound that the allowance for rounding may take before a second, slower look.
 _ALLOWANCE_SMALL, _ALLOWANCE_LARGE = 1e-9, 1e-5
+_DATA_ROUNDOFF = 4 * UNIT_ROUNDOFF  # of a term whose two factors were each typed and then scaled
 
 
 class _MarginError(CertificateError):
@@ -45,22 +46,25 @@ def least_value(
     dtype: type,
     refine: bool = True,
     more_summands: int = 0,
+    wary_within: Array | float | None = None,
 ) -> float:
     """A lower bound on the weighted forms plus the products. Raises CertificateError if none holds.
 
     A sparse form may have a weight for each entry, and then stands for `more_summands` forms too.
     With `refine`, it looks again in extended precision when rounding costs much of the bound.
+    With `wary_within`, it gives up what the data's last digits are worth that near the minimiser.
+    Huge multipliers turn those into any value, if rounding has cut off the point that was meant.
     """
     assemble = partial(_Lagrangian, forms, products, dtype, len(forms) + more_summands)
     least, small = -np.inf, forms[0][1].shape[0] <= _SMALL
     with np.errstate(all="ignore"):  # an overflow ends as NaN, which fails each test below
         with suppress(_MarginError):  # a retry in an `except` would keep this try's matrices alive
-            least, allowance = _least_value(assemble(sharp=False))
+            least, allowance = _least_value(assemble(sharp=False), wary_within)
             share = _ALLOWANCE_SMALL if small else _ALLOWANCE_LARGE
             if np.isfinite(least) and (not refine or allowance <= share * abs(least)):
                 return least
         try:
-            least = max(_least_value(assemble(sharp=True))[0], least)
+            least = max(_least_value(assemble(sharp=True), wary_within)[0], least)
         except _MarginError:
             if not np.isfinite(least):
                 raise
@@ -113,7 +117,7 @@ class _Lagrangian:
             most = min(map(max, counts))
             roots = [np.sqrt(operations(np.minimum(count, most) + others)) for count in counts]
             sizes = abs(regions).T @ np.abs(product.multipliers)
-            self._products.append((abs(left) * roots[0], sizes, right_sizes * roots[1]))
+            self._products.append((abs(left), sizes, right_sizes, roots))
         while len(thin) > 1:  # in pairs, since each sparse sum copies both of its parts
             thin = [sum(thin[n + 1 : n + 2], thin[n]) for n in range(0, len(thin), 2)]
         total = sum(thin, total)
@@ -127,11 +131,15 @@ class _Lagrangian:
     def error(self, weights: Array) -> Array:
         """A bound on `|exact S - computed S| @ weights`."""
         total = operations(self._summands) * (self._forms_size @ weights)
-        for left, sizes, right in self._products:
-            total += (
-                left.T @ (sizes * (right @ weights)) + right.T @ (sizes * (left @ weights))
-            ) / 2
+        for left, sizes, right, (first, second) in self._products:
+            total += first * (left.T @ (sizes * (right @ (second * weights)))) / 2
+            total += second * (right.T @ (sizes * (left @ (first * weights)))) / 2
         return np.asarray(self._roundoff * total)
+
+    def size(self, z: Array) -> float:
+        """The sum of the absolute values of all terms, at a point that is not negative."""
+        products = ((left @ z) @ (sizes * (right @ z)) for left, sizes, right, _ in self._products)
+        return float(z @ (self._forms_size @ z) + sum(products))
 
     def times(self, z: Array) -> tuple[Array, Array]:
         """`S @ z` in extended precision, and a bound on its distance from the exact product."""
@@ -164,13 +172,12 @@ def _column_counts(matrix: Matrix) -> Array:
     return np.asarray((matrix != 0).sum(axis=0))
 
 
-def _least_value(lagrangian: _Lagrangian) -> tuple[float, float]:
+def _least_value(lagrangian: _Lagrangian, wary_within: Any) -> tuple[float, float]:
     """A number that the Lagrangian never goes below, and the allowance for rounding in it."""
     whole, sharp = lagrangian.matrix, lagrangian.sharp
     size = whole.shape[0] - 1
     if size == 0:  # every unknown has dropped out
-        product, error = lagrangian.times(np.ones(1))
-        return _rounded_down(product[0].real - 1.01 * error[0]), error[0]
+        return _value_at(lagrangian, np.ones(1), np.zeros(0), wary_within)
     double = complex if np.iscomplexobj(whole) else float
     quadratic, linear = whole[:size, :size].astype(double), dense(whole[:size, size:]).ravel()
     absent = lagrangian.error(np.ones(size + 1))[:size] == 0  # unknowns that appear nowhere
@@ -194,10 +201,14 @@ def _least_value(lagrangian: _Lagrangian) -> tuple[float, float]:
     floor = -1 if shifted is None else shift - 1.01 * (assembly + shifted.error)
     if not np.all(floor > 0):
         raise _MarginError("the Lagrangian is not definite by more than its rounding error")
+    return _value_at(lagrangian, z, floor, wary_within)
 
+
+def _value_at(lagrangian: _Lagrangian, z: Array, floor: Any, within: Any) -> tuple[float, float]:
     product, error = lagrangian.times(z)
-    loss = np.abs(z) @ error + np.sum((np.abs(product[:size]) + error[:size]) ** 2 / floor)
-    return _rounded_down((z.conj() @ product).real - 1.01 * loss), loss
+    loss = np.abs(z) @ error + np.sum((np.abs(product[:-1]) + error[:-1]) ** 2 / floor)
+    given_up = 0.0 if within is None else _DATA_ROUNDOFF * lagrangian.size(np.abs(z) + within)
+    return _rounded_down((z.conj() @ product).real - 1.01 * loss - given_up), loss
 
 
 def _rounded_down(value: Any) -> float:

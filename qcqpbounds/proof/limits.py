@@ -10,6 +10,8 @@ from .terms import Polynomial, RealProblem, exact_product
 
 _ROOT_BITS = 128  # of a square root that is not rational; far more than a limit keeps
 _LARGEST = Fraction(1e300)
+# In floats, `0.1 x <= 0.3` leaves out 3. A limit that close to a whole number admits it.
+_NEARLY_WHOLE, _NEARLY_WHOLE_SHARE = 1e-6, 1e-13
 
 
 class Box:
@@ -67,7 +69,7 @@ class Box:
         for j in unlimited or parts:
             low, high = _solutions(*parts[j], total - (least[j] or 0))
             if j in self._whole:
-                low, high = np.ceil(low), np.floor(high)
+                low, high = -_whole_below(-low), _whole_below(high)
             moved |= bool(low > self.lower[j] or high < self.upper[j])
             self.lower[j], self.upper[j] = max(self.lower[j], low), min(self.upper[j], high)
         return moved
@@ -84,6 +86,10 @@ class Box:
             elif a < 0 or (a == 0 and outwards < 0):
                 return None
         return min(a * end * end + b * end for end in ends)
+
+
+def _whole_below(limit: float) -> float:
+    return float(np.floor(limit + _NEARLY_WHOLE + _NEARLY_WHOLE_SHARE * abs(limit)))
 
 
 def _solutions(a: Fraction, b: Fraction, c: Fraction) -> tuple[float, float]:

@@ -84,6 +84,7 @@ class Derivation:
         coupling: the multipliers of those products, as the upper triangle of a matrix, row by row.
         flat: a row for each direction in `ξ` along which the Lagrangian is exactly constant.
         pivots: for each such direction, an unknown that no other of them moves.
+        wary: whether the bound gives up what the rounding of the user's data could be worth.
     """
 
     limit_forms: Array = field(default_factory=_none)
@@ -97,6 +98,7 @@ class Derivation:
     splits: Array = field(default_factory=lambda: _none(4))
     cones: Cones = Cones()
     narrowing: Narrowing = Narrowing()
+    wary: bool = False
 
     @property
     def count(self) -> int:

@@ -1,12 +1,13 @@
 """What a run has shown, as a result with a status and a message."""
 
 import time
+from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..model.arrays import Array, dense
 from ..model.errors import TooLargeError
-from ..model.quadratic import Constraint
+from ..model.quadratic import Constraint, Written
 from ..model.rows import Rows
 from ..model.statement import Statement
 from ..numerics.algebra import main_directions
@@ -155,17 +156,25 @@ def _rounding_of_the_data(statement: Statement, best: Bound, tolerance: float) -
         if isinstance(block, Rows):
             y = np.array([best.certificate.multipliers[name] for name in block.names])
             constants += np.abs(y * block.constants()) @ ~block.is_written
-        elif isinstance(block, Constraint) and not block.function.written:
-            constants += abs(
-                best.certificate.multipliers[str(block.name)] * block.function.constant
-            )
+            constants += np.abs(y) @ _constant_terms(block.written) if block.written else 0
+        elif isinstance(block, Constraint):
+            own = block.function
+            size = _constant_terms(own.written) if own.written else abs(own.constant)
+            constants += abs(best.certificate.multipliers[str(block.name)]) * size
     error = 2 * np.finfo(float).eps * constants
     if error <= tolerance * (1.0 if best.gap.absolute else abs(best.certificate.value)):
         return ""
     return (
         " The bound holds for the coefficients as stored, but rounding them may have moved the "
-        f"optimum by about {error:.0e}: measure the unknowns from a point near the solution."
+        f"optimum by about {error:.0e}: measure the unknowns from a point near the solution, "
+        "and give some room to constraints that only touch."
     )
+
+
+def _constant_terms(written: Written) -> Any:
+    """The size of the terms of written products, where all unknowns are zero."""
+    left, right = (np.abs(dense(own[:, [-1]]).ravel()) for own in (written.left, written.right))
+    return abs(written.weights) @ (left * right)
 
 
 def _principal_directions(factor: Array | None) -> Array | None:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol, runtime_checkable
 
@@ -177,6 +177,8 @@ class Subject:
         named, derivation = self.statement.name_multipliers(own.y), own.derivation
         if derivation is not None and not derivation.total and derivation.flat is None:
             derivation = None
+        if derivation is not None:
+            derivation = replace(derivation, wary=derivation.total > 0)
         try:
             value = self.prover.certify(named, own.with_objective, derivation)
         except CertificateError:

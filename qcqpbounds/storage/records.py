@@ -167,19 +167,21 @@ def _unpack_certificate(tree: Tree, pools: dict[str, Array]) -> dict[str, Any]:
 
 
 def _pack_record(record: Any, pools: Pools) -> Tree:
-    return {
-        name: _pack_record(value, pools) if name in _PARTS else pools.add(value)
-        for name, value in vars(record).items()
-    }
+    def packed(name: str, value: Any) -> Any:
+        if name in _PARTS:
+            return _pack_record(value, pools)
+        return value if isinstance(value, bool) else pools.add(value)
+
+    return {name: packed(name, value) for name, value in vars(record).items()}
 
 
 def _unpack_record(kind: Any, tree: Tree, pools: dict[str, Array]) -> Any:
-    return kind(
-        **{
-            name: _unpack_record(_PARTS[name], at, pools) if name in _PARTS else fetch(at, pools)
-            for name, at in tree.items()
-        }
-    )
+    def unpacked(name: str, at: Any) -> Any:
+        if name in _PARTS:
+            return _unpack_record(_PARTS[name], at, pools)
+        return at if isinstance(at, bool) else fetch(at, pools)
+
+    return kind(**{name: unpacked(name, at) for name, at in tree.items()})
 
 
 def _unpack_result(tree: Tree, stated: Tree, pools: dict[str, Array], corrected: bool) -> Result:

@@ -1,8 +1,10 @@
 import itertools
 from dataclasses import replace
+from functools import partial
 
 import campaign
 import campaign_of_atoms
+import campaign_of_decimals
 import numpy as np
 import pytest
 from declared import Declared
@@ -152,6 +154,27 @@ def test_what_is_left_is_said(monkeypatch):
 @pytest.mark.parametrize("seed", range(10))
 def test_no_point_of_a_grid_passes_a_bound_with_atoms(seed):
     assert campaign_of_atoms.judge(seed) in ("closed", "open")
+
+
+@pytest.mark.parametrize("seed", [*range(12), 353])
+def test_no_bound_rests_on_the_rounding_of_decimals(seed):
+    assert campaign_of_decimals.judge(seed) in ("closed", "open")
+
+
+@pytest.mark.parametrize(("step", "limit"), [(0.1, 0.3), (0.02, 0.14), (1.1, 3.3), (0.1, 0.7)])
+def test_a_whole_number_that_rounding_cuts_off_still_counts(step, limit, tmp_path):
+    def model(variable):
+        x = variable("x", 2, integer=True, lower=0, upper=9)
+        return Minimize(x[1] * (x[1] - 1) - 10 * x[0]), [step * x[0] + 2 * limit * x[1] <= limit]
+
+    result, optimum = bound(Declared(model), tighten=True), -10 * round(limit / step)
+    assert optimum - 0.01 <= result.value <= optimum == pytest.approx(result.point.value)
+    save(result, tmp_path / "saved")
+    assert load(tmp_path / "saved").verify().bound == pytest.approx(result.value, rel=1e-12)
+
+
+def test_huge_multipliers_gain_nothing_from_a_rounded_equality():
+    assert campaign.judge(1295, partial(bound, tighten=True)).startswith("optimal")
 
 
 def test_a_relaxation_that_stays_unbounded_says_so():

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...model.arrays import Array
+from ...model.limits import whole_limits
 from .functions import Constraints
 
 _ROUNDING = 1e-13  # relative; coefficients that agree so closely count as equal
@@ -81,7 +82,7 @@ def read_domains(constraints: Constraints, integers: Array) -> Domains:
 
     spacing, origin = np.zeros(size), np.zeros(size)
     spacing[integers] = 1
-    lower[integers], upper[integers] = np.ceil(lower[integers]), np.floor(upper[integers])
+    lower[integers], upper[integers] = whole_limits(lower[integers], upper[integers])
     j, low, high = (own[usable & equal] for own in (j, low, high))
     spacing[j], origin[j], slack = high - low, low, _ROUNDING * (high - low)
     lower[j], upper[j] = (
