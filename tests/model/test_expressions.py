@@ -179,6 +179,7 @@ def test_random_trees_equal_their_numpy_evaluation(seed):
         ("np.linalg.norm(m, 2)", "order 2"),
         ("s / s <= 1", "both sides"),
         ("Minimize(1 / s + s)", "one ratio"),
+        ("np.imag(np.array([1j, 2j]) / np.array([s, s + 1]))", "two real expressions"),
         ("0 <= m <= 1", "chained"),
         ("(s >= 0) and (s <= 1)", "neither true nor false"),
         ("(s >= 0) & (s <= 1)", "list them"),

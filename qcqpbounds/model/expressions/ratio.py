@@ -28,6 +28,10 @@ class Ratio(Operators):
         )
         if any(np.prod(own.dimensions) != 1 for own in (self.above, self.below)):
             self.as_expression()
+        # This cannot wait for the objective: an array of objects would drop an imaginary part.
+        sides = (self.above, self.below)
+        if not all(isinstance(own, Modulus) or own.entries.is_real() for own in sides):
+            raise InputError("a ratio needs two real expressions; take .real or abs(...) of each")
 
     def as_expression(self) -> NoReturn:
         """Refuses, with the way in which a ratio can be used."""
