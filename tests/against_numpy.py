@@ -186,7 +186,9 @@ def never_reaches_us(arguments, found):
     """Whether NumPy did something odd to an array of objects, with no expression asked."""
     if not any(isinstance(leaf, Operators) for leaf in leaves(arguments)):
         return True
-    if is_objects(found) and any(isinstance(leaf, complex | None) for leaf in leaves(found)):
+    if (is_objects(found) or isinstance(found, list)) and any(
+        isinstance(leaf, complex | None) for leaf in leaves(found)
+    ):
         return True
     return not any(isinstance(own, Expression) for own in arguments) and any(
         sp.issparse(leaf) or np.ma.isMaskedArray(leaf) or (isinstance(leaf, str) and leaf in "KA")
@@ -210,7 +212,8 @@ def judge(seed):
         warnings.simplefilter("ignore")
         try:
             pairs, options = operands.arguments(function)
-            if function is np.dstack and isinstance(pairs[0][0][1], np.matrix):
+            stacks = function in (np.stack, np.dstack)
+            if stacks and any(isinstance(own, np.matrix) for own in pairs[0][1]):
                 return "meaningless"  # NumPy corrupts its memory on it
             wanted = call(1) if compares else ending(call(1))
         except Exception:
