@@ -95,7 +95,7 @@ def test_ordinary_problems(name, solve, tmp_path):
         assert load(tmp_path).verify().bound == pytest.approx(result.value)
 
 
-@pytest.mark.parametrize("seed", [*range(60), 614, 2116])
+@pytest.mark.parametrize("seed", [*range(60), 614, 2116, 2621])
 def test_a_part_of_the_campaign(seed):
     assert judge(seed) in ("optimal", "infeasible", "unbounded")
 

@@ -12,7 +12,7 @@ import numpy as np
 from ...model.arrays import Array
 from ...numerics.algebra import step_to_boundary
 from ...numerics.clock import check_time
-from ..lagrangian.dual import Iterate, Solution
+from ..lagrangian.dual import Iterate, Solution, residual_price
 from .newton import NewtonMatrix, refined
 from .polish import polished
 from .program import Program, Stack
@@ -24,7 +24,7 @@ _WIDE = 0.1  # a relative gap that rounding does not explain
 _STARTS = ((300.0, 10.0), (1e5, 1e4))  # the sizes of the primal matrices and of their partners
 _CAUTIOUS_FRACTION, _BOLD_FRACTION = 0.8, 0.98  # of the way to the boundary
 _CENTRING_FEASIBLE, _CENTRING_INFEASIBLE, _TRUSTED_PREDICTION = 0.02, 0.1, 1 / 30
-_FEASIBLE, _VANISHING = 1e-6, 0.05  # as in the dense method
+_VANISHING = 0.05  # as in the dense method
 _LOSSES = (3e-6, 3e-5, 3e-4, 3e-3, 3e-2)  # of the objective, for a move `inwards`
 _BLENDS = (0.01, 0.03, 0.1, 0.3)  # of the way back to definite multipliers
 
@@ -220,14 +220,8 @@ class CliqueAscent:
         sizes, slacks = sizes[rows] * sizes[columns], np.abs(point.partners)
         terms = abs(program.forms) @ sizes
         terms += (abs(program.blocks).T @ np.maximum(slacks, _VANISHING**2))[program.entries :]
-        gap, priced = np.inf, w * residual
-        if (np.abs(residual) <= _FEASIBLE * terms).all():
-            objective = program.objective(point.u, point.partners)
-            gap = (
-                max(objective + priced.sum() - value, 0)
-                + abs(priced.sum())
-                + np.linalg.norm(priced)
-            )
         scale = np.abs(program.goal) @ sizes + np.abs(program.offsets[cones]) @ slacks[cones]
+        gap = max(program.objective(point.u, point.partners) + w @ residual - value, 0)
+        gap += residual_price(w, residual, terms, scale, value)
         unit = program.unit
         return Iterate(unit * w, unit * value, float(unit * gap), float(unit * scale))

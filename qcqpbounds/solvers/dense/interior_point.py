@@ -11,7 +11,7 @@ import numpy as np
 
 from ...model.arrays import Array
 from ...numerics.clock import check_time
-from ..lagrangian.dual import Iterate
+from ..lagrangian.dual import Iterate, residual_price
 from .blocks import Block, ConeBlock, DenseBlock
 from .damping import damped_solver
 from .operators import DenseCones, DenseDual, DensePencil
@@ -22,9 +22,7 @@ _SHORT_STEP = 0.03
 _PROGRESS, _IDLE_ITERATIONS = 0.8, 20  # by which the gap or a residual must fall; and how soon
 # Beside the start's `mu`: below the first all is rounding, and above the second squares overflow.
 _LEAST_GAP, _LARGEST_GAP = 1e-32, 1e100
-# A primal matrix counts as feasible once each residual is this small beside its constraint's terms.
-_FEASIBLE = 1e-6
-_VANISHING = 0.05  # of the constant 1 in z: the least size that those terms are taken at
+_VANISHING = 0.05  # of the constant 1 in z: the least size that a form's terms are taken at
 # A first primal step this short means that the start is too small; it grows to allow a fair one.
 _CRAMPED_STEP, _FAIR_STEP, _MOST_GROWTH, _MOST_ENLARGEMENTS = 0.02, 0.3, 1e4, 12
 # The least centring. While the dual is infeasible its residual must fall faster than the gap does.
@@ -125,14 +123,10 @@ class InteriorPoint:
             sizes = sizes[:, :, None] * sizes[:, None]
             terms += cone.term_sizes(sizes)
             scale += 0 if cone.constant is None else np.abs(cone.constant) @ sizes.ravel()
-        gap = np.inf
-        if (np.abs(residual) <= _FEASIBLE * terms).all():
-            # The residual's effect on the primal objective is priced at the present multipliers.
-            priced = self.y * residual
-            gap = (
-                max(self._complementarity() - rise, 0) + abs(priced.sum()) + np.linalg.norm(priced)
-            )
-        return Iterate(self.y, float(self._objective @ self.y + rise), float(gap), float(scale))
+        value = float(self._objective @ self.y + rise)
+        gap = max(self._complementarity() - rise, 0)
+        gap += residual_price(self.y, residual, terms, scale, value)
+        return Iterate(self.y, value, float(gap), float(scale))
 
     def _step(self, last_step: float) -> tuple[float, float]:
         blocks, shift = self.blocks, self.shift

@@ -12,6 +12,9 @@ from ...model.arrays import Array, Matrix
 from ...proof.record import Derivation
 from .pencil import Pencil
 
+_FEASIBLE = 1e-6  # a primal residual, beside its constraint's terms
+_MOST_PRICE = 0.01  # of the objective's terms; those of a matrix that runs away dwarf any residual
+
 
 @dataclass(frozen=True)
 class Cones:
@@ -108,6 +111,16 @@ class Iterate:
     ends_stage: bool = False
     feasible: bool = True
     derivation: Derivation | None = None
+
+
+def residual_price(y: Array, residual: Array, terms: Array, scale: float, value: float) -> float:
+    """What a primal matrix's residual may do to its objective, at the present multipliers.
+
+    It is infinite unless the matrix counts as feasible. `terms` are the constraints' sizes there.
+    """
+    price = float(abs(y @ residual) + np.linalg.norm(y * residual))
+    minor = not scale or price <= _MOST_PRICE * (scale + abs(value))
+    return price if minor and (np.abs(residual) <= _FEASIBLE * terms).all() else np.inf
 
 
 @dataclass(frozen=True)
