@@ -135,6 +135,23 @@ def test_a_point_far_from_the_origin_is_not_excused_by_its_large_terms(shift):
     assert point(write).value == pytest.approx(1, rel=2e-4)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_the_point_of_a_relu_network_is_a_forward_pass(seed):
+    random = np.random.default_rng(seed)
+    first, second = random.normal(size=(60, 30)) / 5, random.normal(size=(60, 60)) / 8
+
+    def model(variable):
+        x = variable("x", 30, lower=0.4, upper=0.6)
+        h, z = (variable(name, 60, lower=0, upper=20) for name in "hz")
+        layers = [(h, first @ x), (z, second @ h)]
+        rules = [rule for out, pre in layers for rule in (out >= pre, out * (out - pre) == 0)]
+        return Maximize(z.sum()), rules
+
+    found = bound(Declared(model)).values
+    passed = np.maximum(second @ np.maximum(first @ found["x"], 0), 0)
+    assert found["z"] == pytest.approx(passed, abs=1e-9)
+
+
 def test_general_integers_are_whole_in_the_point():
     def write(variable):
         x = variable("x", 2, integer=True, lower=-5, upper=5)

@@ -106,7 +106,7 @@ class LocalSolver:
         """A feasible point near `u`, by Gauss-Newton steps on the broken constraints."""
         negligible = _NEGLIGIBLE * self.scales
         u = np.where(u - lower < negligible, lower, np.where(upper - u < negligible, upper, u))
-        pinned, sizes, worst = lower == upper, self.row_sizes(u), np.inf
+        pinned, sizes, worst, start = lower == upper, self.row_sizes(u), np.inf, u
         for _ in range(_RESTORING_STEPS):
             check_time()
             self.evaluations += 1
@@ -128,7 +128,7 @@ class LocalSolver:
                 -values[rows] / sizes[rows],
             )
             if (choices := self.constraints.disjunctions)[0].size:
-                others, zeros = ~np.isin(rows, choices[0]), self._smaller_factors(u, *choices[1:])
+                others, zeros = ~np.isin(rows, choices[0]), self._smaller_factors(start, u)
                 matrix = sp.vstack([sp.csr_array(matrix[others]), zeros[:, :-1]], format="csr")
                 wanted = np.append(wanted[others], -zeros @ np.append(u, 1))
             inward = matrix.T @ wanted
@@ -143,11 +143,15 @@ class LocalSolver:
             u, worst = np.clip(u + step, lower, upper), min(worst, error)
         return None
 
-    def _smaller_factors(self, u: Array, *sides: Matrix) -> Matrix:
-        """Newton's method is slow on a product that is to be zero, but not on a factor."""
-        z, units = np.append(u, 1), np.append(self.scales, 0)
+    def _smaller_factors(self, start: Array, u: Array) -> Matrix:
+        """Newton's method is slow on a product that is to be zero, but not on a factor.
+
+        One that has changed its sign since the start counts as the smaller, as it may have a limit.
+        """
+        sides, units = self.constraints.disjunctions[1:], np.append(self.scales, 0)
         left, right = (scale_rows(1 / np.sqrt(side.power(2) @ units**2), side) for side in sides)
-        first = np.abs(left @ z) < np.abs(right @ z)
+        pairs = [(side @ np.append(start, 1), side @ np.append(u, 1)) for side in (left, right)]
+        first = np.less(*(np.where(old * new < 0, -1, 1) * np.abs(new) for old, new in pairs))
         return scale_rows(1.0 * first, left) + scale_rows(1.0 * ~first, right)
 
     def row_sizes(self, u: Array) -> Array:
