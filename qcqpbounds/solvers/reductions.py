@@ -48,8 +48,13 @@ def _as_it_stands(given: Relaxation, context: Context) -> Relaxation:
     """Only a well scaled problem, whose every unknown has a square, is worth a try as it is."""
     if context.subject.entries <= MOST_INSPECTED_ENTRIES:
         forms = context.subject.forms
-        if np.count_nonzero(forms.quadratic & (forms.rows == forms.columns)) < forms.order - 1:
+        squares = forms.quadratic & (forms.rows == forms.columns)
+        if np.count_nonzero(squares) < forms.order - 1:
             raise NeedlessError("some unknown has no square")
+        signs = forms.coefficients[context.subject.real.equality].sign()
+        count, others = abs(signs) @ (1.0 * squares), abs(signs) @ (1.0 * ~forms.quadratic)
+        if ((count > 0) & (np.abs(signs @ (1.0 * squares)) == count) & (others == 0)).any():
+            raise NeedlessError("an equality may set a square to zero, and so leave no interior")
         if not context.subject.coordinates.needless:
             raise NeedlessError("the unknowns need shifting or scaling")
     return given.to(given.form, start=given.start, persistent=False)
