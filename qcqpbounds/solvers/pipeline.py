@@ -29,6 +29,7 @@ logger = logging.getLogger("qcqpbounds")
 
 _LEAST_SECONDS = 3.0  # that are spent on a first bound, however short the limit
 _POINT_SHARE = 0.12  # of a time limit, for each search for a point
+_RETRY_EFFORT = (2.0, 6.0)  # the least and the most, of a search after one that found nothing
 _ENDINGS: dict[type[BaseException], Ending] = {
     KeyboardInterrupt: Ending.INTERRUPT,
     OutOfTimeError: Ending.TIME,
@@ -125,10 +126,13 @@ def _seek_point(attempt: Attempt, context: Context) -> Solve:
     if findings.best is None:
         raise NeedlessError("there is no relaxed solution")
     interim = outcome(context, Plan((attempt,)))
-    effort = 2 if earlier and findings.point is None else 1
+    effort, seconds = 1.0, _POINT_SHARE * context.request.seconds
+    if earlier and findings.point is None:  # a unit of effort takes about a second
+        seconds *= 2
+        effort = float(np.clip(seconds, *_RETRY_EFFORT)) if seconds < np.inf else _RETRY_EFFORT[0]
     try:
-        with until(time.perf_counter() + effort * _POINT_SHARE * context.request.seconds):
-            x = round_relaxation(interim, effort * SAMPLES, earlier).unknowns
+        with until(time.perf_counter() + seconds):
+            x = round_relaxation(interim, round(effort * SAMPLES), earlier).unknowns
     except InputError:
         return Solve(attempt, Ending.STALLED)
     assert x is not None
