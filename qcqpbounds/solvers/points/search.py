@@ -31,6 +31,7 @@ _REPAIRS, _EVALUATIONS_A_REPAIR = 3, 200
 _MOST_STARTS, _POLISHED, _TABU_STARTS = 24, 2, 4
 _TABU_STEPS_AN_UNKNOWN, _MOST_TABU_STEPS, _FLIPS_AN_EVALUATION = 12, 800, 5
 _AIMLESS_TRIES = 5  # after each start that fails, and ever more
+_MOSTLY_AIMLESS = 100  # unknowns, beyond which such a try costs as much as a solve
 _STARTS_A_BRANCHING, _LAST_MOVES = 4, 1e-3
 _SHAKES = (0.3, 1.0, 3.0)  # of the unknowns' scales
 _UNDECIDED = 1e-6  # of its spacing; a discrete unknown further from a value must be branched on
@@ -128,7 +129,8 @@ class _Search:
             if number >= len(starts) or (self.best is None and number % 2):
                 start = self._shaken(start)
             self._offer(self._solve_fixed(self._repaired(start)))
-            for _ in range(_AIMLESS_TRIES * number * (not domains.discrete.size)):
+            tries = _AIMLESS_TRIES * number if start.size <= _MOSTLY_AIMLESS else number % 2
+            for _ in range(tries * (not domains.discrete.size)):
                 if self.best is None:
                     self._reach(self._shaken(start))
             if domains.discrete.size and (self.best is None or not number):
