@@ -144,6 +144,9 @@ def admits(x, point):
             )
         else:
             projected = dense(alone.project(part.copy() if part.imag.any() else part.real.copy()))
+        if key in ("boolean", "integer") and hasattr(value, "__len__"):
+            whole, projected = projected, point.copy()  # cvxpy 1.6 rounds the other entries too
+            projected[tuple(value)] = whole[tuple(value)]
         if not np.allclose(projected, point, atol=1e-4):
             return False
     return True
