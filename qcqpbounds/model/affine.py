@@ -21,9 +21,11 @@ from .variables import Layout
 def _staying_affine(name: str) -> Any:
     """An operator of `Expression` whose result is an `Affine` wherever it can be one."""
 
+    operator = getattr(Expression, name)  # a lookup inside `ndarray.dot` can fail after an error
+
     @keeping_refusals
     def method(self: Affine, *others: Any) -> Any:
-        result = getattr(Expression, name)(self, *others)
+        result = operator(self, *others)
         if not isinstance(result, Expression) or result.ndim > 1 or not result.size:
             return result
         general = any(isinstance(other, General) for other in others)
